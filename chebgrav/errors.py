@@ -1,0 +1,22 @@
+"""The one error and the one warning that users meet."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class ChebgravError(Exception):
+    """Something that the user can put right. The message names the cause."""
+
+
+class ChebgravWarning(UserWarning):
+    """The result is usable, but the user should know how it came about."""
+
+
+def warn(message: str) -> None:
+    """Issue a ChebgravWarning that points at the first caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "chebgrav":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ChebgravWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Observations, least squares and the force file."""

@@ -1,0 +1,1 @@
+"""Spherical-harmonic engines, the reference that tables are built from and checked against."""

@@ -1,0 +1,1 @@
+"""Point-mass fields and their estimation."""

@@ -1,0 +1,1 @@
+"""Gravity models: their coefficients, and the files that hold them."""

@@ -1,0 +1,1 @@
+"""Accuracy studies and the pages that show them."""

@@ -1,0 +1,1 @@
+"""Tables of Chebyshev cells: plan, build, evaluate and store them."""
