@@ -1,0 +1,126 @@
+"""A spherical-harmonic gravity model as an immutable value."""
+
+import hashlib
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+
+TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide", "unknown")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """GM in m³/s², the reference radius in m, and fully normalized coefficients `c[n, m]` and `s[n, m]`.
+
+    The arrays given have the shape (degree + 1, order + 1). The model keeps read-only square copies, with
+    zeros past the order. `c[0, 0]` is always 1 (0 is read as 1) and `s[n, 0]`, which multiplies sin 0, is 0.
+    """
+
+    gm: float
+    radius: float
+    c: np.ndarray
+    s: np.ndarray
+    _: KW_ONLY
+    name: str = "unnamed"
+    tide_system: str = "unknown"
+    degree: int = field(init=False)
+    order: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        given_c, given_s = _coefficients("c", self.c), _coefficients("s", self.s)
+        if given_c.shape != given_s.shape:
+            raise ChebgravError(f"c and s must have the same shape; got {given_c.shape} and {given_s.shape}")
+        if given_c[0, 0] not in (0, 1):
+            raise ChebgravError(f"c[0, 0] must be 1, since gm carries the mass; got {given_c[0, 0]}")
+        if not isinstance(self.name, str):
+            raise ChebgravError(f"name must be text; got {checks.shown(self.name)}")
+        checks.choice("tide_system", self.tide_system, TIDE_SYSTEMS)
+
+        rows, columns = given_c.shape
+        c, s = np.zeros((rows, rows)), np.zeros((rows, rows))
+        # Adding turns −0 into 0, so that equal models have equal fingerprints.
+        c[:, :columns] += given_c
+        s[:, 1:columns] += given_s[:, 1:]
+        c[0, 0] = 1.0
+        c.flags.writeable = s.flags.writeable = False
+        gm, radius = checks.positive("gm", self.gm), checks.positive("radius", self.radius)
+        self.__dict__.update(gm=gm, radius=radius, c=c, s=s, degree=rows - 1, order=columns - 1)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256, in hex, of gm, radius, c and s as little-endian float64 in row order."""
+        digest = hashlib.sha256()
+        for part in ([self.gm, self.radius], self.c, self.s):
+            digest.update(np.ascontiguousarray(part, dtype="<f8").data)
+        return digest.hexdigest()
+
+    def truncated(self, degree: int | None, order: int | None = None) -> "Model":
+        """The model without its terms above `degree` and `order`. None keeps all."""
+        degree, order = kept_size(self.name, self.degree, degree, order)
+        # Orders past the model's own are zero, as they are in a file that leaves them out.
+        order = min(degree, self.order) if order is None else order
+        if (degree, order) == (self.degree, self.order):
+            return self
+        kept = np.s_[: degree + 1, : order + 1]
+        return Model(
+            self.gm, self.radius, self.c[kept], self.s[kept], name=self.name, tide_system=self.tide_system
+        )
+
+    def __eq__(self, other: object) -> bool:
+        """Equal models give the same field in the same tide system, whatever their names."""
+        if not isinstance(other, Model):
+            return NotImplemented
+        return (self.fingerprint, self.tide_system) == (other.fingerprint, other.tide_system)
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, or the copies would be writable.
+        kept = np.s_[:, : self.order + 1]
+        make = partial(Model, name=self.name, tide_system=self.tide_system)
+        return make, (self.gm, self.radius, self.c[kept], self.s[kept])
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.name!r}: degree {self.degree}, order {self.order}, GM {self.gm:.12g} m³/s², "
+            f"radius {self.radius:.12g} m, tide system {self.tide_system}>"
+        )
+
+
+def kept_size(name: str, held: int, degree: int | None, order: int | None) -> tuple[int, int | None]:
+    """Check a request for `degree` and `order` against a model of degree `held`."""
+    degree = held if degree is None else checks.integer("degree", degree, 0)
+    if degree > held:
+        raise ChebgravError(f"degree {degree} was asked for, but {name} ends at degree {held}")
+    if order is not None:
+        order = checks.integer("order", order, 0)
+        if order > degree:
+            raise ChebgravError(f"order {order} is above degree {degree}; the order cannot exceed the degree")
+    return degree, order
+
+
+def _coefficients(name: str, values: Any) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ChebgravError(f"the rows of {name} must all have the same length") from None
+    if array.dtype.kind not in "iuf":
+        raise ChebgravError(f"{name} must be an array of real numbers; got {checks.shown(values)}")
+    if array.ndim != 2 or not 0 < array.shape[1] <= array.shape[0]:
+        raise ChebgravError(
+            f"{name} must have the shape (degree + 1, order + 1), with order ≤ degree; got {array.shape}"
+        )
+    for bad, cause in (
+        (~np.isfinite(array), "must be finite"),
+        (np.triu(array != 0, 1), "must be 0, since its order is above its degree; is the array transposed?"),
+    ):
+        if bad.any():
+            n, m = np.argwhere(bad)[0]
+            raise ChebgravError(f"{name}[{n}, {m}] is {array[n, m]} but {cause}")
+    return array
