@@ -1,0 +1,219 @@
+"""Reading and writing text files, however they were saved. Every reader and writer goes through here."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import secrets
+import shutil
+import tomllib
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from chebgrav.checks import shown
+from chebgrav.errors import ChebgravError
+
+PathLike = str | os.PathLike[str]
+
+SIZE_LIMIT = 512_000_000  # bytes, after expansion
+LINE_LIMIT = 1_000_000  # characters
+EXPANSION_LIMIT = 100  # gzip shrinks tables of numbers by 3 to 40
+_FREE_EXPANSION = 8_000_000  # up to this many bytes, any ratio is allowed
+_BLOCK = 1 << 18
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as text",
+    b"\x1f\x9d": "packed with Unix compress (.Z); unpack it first, for example with gzip -d",
+    b"\xfd7zXZ": "packed with xz; unpack it first",
+    b"BZh91AY": "packed with bzip2; unpack it first",
+    b"%PDF-": "a PDF document",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
+}
+
+
+def as_path(path: PathLike) -> Path:
+    """`path` as a Path, with a leading ~ expanded."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fsdecode(path):
+        raise ChebgravError(f"expected the path of a file; got {shown(path)}")
+    return Path(os.path.expanduser(os.fsdecode(path)))
+
+
+def line_error(path: PathLike, line: int, cause: str) -> ChebgravError:
+    """The error to raise for a fault on one line of a file."""
+    return ChebgravError(f"{path}, line {line}: {cause}")
+
+
+def _byte_blocks(path: PathLike, limit: int) -> Iterator[bytes]:
+    where = as_path(path)
+    try:
+        if where.is_dir():
+            raise ChebgravError(f"{path} is a folder, not a file")
+        with open(where, "rb") as raw:
+            too_large = ChebgravError(
+                f"{path} is larger than the limit of {limit / 1e6:g} MB for such a file"
+            )
+            if os.fstat(raw.fileno()).st_size > limit:
+                raise too_large
+            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            size = 0
+            while block := stream.read(_BLOCK):
+                size += len(block)
+                if size > limit:
+                    raise too_large
+                if size > _FREE_EXPANSION and raw.seekable() and size > EXPANSION_LIMIT * raw.tell():
+                    raise ChebgravError(
+                        f"{path} expands to more than {EXPANSION_LIMIT} times its size, the limit for gzip"
+                    )
+                yield block
+    except FileNotFoundError:
+        raise ChebgravError(f"{path}: no such file") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ChebgravError(f"{path} is a damaged or incomplete gzip file ({error})") from None
+    except OSError as error:
+        raise ChebgravError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the mark or else by where the zero bytes of ASCII text fall."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if b"\0" in start:
+        for _, encoding in _MARKS:
+            sample = start[:4096].decode(encoding, "replace")
+            if sum(c in "\t\n\r" or " " <= c <= "~" for c in sample) > len(sample) / 2:
+                return encoding
+    return None
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Legacy code pages agree on the ASCII that carries the data, so the commonest one stands for all.
+codecs.register_error("chebgrav.cp1252", _as_cp1252)
+
+
+def _decoded(path: PathLike, limit: int) -> Iterator[str]:
+    blocks = _byte_blocks(path, limit)
+    first = next(blocks, b"")
+    for magic, what in _NOT_TEXT.items():
+        if first.startswith(magic):
+            raise ChebgravError(f"{path} is {what}")
+    wide = _wide_encoding(first)
+    decoder = codecs.getincrementaldecoder(wide or "utf-8")("strict" if wide else "chebgrav.cp1252")
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    for block in chain([first], blocks, [b""]):
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeDecodeError as error:
+            raise ChebgravError(f"{path} is damaged {wide} text ({error.reason})") from None
+        if "\0" in text:
+            raise ChebgravError(f"{path} is not a text file, or is damaged: it holds zero bytes")
+        # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
+        text = text.replace("\ufeff", "").replace("\x1a", "")
+        yield newlines.decode(text.replace("\r\r\n", "\n") if "\r" in text else text, final=not block)
+
+
+def read_blocks(path: PathLike, limit: int = SIZE_LIMIT) -> Iterator[str]:
+    """Yield a file's text in blocks of whole lines, as `read_text` would give it."""
+    rest = ""
+    for text in _decoded(path, limit):
+        whole, newline, rest = (rest + text).rpartition("\n")
+        if newline:
+            yield whole + newline
+        if len(rest) > LINE_LIMIT:
+            raise ChebgravError(f"{path} has a line longer than the limit of {LINE_LIMIT:,} characters")
+    if rest:
+        yield rest
+
+
+def read_lines(path: PathLike, limit: int = SIZE_LIMIT) -> Iterator[tuple[int, str]]:
+    """Yield (number from 1, line without its end), holding only a small part of the file at a time."""
+    lines = (line for block in read_blocks(path, limit) for line in block.removesuffix("\n").split("\n"))
+    return enumerate(lines, 1)
+
+
+def read_text(path: PathLike, limit: int = SIZE_LIMIT) -> str:
+    """The text of a file of at most `limit` bytes: gzipped or not, in any usual encoding, with \\n ends."""
+    return "".join(read_blocks(path, limit))
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """The content of a TOML file."""
+    text = read_text(path, limit=4_000_000)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "; put Windows paths in 'single quotes'" if "\\" in text else ""
+        hint = "; use straight quotes" if re.search("[“”‘’]", text) else hint
+        raise ChebgravError(f"{path} is not valid TOML: {error}{hint}") from None
+
+
+def check_keys(where: object, table: object, valid: Collection[str], required: Collection[str] = ()) -> None:
+    """Refuse a TOML table with an unknown or missing key. `where` names the file, and the table in it."""
+    if not isinstance(table, Mapping):
+        raise ChebgravError(f"{where} must be a table with the keys {', '.join(valid)}; got {shown(table)}")
+    for key in table:
+        if key not in valid:
+            from difflib import get_close_matches
+
+            hint = "".join(f" (did you mean {near!r}?)" for near in get_close_matches(key.lower(), valid, 1))
+            raise ChebgravError(f"{where}: unknown key {shown(key)}{hint}; the keys are {', '.join(valid)}")
+    if missing := [key for key in required if key not in table]:
+        raise ChebgravError(f"{where}: missing {', '.join(map(repr, missing))}")
+
+
+def check_writable(path: PathLike) -> Path:
+    """Refuse an output file that could not be written, before the work that fills it."""
+    where = Path(os.path.realpath(as_path(path)))
+    if os.path.isdir(where):
+        raise ChebgravError(f"cannot write {path}: it is a folder")
+    if not os.path.isdir(where.parent):
+        raise ChebgravError(f"cannot write {path}: there is no folder {where.parent}")
+    if not os.access(where if os.path.exists(where) else where.parent, os.W_OK):
+        raise ChebgravError(f"cannot write {path}: permission denied")
+    return where
+
+
+def write_text(path: PathLike, text: str | Iterable[str]) -> None:
+    """Write a string as it is, or lines each with a newline added, as UTF-8; gzipped if named .gz.
+
+    A failure leaves any earlier file whole.
+    """
+    pieces = [text] if isinstance(text, str) else (line + "\n" for line in text)
+    given = as_path(path)
+    in_place = os.path.exists(given) and not (os.path.isfile(given) or os.path.isdir(given))  # such as a pipe
+    final = given if in_place else check_writable(path)
+    draft = final if in_place else final.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        opener: Any = gzip.open if given.suffix.lower() == ".gz" else open
+        with opener(draft, "wt", encoding="utf-8", errors="replace", newline="\n") as stream:
+            stream.writelines(pieces)
+        if not in_place:
+            with suppress(OSError):
+                shutil.copymode(final, draft)
+            os.replace(draft, final)
+    except OSError as error:
+        raise ChebgravError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        if not in_place:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def one_line(text: object) -> str:
+    """Users' text made fit for one line of a file's header: no line breaks or control characters."""
+    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
