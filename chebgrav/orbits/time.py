@@ -1,0 +1,223 @@
+"""Instants, and the time scales in which they are read and written.
+
+ERFA's bare ufuncs are used because they return a status where the wrappers warn of any year past their release.
+"""
+
+import datetime
+import math
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, overload
+
+import erfa
+import numpy as np
+from erfa import ufunc
+from numpy.typing import ArrayLike, NDArray
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+
+Floats = NDArray[np.float64]
+Calendar = tuple[int, int, int, int, int, float]
+
+SCALES = ("UTC", "TAI", "TT", "TDB", "GPS")
+DAY = 86400.0
+MJD_ZERO = 2400000.5
+J2000 = 2451545.0
+
+_AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "TDB": 32.184, "GPS": -19.0}
+_FIRST_UTC_YEAR = 1960
+_DAYS = (-678575, 2973483)  # the years 1 to 9999, as modified Julian dates
+_STAMP = re.compile(
+    r"(\d{4})-(?:(\d\d?)-(\d\d?)|(\d{3}))(?:(?:T|\s+)(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?",
+    re.ASCII | re.I,
+)
+_SUFFIX = re.compile(r"(.*\d)(?:\s*([A-Z][A-Z0-9]*)|\+00:?00)", re.ASCII | re.I)
+
+
+@cache
+def _learn_leap_seconds() -> None:
+    """Give ERFA any leap second that was announced after its release."""
+    from astropy_iers_data import IERS_LEAP_SECOND_FILE
+
+    lines = Path(IERS_LEAP_SECOND_FILE).read_text(encoding="utf-8").splitlines()
+    rows = [line.split() for line in lines if line.strip() and not line.startswith("#")]
+    if float(rows[-1][4]) != erfa.leap_seconds.get()[-1]["tai_utc"]:
+        table = [(int(row[3]), int(row[2]), float(row[4])) for row in rows]
+        erfa.leap_seconds.update(np.array(table, erfa.dt_eraLEAPSECOND))
+
+
+def tai_minus_utc(mjd: ArrayLike) -> Floats:
+    """TAI − UTC in seconds at UTC modified Julian dates."""
+    _learn_leap_seconds()
+    return ufunc.dat(*ufunc.jd2cal(MJD_ZERO, mjd)[:4])[0]
+
+
+def _tdb_minus_tt(day: Any, seconds: Any) -> Floats:
+    return ufunc.dtdb(MJD_ZERO + day, seconds / DAY, 0.0, 0.0, 0.0, 0.0)
+
+
+def _scale(name: Any) -> str:
+    return checks.choice("the time scale", name.upper() if isinstance(name, str) else name, SCALES)
+
+
+def calendar_fields(text: str) -> Calendar:
+    """Year, month, day, hour, minute and second of an ISO 8601 time, by month and day or by day of year."""
+    found = _STAMP.fullmatch(text.strip())
+    if not found:
+        raise ChebgravError(f"cannot read the time {checks.shown(text)}; write it as 2024-01-31T12:00:00")
+    year, month, day, ordinal, hour, minute = (int(part or 0) for part in found.groups()[:6])
+    if found[4]:
+        if not (year and 1 <= ordinal <= datetime.date(year, 12, 31).timetuple().tm_yday):
+            raise ChebgravError(f"the year {year} has no day {ordinal}")
+        date = datetime.date(year, 1, 1) + datetime.timedelta(ordinal - 1)
+        month, day = date.month, date.day
+    return year, month, day, hour, minute, float(found[7] or 0)
+
+
+def _tai(fields: ArrayLike, scale: str) -> tuple[Floats, Floats]:
+    """The modified Julian day of calendar fields (..., 6), and the TAI seconds since that day began."""
+    rows = np.asarray(fields, float)
+    year, month, day, hour, minute = np.moveaxis(
+        np.nan_to_num(rows[..., :5]).clip(-1, 1e4).astype("i"), -1, 0
+    )
+    second = rows[..., 5]
+    _learn_leap_seconds()
+    with np.errstate(invalid="ignore"):
+        status = ufunc.dtf2d(scale, year, month, day, hour, minute, second)[2]
+    wrong = (status < 0) | (status > 1) | (year < 1) | (year > 9999) | ~np.isfinite(rows).all(-1)
+    if wrong.any():
+        shown = "{:04.0f}-{:02.0f}-{:02.0f}T{:02.0f}:{:02.0f}:{:02g}".format(*rows[wrong][0])
+        raise ChebgravError(f"there is no such time as {shown} {scale}")
+    mjd = ufunc.cal2jd(year, month, day)[1]
+    seconds = 3600.0 * hour + 60.0 * minute + second
+    if scale == "UTC":
+        if (year < _FIRST_UTC_YEAR).any():
+            raise ChebgravError(f"UTC began in {_FIRST_UTC_YEAR}; give a time in {year.min()} in TT")
+        return mjd, seconds + ufunc.dat(year, month, day, np.minimum(seconds / DAY, 1.0))[0]
+    if scale == "TDB":
+        seconds = seconds - _tdb_minus_tt(mjd, seconds)
+    return mjd, seconds - _AHEAD_OF_TAI[scale]
+
+
+@dataclass(frozen=True, order=True, init=False, repr=False)
+class Epoch:
+    """An instant, such as `Epoch("2024-01-01T00:00:00 UTC")`. Sums and differences are in SI seconds.
+
+    `scale` is that of a text that names none, and is UTC unless given.
+    """
+
+    day: int  # modified Julian day, in TAI
+    second: float  # of that day
+    scale: str = field(compare=False)  # the one in which it is shown
+
+    def __init__(self, time: str | datetime.date, scale: str | None = None) -> None:
+        if isinstance(time, datetime.datetime) and time.utcoffset() is not None:
+            time = time.astimezone(datetime.UTC).replace(tzinfo=None).isoformat() + "Z"
+        if isinstance(time, datetime.date):
+            time = time.isoformat()
+        if not isinstance(time, str):
+            raise ChebgravError(
+                f"an epoch must be a text such as '2024-01-31T12:00:00 UTC'; got {checks.shown(time)}"
+            )
+        stamp, named = time, None
+        if len(time) < 100 and (found := _SUFFIX.fullmatch(time.strip())):
+            stamp, named = found[1], "UTC" if found[2] in (None, "Z", "z") else found[2]
+        fields = calendar_fields(stamp)
+        if named and scale and _scale(named) != _scale(scale):
+            raise ChebgravError(f"the time {time!r} is not in {scale}")
+        scale = _scale(named or scale or "UTC")
+        self._set(*_tai(fields, scale), scale)
+
+    def _set(self, day: Any, seconds: Any, scale: str) -> "Epoch":
+        days, second = divmod(float(seconds), DAY)
+        if not _DAYS[0] - 1 <= day + days <= _DAYS[1]:
+            raise ChebgravError("a time must lie in the years 1 to 9999")
+        vars(self).update(day=int(day + days), second=second, scale=scale)
+        return self
+
+    @classmethod
+    def from_calendar(
+        cls,
+        year: int,
+        month: int,
+        day: int,
+        hour: int = 0,
+        minute: int = 0,
+        second: float = 0,
+        scale: str = "UTC",
+    ) -> "Epoch":
+        """The instant at which a clock that keeps `scale` shows this."""
+        scale = _scale(scale)
+        return object.__new__(cls)._set(*_tai((year, month, day, hour, minute, second), scale), scale)
+
+    def __add__(self, seconds: float) -> "Epoch":
+        seconds = checks.number("the seconds added to an epoch", seconds)
+        days = math.trunc(seconds / DAY)
+        return object.__new__(Epoch)._set(self.day + days, self.second + (seconds - days * DAY), self.scale)
+
+    @overload
+    def __sub__(self, other: "Epoch") -> float: ...
+    @overload
+    def __sub__(self, other: float) -> "Epoch": ...
+    def __sub__(self, other: "Epoch | float") -> "Epoch | float":
+        if isinstance(other, Epoch):
+            return (self.day - other.day) * DAY + (self.second - other.second)
+        return self + -checks.number("the seconds taken from an epoch", other)
+
+    def seconds_to(self, fields: ArrayLike, scale: str) -> Floats:
+        """The seconds from this epoch to each of some calendar times, (..., 6), in `scale`."""
+        day, seconds = _tai(fields, _scale(scale))
+        return (day - self.day) * DAY + (seconds - self.second)
+
+    def julian(self, scale: str, seconds: ArrayLike = 0.0) -> tuple[Any, Any]:
+        """The two-part Julian dates, as ERFA takes them, of `seconds` after this epoch."""
+        scale = _scale(scale)
+        days, seconds = np.divmod(np.asarray(seconds, float), DAY)
+        day, seconds = self.day + days, seconds + self.second
+        if scale == "UTC":
+            _learn_leap_seconds()
+            return ufunc.taiutc(MJD_ZERO + day, seconds / DAY)[:2]
+        seconds = seconds + _AHEAD_OF_TAI[scale]
+        if scale == "TDB":
+            seconds = seconds + _tdb_minus_tt(day, seconds)
+        return MJD_ZERO + day, seconds / DAY
+
+    def stamps(self, seconds: ArrayLike, scale: str | None = None, digits: int = 6) -> list[str]:
+        """ISO 8601 texts, without the scale, of each of `seconds` after this epoch."""
+        scale, digits = _scale(scale or self.scale), checks.integer("digits", digits, 0, 9)
+        *date, clock, _ = ufunc.d2dtf(scale, digits, *self.julian(scale, np.ravel(seconds)))
+        layout = "{:04}-{:02}-{:02}T{:02}:{:02}:{:02}" + (f".{{:0{digits}}}" if digits else "")
+        columns = [*date, *(clock[name] for name in "hmsf")]
+        return list(map(layout.format, *(column.tolist() for column in columns)))
+
+    def iso(self, scale: str | None = None, digits: int = 6) -> str:
+        """The ISO 8601 text of this epoch, without the scale."""
+        return self.stamps(0.0, scale, digits)[0]
+
+    def __str__(self) -> str:
+        return f"{self.iso(digits=9).rstrip('0').rstrip('.')} {self.scale}"
+
+    def __repr__(self) -> str:
+        return f"Epoch({str(self)!r})"
+
+
+EpochLike = Epoch | str | datetime.date
+
+
+def as_epoch(time: EpochLike) -> Epoch:
+    """`time` as an Epoch."""
+    return time if isinstance(time, Epoch) else Epoch(time)
+
+
+def as_seconds(seconds: ArrayLike) -> Floats:
+    """`seconds` as an array of finite numbers."""
+    try:
+        array = np.asarray(seconds)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
+        raise ChebgravError(f"times must be finite numbers of seconds; got {checks.shown(seconds)}")
+    return array.astype(float, copy=False)
