@@ -1,0 +1,53 @@
+"""Gottlieb's formulation without normalization, degree by degree as his report has it.
+
+In the notation of gottlieb.py, with P' taken from the next order's P:
+
+    Γ = Σ qⁿ (n + m + 1) P B,     (J, K, H) = Σ qⁿ (P Bx, P By, P'B),
+    acceleration = GM/r² [(J, K, H) - (Γ + ε H) r̂].
+"""
+
+from typing import Any
+
+from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, POTENTIAL, floats_at, ints_at
+from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, distance, status_of
+from chebgrav.harmonics.rows import C, S, advance, entry, fill_gradient, start
+
+
+def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
+    """One point, by the convention of `chebgrav.compiled`."""
+    if level < POTENTIAL:
+        return OK
+    data, out = floats_at(ints_at(handle)[CONTEXT]), floats_at(address)
+    r = distance(data, x, y, z)
+    if r == 0:
+        return BAD_POSITION
+    fill_gradient(handle, x, y, z, level, out)
+    ex, ey, ez, order = x / r, y / r, z / r, int(data[ORDER])
+    p, last, re, im = start(handle, ex, ey)
+    potential = gamma = j = k = h = 0.0
+    power = 1.0
+    for n in range(1, int(data[DEGREE]) + 1):
+        p, last = last, p
+        advance(data, n, ez, last, p)
+        power *= data[RADIUS] / r
+        zonal = data[entry(data, n, 0) + C]
+        potential_n, gamma_n, j_n, k_n, h_n = zonal * p[0], (n + 1) * zonal * p[0], 0.0, 0.0, zonal * p[1]
+        for m in range(1, min(n, order) + 1):
+            at = entry(data, n, m)
+            c, s = data[at + C], data[at + S]
+            b = c * re[m] + s * im[m]
+            potential_n += p[m] * b
+            gamma_n += (n + m + 1) * p[m] * b
+            j_n += m * p[m] * (c * re[m - 1] + s * im[m - 1])
+            k_n -= m * p[m] * (c * im[m - 1] - s * re[m - 1])
+            h_n += p[m + 1] * b
+        potential += power * potential_n
+        gamma, j, k, h = gamma + power * gamma_n, j + power * j_n, k + power * k_n, h + power * h_n
+    radial, factor = data[CENTRAL] + (gamma + ez * h), data[GM] / (r * r)
+    out[0] = data[GM] / r * (data[CENTRAL] + potential)
+    out[1], out[2], out[3] = (
+        factor * (j - radial * ex),
+        factor * (k - radial * ey),
+        factor * (h - radial * ez),
+    )
+    return status_of(out, level)

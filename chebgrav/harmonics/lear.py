@@ -1,0 +1,64 @@
+"""Lear's formulation (Eckman, Brown and Adamo, 2016, section 3.2), in local up, east and north axes.
+
+The east component divides by cos φ, so the recursion carries U = sec φ P(n,m) for m > 0, which is finite
+at the poles. With q = R/r, B = C cos mλ + S sin mλ and P(n) the Legendre polynomial, in units of GM/r²:
+
+    up    = -Σ (n + 1) qⁿ [C(n,0) P(n) + cos φ Σ U B]
+    east  =  Σ qⁿ Σ m U (S cos mλ - C sin mλ)
+    north =  Σ qⁿ [C(n,0) cos φ P'(n) + Σ ((n + m) U(n-1,m) - n sin φ U(n,m)) B]
+
+At a pole any longitude serves, since the same one turns the result into body-fixed axes.
+"""
+
+import math
+from typing import Any
+
+from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, POTENTIAL, floats_at, ints_at
+from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, distance, status_of
+from chebgrav.harmonics.rows import TO_LAST_DEGREE, C, S, advance, entry, fill_gradient, start
+
+MAX_DEGREE = 1500  # above it, cosᵐ φ underflows in orders that matter
+
+
+def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
+    """One point, by the convention of `chebgrav.compiled`."""
+    if level < POTENTIAL:
+        return OK
+    data, out = floats_at(ints_at(handle)[CONTEXT]), floats_at(address)
+    r = distance(data, x, y, z)
+    if r == 0:
+        return BAD_POSITION
+    fill_gradient(handle, x, y, z, level, out)
+    from_axis, order = math.hypot(x, y), int(data[ORDER])
+    sin_lat, cos_lat = z / r, from_axis / r
+    cos_lon, sin_lon = (x / from_axis, y / from_axis) if cos_lat > 1e-200 else (1.0, 0.0)
+    row, last, cosines, sines = start(handle, cos_lon, sin_lon)
+    potential = up = east = north = slope = 0.0  # slope is P'(n)
+    power = 1.0
+    for n in range(1, int(data[DEGREE]) + 1):
+        row, last = last, row
+        advance(data, n, sin_lat, last, row)
+        if 1 < n <= order + 1:
+            row[n] *= cos_lat
+        power *= data[RADIUS] / r
+        values = by_longitude = by_latitude = 0.0
+        for m in range(1, min(n, order) + 1):
+            at = entry(data, n, m)
+            b = data[at + C] * cosines[m] + data[at + S] * sines[m]
+            values += row[m] * b
+            by_longitude += m * row[m] * (data[at + S] * cosines[m] - data[at + C] * sines[m])
+            by_latitude += ((n + m) * data[at + TO_LAST_DEGREE] * last[m] - n * sin_lat * row[m]) * b
+        at = entry(data, n, 0)
+        slope = data[at + TO_LAST_DEGREE] * (sin_lat * slope + n * last[0])
+        term = power * (data[at + C] * row[0] + cos_lat * values)
+        potential += term
+        up -= (n + 1) * term
+        east += power * by_longitude
+        north += power * (data[at + C] * cos_lat * slope + by_latitude)
+    up -= data[CENTRAL]
+    outward, factor = cos_lat * up - sin_lat * north, data[GM] / (r * r)
+    out[0] = data[GM] / r * (data[CENTRAL] + potential)
+    out[1] = factor * (cos_lon * outward - sin_lon * east)
+    out[2] = factor * (sin_lon * outward + cos_lon * east)
+    out[3] = factor * (sin_lat * up + cos_lat * north)
+    return status_of(out, level)
