@@ -1,0 +1,101 @@
+"""A table as a field: the Python side of the kernels."""
+
+import math
+import threading
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chebgrav import checks, compiled
+from chebgrav.compiled import Handle
+from chebgrav.errors import ChebgravError, warn
+from chebgrav.field import CompiledField, Floats
+from chebgrav.harmonics.engine import Harmonics
+from chebgrav.tables import geometry, kernels
+from chebgrav.tables.plan import Plan
+from chebgrav.tables.records import Records
+from chebgrav.tables.request import Request
+
+OUTSIDE_CHOICES = ("harmonics", "raise")
+
+
+class Evaluator(CompiledField):
+    """Sums the cells of a plan. Outside their range it answers from the harmonics, or raises."""
+
+    def __init__(self, request: Request, plan: Plan, records: Records, outside: str = "harmonics") -> None:
+        expected = plan.layout.cells, plan.terms.record_bytes
+        if records.shape != expected:
+            raise ChebgravError(
+                f"the table's layout needs records of shape {expected}; found {records.shape}"
+            )
+        self.request, self.plan, self.records = request, plan, records
+        self.model, self.gm, self.radius = request.model, request.model.gm, request.model.radius
+        self.altitude, self.tolerance = request.altitude, request.tolerance
+        self.quantity, self.central = request.quantity, request.central
+        self.harmonics = Harmonics(self.model, central=self.central)
+        self.outside_count = 0  # how many points the harmonics have answered
+        self._lock = threading.Lock()
+        self._context = geometry.make_context(plan.layout, self.gm, self.radius, self.central)
+        self._context[geometry.RECORDS], self._context[geometry.LOADER] = records.address, records.loader
+        self._context[geometry.RAISES] = checks.choice("outside", outside, OUTSIDE_CHOICES) == "raise"
+
+    @property
+    def outside(self) -> str:
+        """What happens outside the altitude range: "harmonics" or "raise"."""
+        return OUTSIDE_CHOICES[self._context[geometry.RAISES]]
+
+    def magnetic_field(self, r: ArrayLike, threads: int = 1) -> Floats:
+        """The field of a magnetic table, in tesla and body-fixed axes, with shape (..., 3)."""
+        if self.quantity != "magnetic":
+            raise ChebgravError("this is a gravity table; build a magnetic one from a MagneticField")
+        return self.acceleration(r, threads)
+
+    def handle(self) -> Handle:
+        """A new handle for `chebgrav.compiled.evaluate`, for one thread at a time."""
+        terms, fallback = self.plan.terms, self.harmonics.handle()
+        function, context = kernels.point_kernel(terms).address, self._context.ctypes.data
+        handle = compiled.new_handle((self, fallback), function, context, kernels.scratch_words(terms))
+        handle[kernels.FALLBACK] = fallback.ctypes.data
+        return handle
+
+    def settle(self, handle: Handle) -> None:
+        """Count the points that fell outside the range, and warn of the first."""
+        count, handle[compiled.OUTSIDE] = int(handle[compiled.OUTSIDE]), 0
+        with self._lock:
+            first = count and not self.outside_count
+            self.outside_count += count
+        if first:
+            warn(
+                f"positions outside the table's range ({self._range}) are answered from the harmonics: right, "
+                "but slow. This is said once; table.outside_count keeps the number"
+            )
+
+    def failure(self, status: int, position: ArrayLike, label: str = "the position") -> BaseException:
+        """The exception to raise for a kernel's status other than OK."""
+        if status == compiled.FAILED:
+            return self.records.failure()
+        distance = math.hypot(*np.asarray(position))
+        if status == compiled.OUT_OF_RANGE and 0.5 * self.radius < distance < math.inf:
+            height = (distance - self.radius) / 1e3
+            return ChebgravError(f"{label} is at {height:.10g} km, outside the table's range ({self._range})")
+        return super().failure(status, position, label)
+
+    @property
+    def _range(self) -> str:
+        low, high = self.altitude
+        return f"{low / 1e3:.10g} to {high / 1e3:.10g} km above the radius {self.radius / 1e3:.10g} km"
+
+    def _run(
+        self, handle: Handle, points: Floats, potential: Floats, acceleration: Floats, gradient: Floats
+    ) -> tuple[int, int]:
+        outputs = potential, acceleration, gradient
+        if len(points) < 2:  # spares a new process the batch kernel
+            return super()._run(handle, points, *outputs)
+        if self.records.address:
+            return kernels.batch_kernel(self.plan.terms, 2 if len(gradient) else 1)(handle, points, *outputs)
+        # In the order of the cells, each record is loaded once.
+        order = np.argsort(self.plan.layout.locate(points / self.radius), kind="stable")
+        status, index = super()._run(handle, points[order], *outputs)
+        for output in outputs:
+            output[order[: len(output)]] = output.copy()
+        return status, int(order[index])

@@ -1,0 +1,110 @@
+"""What a user asks of a table, checked."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+from chebgrav.models.model import Model
+from chebgrav.tables.layout import MIN_BANDS
+from chebgrav.tables.terms import MAX_DEGREE, MIN_DEGREE
+
+DEFAULT_TOLERANCE = 1e-12
+TIGHTEST, LOOSEST = 1e-14, 1e-6
+QUANTITIES = ("gravity", "magnetic")
+_DEEPEST, _HIGHEST = -0.1, 1e6  # altitudes, in reference radii
+_SMALLEST_CELL = math.radians(0.001)
+_EDGE_MARGIN = 1e-12  # a point put on an end of the range may round to just outside it
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A model, an altitude range in metres and a tolerance; cell size (radians) and degree if set by hand."""
+
+    model: Model
+    altitude: tuple[float, float]
+    tolerance: float = DEFAULT_TOLERANCE
+    cell_size: float | None = None
+    chebyshev_degree: int | None = None
+    quantity: str = "gravity"
+
+    @classmethod
+    def of(
+        cls, source: Any, altitude: Any, tolerance: float = DEFAULT_TOLERANCE, **by_hand: Any
+    ) -> "Request":
+        """The request for a Model or a MagneticField."""
+        if hasattr(source, "magnetic_field") and isinstance(getattr(source, "model", None), Model):
+            return cls(source.model, altitude, tolerance, quantity="magnetic", **by_hand)
+        return cls(source, altitude, tolerance, **by_hand)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise ChebgravError(
+                "a table is built from a Model (see load_model) or a MagneticField; "
+                f"got {type(self.model).__name__}"
+            )
+        checks.choice("quantity", self.quantity, QUANTITIES)
+        object.__setattr__(self, "altitude", self._checked_altitude())
+        object.__setattr__(self, "tolerance", checks.number("tolerance", self.tolerance, TIGHTEST, LOOSEST))
+        if self.chebyshev_degree is not None:
+            degree = checks.integer("the Chebyshev degree", self.chebyshev_degree, MIN_DEGREE, MAX_DEGREE)
+            object.__setattr__(self, "chebyshev_degree", degree)
+        if self.cell_size is not None:
+            size, largest = checks.number("the cell size", self.cell_size), math.pi / (MIN_BANDS - 1)
+            if not _SMALLEST_CELL <= size <= largest:
+                raise ChebgravError(
+                    f"the cell size must be from {math.degrees(_SMALLEST_CELL):g}° to {math.degrees(largest):g}° "
+                    f"(radians in Python); got {size:g} rad, which is {math.degrees(size):g}°"
+                )
+            object.__setattr__(self, "cell_size", size)
+
+    def _checked_altitude(self) -> tuple[float, float]:
+        try:
+            low, high = self.altitude
+        except (TypeError, ValueError):
+            raise ChebgravError(
+                f"altitude must be a pair (lowest, highest) in metres; got {checks.shown(self.altitude)}"
+            ) from None
+        low, high = checks.number("the lowest altitude", low), checks.number("the highest altitude", high)
+        deepest, highest = _DEEPEST * self.model.radius, _HIGHEST * self.model.radius
+        if not deepest <= low < high <= highest:
+            raise ChebgravError(
+                f"the altitude range must rise, and lie within {deepest / 1e3:g} to {highest / 1e3:g} km; "
+                f"got {low / 1e3:g} to {high / 1e3:g} km"
+            )
+        return low, high
+
+    @property
+    def central(self) -> bool:
+        """Whether the field has a GM/r term."""
+        return self.quantity == "gravity"
+
+    @property
+    def q_range(self) -> tuple[float, float]:
+        """R/r at the bottom and at the top of the table."""
+        low, high = (self.model.radius / (self.model.radius + height) for height in self.altitude)
+        return low * (1 + _EDGE_MARGIN), high * (1 - _EDGE_MARGIN)
+
+    def strength(self, q: Any) -> Any:
+        """What the tolerance is relative to at q = R/r, in units of GM/r²: that, or the dipole field."""
+        return q**0 if self.central else q
+
+    @cached_property
+    def amplitudes(self) -> NDArray[np.float64]:
+        """The root mean square over the sphere of each degree's surface harmonic; none for degree 0."""
+        amplitudes = np.sqrt(np.sum(self.model.c**2 + self.model.s**2, axis=1))
+        amplitudes[0] = 0
+        return amplitudes
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the coefficients, the model's labels and every setting."""
+        model = (self.model.fingerprint, self.model.name, self.model.tide_system)
+        settings = (self.altitude, self.tolerance, self.cell_size, self.chebyshev_degree, self.quantity)
+        return hashlib.sha256(ascii((model, settings)).encode()).hexdigest()

@@ -1,0 +1,118 @@
+"""From a sketch to the exact cells of a table, by measuring the terms that each band would drop."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from chebgrav.errors import ChebgravError
+from chebgrav.tables import budget, pieces
+from chebgrav.tables.layout import Layout
+from chebgrav.tables.pieces import BandSurvey
+from chebgrav.tables.plan import Plan
+from chebgrav.tables.request import Request
+from chebgrav.tables.sketch import Shell, Sketch, halves, make_sketch
+from chebgrav.tables.terms import MAX_DEGREE, Terms
+
+# workers(function, request, jobs) yields function(request, *job) for each job, in order.
+Workers = Callable[[Callable[..., Any], Request, Iterable[tuple[Any, ...]]], Iterator[Any]]
+
+_CELLS_PER_PIECE = 2000
+_MOST_SUSPECTS = 200
+_MOST_REFINEMENTS = 8  # of one shell
+_MOST_SPLITS_BY_HAND = 2  # with the cell size fixed, thinner shells soon stop helping
+_FINER_BANDS = 1.2
+
+
+class _OutOfReachError(ChebgravError):
+    """The tolerance cannot be met with these cells and this degree."""
+
+    def __init__(self, request: Request, degree: int, shell: Shell, bound: float) -> None:
+        height = request.model.radius * (1 / shell.q_inner - 1) / 1e3
+        advice = "smaller cells, " if request.cell_size else ""
+        advice += "a higher Chebyshev degree, " if degree < MAX_DEGREE else ""
+        super().__init__(
+            f"cells of {math.degrees(shell.band_height):.3g}° with Chebyshev degree {degree} may be off by "
+            f"{bound:.2g} at {height:.0f} km, too much for the tolerance {request.tolerance:g}; "
+            f"choose {advice}a looser tolerance or a higher lowest altitude"
+        )
+
+
+def _survey_shell(
+    request: Request,
+    degree: int,
+    allowed: float,
+    shell: Shell,
+    workers: Workers,
+    advance: Callable[[float], None],
+) -> list[BandSurvey]:
+    step = max(_CELLS_PER_PIECE // shell.bands, 1)
+    jobs = [
+        (degree, allowed, shell, range(shell.bands)[at : at + step]) for at in range(0, shell.bands, step)
+    ]
+    bands: list[BandSurvey] = []
+    for part in workers(pieces.survey, request, jobs):
+        bands += part
+        advance(len(part) / shell.bands)
+    return bands
+
+
+def _surveyed(
+    request: Request, sketch: Sketch, allowed: float, workers: Workers, advance: Callable[[float], None]
+) -> Iterator[tuple[Shell, list[BandSurvey]]]:
+    """Each shell from the bottom up with its bands, refined until the truncation is within `allowed`."""
+    degree, by_hand = sketch.terms.degree, request.cell_size is not None
+    waiting = [(shell, 0) for shell in reversed(sketch.shells)]
+    while waiting:
+        shell, depth = waiting.pop()
+        share = 0 if depth else shell.square_cells / sketch.cells
+        bands = _survey_shell(
+            request, degree, allowed, shell, workers, lambda part, s=share: advance(part * s)
+        )  # type: ignore[misc]
+        bounds = np.array([band.truncation for band in bands])
+        if np.all(bounds <= allowed):
+            yield shell, bands
+            continue
+        if depth == (_MOST_SPLITS_BY_HAND if by_hand else _MOST_REFINEMENTS):
+            raise _OutOfReachError(request, degree, shell, bounds.max() / budget.TRUNCATION_SHARE)
+        finer = shell.bands if by_hand else math.ceil(shell.bands * _FINER_BANDS)
+        # Lower bands mend most shortfalls at less cost than a second shell does.
+        parts = (
+            halves(shell, finer) if by_hand or depth % 3 == 2 else [dataclasses.replace(shell, bands=finer)]
+        )
+        waiting += [(part, depth + 1) for part in reversed(parts)]
+
+
+def make_plan(
+    request: Request,
+    sketch: Sketch,
+    workers: Workers,
+    advance: Callable[[float], None] = lambda share: None,
+    caution: float = 1.0,
+) -> Plan:
+    """The plan whose error bound is `caution` times under the tolerance. `advance` gets shares of 1."""
+    allowed = budget.allowance(request) / caution
+    try:
+        surveyed = list(_surveyed(request, sketch, budget.TRUNCATION_SHARE * allowed, workers, advance))
+    except _OutOfReachError:
+        if request.cell_size is None or request.chebyshev_degree or sketch.terms.degree == MAX_DEGREE:
+            raise
+        higher = make_sketch(dataclasses.replace(request, chebyshev_degree=sketch.terms.degree + 2), caution)
+        return make_plan(request, higher, workers, caution=caution)
+
+    bands = [band for _, shell_bands in surveyed for band in shell_bands]
+    layout = Layout(
+        np.array([surveyed[0][0].q_inner, *(shell.q_outer for shell, _ in surveyed)]),
+        np.array([shell.bands for shell, _ in surveyed]),
+        np.array([band.cells for band in bands]),
+    )
+    unused = [budget.model_degree(request, shell.q_inner)[1] for shell, _ in surveyed]
+    errors = np.array([band.errors for band in bands]) + np.repeat(unused, layout.shell_bands)[:, None]
+    degree = sketch.terms.degree
+    leading = next((low for low in range(1, degree) if errors[:, low].max() <= allowed), degree)
+    worst_cells = layout.first_cell[:-1] + [band.worst for band in bands]
+    suspects = np.sort(worst_cells[np.argsort(-errors[:, leading], kind="stable")[:_MOST_SUSPECTS]])
+    bound = float(errors[:, leading].max()) + request.tolerance - budget.allowance(request)
+    return Plan(Terms(degree, leading), layout, bound, suspects)

@@ -1,0 +1,104 @@
+"""Measuring a table's error against the reference engine."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from chebgrav import checks
+from chebgrav.field import Floats
+from chebgrav.tables.evaluator import Evaluator
+from chebgrav.tables.layout import directions
+
+DEFAULT_POINTS = 20_000
+MAX_POINTS = 10**9
+_BATCH = 20_000
+_INSIDE = 1 - 1e-9  # just within a face, so that the point is summed in this cell and not in its neighbour
+_CORNERS = np.array(list(itertools.product((-_INSIDE, _INSIDE), repeat=3)))
+
+
+@dataclass(frozen=True)
+class Check:
+    """The worst error found, in the tolerance's units, where it was found, and among how many points."""
+
+    worst_error: float
+    position: tuple[float, float, float]  # body-fixed, m
+    points: int
+
+    @property
+    def latitude(self) -> float:
+        """Geocentric, in radians."""
+        return math.atan2(self.position[2], math.hypot(*self.position[:2]))
+
+    @property
+    def longitude(self) -> float:
+        """In radians."""
+        return math.atan2(self.position[1], self.position[0])
+
+
+def errors(table: Evaluator, positions: Floats, threads: int = 1) -> Floats:
+    """|a_table - a_harmonics| at each position, in the tolerance's units. A NaN counts as infinite."""
+    difference = table.acceleration(positions, threads) - table.harmonics.acceleration(positions, threads)
+    distance = np.linalg.norm(positions, axis=-1)
+    scale = table.gm / distance**2 * table.request.strength(table.radius / distance)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.nan_to_num(np.linalg.norm(difference, axis=-1) / scale, nan=np.inf, posinf=np.inf)
+
+
+def _hard_points(table: Evaluator) -> Floats:
+    """The corners of the most suspect cells; the poles and the date line on every shell's faces."""
+    layout = table.plan.layout
+    corners = layout.points(
+        np.repeat(table.plan.suspects, len(_CORNERS)), np.tile(_CORNERS, (len(table.plan.suspects), 1))
+    )
+    special = np.vstack(
+        [[[0, 0, 1], [0, 0, -1], [-1, 0, 0], [-1, -0.0, 0]], directions([1e-9, np.pi - 1e-5], 1.0)]
+    )
+    radii = np.concatenate([table.radius / layout.shell_edges[1:-1], np.add(table.radius, table.altitude)])
+    return np.vstack(
+        [_within(table, corners * table.radius), np.multiply.outer(radii, special).reshape(-1, 3)]
+    )
+
+
+def _within(table: Evaluator, positions: Floats) -> Floats:
+    """The positions, with those that rounding has put past an end of the range moved onto it."""
+    distance = np.linalg.norm(positions, axis=-1, keepdims=True)
+    return positions * (np.clip(distance, *np.add(table.radius, table.altitude)) / distance)
+
+
+def sample_points(table: Evaluator, count: int, seed: int = 0) -> Iterator[Floats]:
+    """Batches of positions: the hard ones, then `count` more, spread evenly over the cells in their order.
+
+    Of those, about a quarter each are in a corner, on an edge, on a face and inside.
+    """
+    yield _hard_points(table)
+    layout, random = table.plan.layout, np.random.default_rng(seed)
+    for start in range(0, count, _BATCH):
+        size = min(_BATCH, count - start)
+        cells = ((start + np.arange(size) + random.random(size)) * (layout.cells / count)).astype(np.int64)
+        local = random.uniform(-1, 1, (size, 3))
+        on_face = random.random((size, 3)) < random.random((size, 1))
+        local[on_face] = np.copysign(_INSIDE, local[on_face])
+        yield _within(table, layout.points(np.minimum(cells, layout.cells - 1), local) * table.radius)
+
+
+def verify(
+    table: Evaluator,
+    points: int = DEFAULT_POINTS,
+    seed: int = 0,
+    threads: int = 1,
+    advance: Callable[[float], None] = lambda count: None,
+) -> Check:
+    """The worst error at the `sample_points`. `advance` is told how many points have been done."""
+    points, seed = checks.integer("points", points, 1, MAX_POINTS), checks.integer("seed", seed, 0)
+    worst, where, done = -1.0, np.zeros(3), 0
+    for batch in sample_points(table, points, seed):
+        found = errors(table, batch, threads)
+        if found.max() > worst:
+            worst, where = float(found.max()), batch[found.argmax()]
+        done += len(batch)
+        advance(len(batch))
+    x, y, z = where.tolist()
+    return Check(worst, (x, y, z), done)
