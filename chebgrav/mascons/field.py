@@ -1,0 +1,198 @@
+"""The field of point masses, summed directly."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chebgrav import checks
+from chebgrav.compiled import Handle
+from chebgrav.errors import ChebgravError
+from chebgrav.field import CompiledField, Floats, as_positions
+from chebgrav.mascons import kernels
+
+if TYPE_CHECKING:
+    from chebgrav.models.model import Model
+    from chebgrav.tables.table import Table
+    from chebgrav.text import PathLike
+
+MAX_MASSES = 1_000_000
+_LARGEST = 1e30  # of a coordinate or a GM; fifth powers of distances stay finite
+_ROUNDING = 1e-12  # masses put on a sphere may round to just outside it
+_QUANTITIES = ("x", "y", "z", "gm")
+
+
+def _columns(positions: ArrayLike, gms: ArrayLike) -> Floats:
+    """A checked, read-only (n, 4) array of x, y, z and GM."""
+    points = as_positions(positions)
+    if points.ndim > 2 or not 1 <= points.size // 3 <= MAX_MASSES:
+        raise ChebgravError(
+            f"positions must have shape (n, 3), with n from 1 to {MAX_MASSES:,}; got {points.shape}"
+        )
+    points = points.reshape(-1, 3)
+    try:
+        values = np.array(gms, ndmin=1)
+        if values.dtype.kind not in "fiuO":
+            raise TypeError
+        values = values.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ChebgravError(f"gms must be real numbers; got {checks.shown(gms)}") from None
+    if values.shape != points.shape[:1]:
+        raise ChebgravError(
+            f"gms must have shape ({len(points)},), one for each position; got {values.shape}"
+        )
+    columns = np.column_stack([points, values]) + 0.0  # −0 becomes 0, for the fingerprint
+    for index, column in np.argwhere(~(np.abs(columns) < _LARGEST))[:1]:
+        raise ChebgravError(
+            f"{_QUANTITIES[column]} of mass {index + 1} must be finite and under {_LARGEST:g}; "
+            f"got {columns[index, column]}"
+        )
+    columns.flags.writeable = False
+    return columns
+
+
+class Mascons(CompiledField):
+    """Point masses at body-fixed `positions` (n, 3) in metres, with gravitational parameters `gms` in m³/s².
+
+    Single masses may be negative. Altitudes count from `radius`, which must enclose every mass and is by
+    default the `enclosing_radius`, the distance of the farthest one from the origin.
+    """
+
+    def __init__(
+        self, positions: ArrayLike, gms: ArrayLike, *, radius: float | None = None, name: str = "mascons"
+    ) -> None:
+        self._columns = _columns(positions, gms)
+        self.positions, self.gms = self._columns[:, :3], self._columns[:, 3]
+        self.gm = checks.positive("the sum of the masses' GM", math.fsum(self.gms))
+        self.enclosing_radius = float(np.linalg.norm(self.positions, axis=1).max())
+        self._radius = None if radius is None else checks.positive("radius", radius)
+        self.radius = self._radius or self.enclosing_radius
+        if self.radius < self.enclosing_radius * (1 - _ROUNDING):
+            raise ChebgravError(
+                f"the radius must enclose every mass: it is {self.radius / 1e3:.10g} km, and the farthest "
+                f"mass is {self.enclosing_radius / 1e3:.10g} km from the origin"
+            )
+        if not isinstance(name, str):
+            raise ChebgravError(f"name must be text; got {checks.shown(name)}")
+        self.name = name
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.__dict__:
+            raise AttributeError(f"{name} cannot be changed; make another {type(self).__name__}")
+        super().__setattr__(name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Mascons, radius=self._radius, name=self.name), (self.positions, self.gms)
+
+    def __len__(self) -> int:
+        return len(self.gms)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} {self.name!r}: {len(self)} mass{'es' * (len(self) > 1)} within "
+            f"{self.enclosing_radius:.8g} m, GM {self.gm:.12g} m³/s², radius {self.radius:.8g} m>"
+        )
+
+    @property
+    def center_of_mass(self) -> Floats:
+        """In metres and body-fixed axes."""
+        return self.gms @ self.positions / self.gm
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return f"mascons {hashlib.sha256(self._columns.astype('<f8').data).hexdigest()} {self.radius!r}"
+
+    @cached_property
+    def _data(self) -> Floats:
+        return kernels.packed(self._columns)
+
+    def handle(self) -> Handle:
+        return kernels.handle_of(kernels.field_kernel, self._data)
+
+    def failure(self, status: int, position: ArrayLike, label: str = "the position") -> BaseException:
+        point = np.asarray(position, np.float64)
+        if not np.all(np.abs(point) < _LARGEST):
+            return super().failure(status, position, label)
+        nearest = np.linalg.norm(self.positions - point, axis=1).argmin()
+        return ChebgravError(
+            f"{label}, ({', '.join(f'{value:.10g}' for value in point)}) m, is on mass {nearest + 1}, "
+            "where the field has no value"
+        )
+
+    @classmethod
+    def read_csv(cls, path: "PathLike", *, unit: str = "m", radius: float | None = None) -> "Mascons":
+        """Read the columns x, y, z and gm (or mass, in kg). `unit` is for headings that name none."""
+        from chebgrav.mascons.files import read_mascons
+
+        return read_mascons(path, unit, radius)
+
+    def write_csv(self, path: "PathLike") -> None:
+        """Write a file that `read_csv` reads back exactly."""
+        from chebgrav.mascons.files import write_mascons
+
+        write_mascons(self, path)
+
+    def to_model(self, degree: int) -> "Model":
+        """The spherical-harmonic series to `degree`. It converges only outside the enclosing sphere."""
+        from chebgrav.mascons.series import expand
+
+        return expand(self, degree)
+
+    def truncation_error(self, degree: int, altitude: float) -> float:
+        """A bound on |a_series − a| / (GM/r²) for `to_model(degree)`, from `altitude` (m) upward."""
+        from chebgrav.mascons.series import truncation_error
+
+        return truncation_error(self, degree, altitude)
+
+    def degree_needed(self, altitude: float, tolerance: float) -> int:
+        """The lowest degree whose `truncation_error` is within `tolerance`."""
+        from chebgrav.mascons.series import degree_needed
+
+        return degree_needed(self, altitude, tolerance)
+
+    def tabulate(self, altitude: tuple[float, float], tolerance: float = 1e-12, **options: Any) -> "Table":
+        """A Table within `tolerance` · GM/r² of the direct sum, which it falls back on outside its range.
+
+        The `options` are those of `Table.build`.
+        """
+        from chebgrav.mascons.series import tabulate
+
+        return tabulate(self, altitude, tolerance, **options)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """What `fit_mascons` can estimate, by name: x1, y1, z1, gm1, x2 and so on."""
+        return dict(zip(self._names(), self._columns.ravel().tolist(), strict=True))
+
+    def with_parameters(self, changes: Mapping[str, float]) -> "Mascons":
+        """A copy with some `parameters` changed."""
+        values = self.parameters
+        for name, value in changes.items():
+            if name not in values:
+                raise self.unknown_parameter(name)
+            values[name] = checks.number(name, value)
+        return self._from_values(values)
+
+    def unknown_parameter(self, name: object) -> ChebgravError:
+        """The error for a name that is not among the `parameters`."""
+        names = list(self.parameters)
+        listed = ", ".join(names if len(names) <= 16 else [*names[:5], "...", names[-1]])
+        return ChebgravError(f"there is no parameter {checks.shown(name)}; the parameters are {listed}")
+
+    def derivatives(self, names: Sequence[str]) -> Floats:
+        """[parameter, mass, quantity]: how x, y, z and GM of each mass change with the named `parameters`."""
+        index = {name: at for at, name in enumerate(self._names())}
+        changes = np.zeros((len(names), self._columns.size))
+        changes[np.arange(len(names)), [index[name] for name in names]] = 1.0
+        return changes.reshape(len(names), len(self), 4)
+
+    def _names(self) -> Iterator[str]:
+        return (f"{quantity}{number}" for number in range(1, len(self) + 1) for quantity in _QUANTITIES)
+
+    def _from_values(self, values: dict[str, float]) -> "Mascons":
+        columns = np.reshape(list(values.values()), (-1, 4))
+        return Mascons(columns[:, :3], columns[:, 3], radius=self._radius, name=self.name)

@@ -1,0 +1,119 @@
+"""Point masses as a spherical-harmonic series, and as a table.
+
+A mass μ at distance d from the origin has the potential (μ/r) Σ qⁿ Pn(cos ψ), with q = d/r and ψ the angle
+between the mass and the point. The addition theorem turns that into the coefficients
+
+    C̄nm + i S̄nm = Σ (μ/GM) (d/R)ⁿ P̄nm(sin φ) exp(imλ) / (2n + 1).
+
+Since Pn² + sin²ψ Pn'² / (n(n + 1)) ≤ 1, degree n adds at most (μ/r²)(n + 1) qⁿ to the acceleration, and all
+degrees above N add at most (μ/r²) q^(N+1) (N + 2 − (N + 1) q) / (1 − q)². That is reached straight above the
+mass, so no bound that holds for every arrangement of the masses is lower.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError, warn
+from chebgrav.harmonics.convention import column_factors, sectoral_values
+from chebgrav.mascons.field import Mascons
+from chebgrav.mascons.kernels import add_solid_harmonics
+from chebgrav.models.model import Model
+from chebgrav.progress import progress_bar
+from chebgrav.tables.request import LOOSEST, TIGHTEST
+from chebgrav.tables.table import Table
+
+MAX_DEGREE = 1500  # from about 1900, the sectoral values that start the recursion underflow where they matter
+_BLOCK = 512  # masses at a time; their working rows then fit the first-level cache
+_TRUNCATION_SHARE = 0.1  # of a table's tolerance. More degrees cost little, and smaller cells much
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Series(Model):
+    """A Model that knows the masses it came from, and so where it holds."""
+
+    mascons: Mascons = field(kw_only=True)
+
+    def check_table(self, altitude: float, tolerance: float) -> None:
+        """Refuse a table that starts where the series diverges, and warn where it is cut too short."""
+        bound = truncation_error(self.mascons, self.degree, altitude)
+        if bound > tolerance:
+            warn(
+                f"at {altitude / 1e3:g} km the series to degree {self.degree} may be {bound:.2g} of GM/r² from "
+                f"its masses, more than the table's tolerance of {tolerance:g}; Mascons.tabulate picks the degree"
+            )
+
+
+def expand(mascons: Mascons, degree: int, progress: bool | None = None) -> Series:
+    """The series to `degree`, with the masses' own GM and radius."""
+    size = checks.integer("degree", degree, 0, MAX_DEGREE) + 1
+    if not mascons.radius:
+        raise ChebgravError("masses that are all at the origin have no size; give Mascons a radius")
+    n, m = np.tril_indices(size + 1, -1)
+    factors = np.zeros((size + 1, size + 1))
+    factors[n, m] = column_factors(n, m)
+    c, s = np.zeros((2, size, size))
+    with progress_bar("Expanding the masses", len(mascons), progress) as advance:
+        for start in range(0, len(mascons), _BLOCK):
+            points = np.ascontiguousarray(mascons.positions[start : start + _BLOCK].T / mascons.radius)
+            weights = mascons.gms[start : start + _BLOCK] / mascons.gm
+            add_solid_harmonics(points, weights, sectoral_values(size), factors, c, s)
+            advance(len(weights))
+    c[0, 0] = 1.0
+    widths = 2 * np.arange(size)[:, None] + 1
+    return Series(mascons.gm, mascons.radius, c / widths, s / widths, name=mascons.name, mascons=mascons)
+
+
+def truncation_error(mascons: Mascons, degree: int, altitude: float) -> float:
+    """The bound of this module's heading, summed over the masses and divided by GM/r²."""
+    degree, altitude = checks.integer("degree", degree, 0, 10**9), checks.number("altitude", altitude)
+    distance = mascons.radius + altitude
+    if distance <= mascons.enclosing_radius:
+        raise ChebgravError(
+            f"the series does not converge at an altitude of {altitude / 1e3:g} km: it must be above "
+            f"{(mascons.enclosing_radius - mascons.radius) / 1e3:g} km, outside the sphere of radius "
+            f"{mascons.enclosing_radius / 1e3:g} km that encloses the masses"
+        )
+    q = np.linalg.norm(mascons.positions, axis=1) / distance
+    with np.errstate(under="ignore"):
+        tails = q ** (degree + 1) * (1 + (degree + 1) * (1 - q)) / (1 - q) ** 2
+        return float(np.abs(mascons.gms) @ tails / mascons.gm)
+
+
+def degree_needed(mascons: Mascons, altitude: float, tolerance: float) -> int:
+    """The lowest degree whose bound is within `tolerance`."""
+    tolerance = checks.positive("tolerance", tolerance)
+    degrees = range(MAX_DEGREE + 1)
+    degree = bisect_left(degrees, True, key=lambda n: truncation_error(mascons, n, altitude) <= tolerance)
+    if degree > MAX_DEGREE:
+        raise ChebgravError(
+            f"at an altitude of {altitude / 1e3:g} km the series converges too slowly: at degree {MAX_DEGREE}, "
+            f"the limit, it may still be off by {truncation_error(mascons, MAX_DEGREE, altitude):.2g} of GM/r². "
+            "Start higher or loosen the tolerance"
+        )
+    return degree
+
+
+def tabulate(mascons: Mascons, altitude: Any, tolerance: float, **options: Any) -> Table:
+    """A table whose own error and the series' together stay within `tolerance`."""
+    tolerance = checks.number("tolerance", tolerance, TIGHTEST / _TRUNCATION_SHARE, LOOSEST)
+    try:
+        lowest, _ = altitude
+    except (TypeError, ValueError):
+        raise ChebgravError(
+            f"altitude must be a pair (lowest, highest) in metres; got {checks.shown(altitude)}"
+        ) from None
+    degree = degree_needed(mascons, lowest, _TRUNCATION_SHARE * tolerance)
+    series = expand(mascons, degree, options.get("progress"))
+    table = Table.build(series, altitude, (1 - _TRUNCATION_SHARE) * tolerance, **options)
+    table.harmonics, table.tolerance = mascons, tolerance
+    table.check = table.verify()
+    if table.check.worst_error > tolerance:
+        raise ChebgravError(
+            f"the table is {table.check.worst_error:.2g} of GM/r² from the direct sum, past its tolerance "
+            f"{tolerance:g}: masses of opposite signs cancel, and rounding is larger than that"
+        )
+    return table
