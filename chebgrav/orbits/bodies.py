@@ -1,0 +1,137 @@
+"""The bodies that can be orbited: their constants and their rotation."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+from chebgrav.field import as_positions
+from chebgrav.orbits.earth_rotation import EarthRotation
+from chebgrav.orbits.iau_rotation import ELEMENTS
+from chebgrav.orbits.rotation import Rotation, SteadySpin
+from chebgrav.orbits.spice import LunarPck, kernel_path
+from chebgrav.orbits.time import EpochLike, Floats, as_epoch, as_seconds
+from chebgrav.text import PathLike
+
+_FASTEST_SPIN = 1.0  # rad/s
+
+
+@dataclass(frozen=True, repr=False)
+class Body:
+    """A central or third body. Use EARTH, MOON and the others, or `Body.spinning`."""
+
+    name: str
+    orientation: Rotation
+    gm: float | None = None  # m³/s², with its moons from Mars outwards; a field's own GM takes its place
+    radius: float | None = None  # equatorial, m; None stands for the field's reference radius
+    flattening: float = 0.0
+    naif: int | None = None  # its number in ephemerides
+
+    @classmethod
+    def spinning(cls, rate: float, radius: float | None = None) -> "Body":
+        """A body that turns about z at `rate` rad/s, its axes equal to the inertial ones at the start.
+
+        An orbit ends at `radius` (m), which is the field's reference radius unless given.
+        """
+        rate = checks.number("the spin rate", rate, -_FASTEST_SPIN, _FASTEST_SPIN, "rad/s")
+        if radius is not None:
+            radius = checks.number("the body's radius", radius, 0, 1e12, "m")
+        return cls("spinning body", SteadySpin(rate), radius=radius)
+
+    def with_pck(self, path: PathLike) -> "Body":
+        """The Moon in the principal axes of a binary PCK file, which lunar gravity fields are given in."""
+        if self.naif != MOON.naif:
+            raise ChebgravError(f"a binary PCK can orient only the Moon, not {self}")
+        return replace(self, orientation=LunarPck(kernel_path(path, "PCK"), self.orientation.rate))
+
+    @property
+    def fingerprint(self) -> str:
+        """Text that differs between bodies that turn differently."""
+        return f"{self.name} {self.orientation!r}"
+
+    def rotation(self, epoch: EpochLike, seconds: ArrayLike = 0.0) -> Floats:
+        """The matrix from inertial to body-fixed axes at `seconds` after `epoch`, with shape (..., 3, 3)."""
+        return self.orientation.attitude(as_epoch(epoch), as_seconds(seconds)).matrix()
+
+    def to_fixed(
+        self, epoch: EpochLike, seconds: ArrayLike, position: ArrayLike, velocity: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        """Inertial positions and velocities (zero unless given) as seen in the body-fixed axes."""
+        return _transformed(*self._rotation_and_rate(epoch, seconds), position, velocity)
+
+    def to_inertial(
+        self, epoch: EpochLike, seconds: ArrayLike, position: ArrayLike, velocity: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        """Body-fixed positions and velocities (zero unless given) as seen in the inertial axes."""
+        matrix, rate = self._rotation_and_rate(epoch, seconds)
+        return _transformed(matrix.mT, rate.mT, position, velocity)
+
+    def _rotation_and_rate(self, epoch: EpochLike, seconds: ArrayLike) -> tuple[Floats, Floats]:
+        # A five-point difference over 0.003 rad of spin is good to about 1e-11 of the rate.
+        delta = 0.003 / max(abs(self.orientation.rate), 1e-5)
+        times = np.add.outer(delta * np.arange(-2, 3), as_seconds(seconds))
+        m = self.rotation(epoch, times)
+        return m[2], (8 * (m[3] - m[1]) - (m[4] - m[0])) / (12 * delta)
+
+    def __str__(self) -> str:
+        name = self.name.title() if self.naif else self.name
+        return name if self.naif and self.name not in ("sun", "earth", "moon") else f"the {name}"
+
+    def __repr__(self) -> str:
+        if isinstance(self.orientation, SteadySpin):
+            return f"Body.spinning({self.orientation.rate!r}, radius={self.radius!r})"
+        pck = f".with_pck({str(self.orientation.path)!r})" if isinstance(self.orientation, LunarPck) else ""
+        return self.name.upper() + pck
+
+
+def _transformed(
+    matrix: Floats, rate: Floats, position: ArrayLike, velocity: ArrayLike | None
+) -> tuple[Floats, Floats]:
+    r = as_positions(position)[..., None]
+    v = np.zeros((3, 1)) if velocity is None else as_positions(velocity)[..., None]
+    try:
+        return (matrix @ r)[..., 0], (matrix @ v + rate @ r)[..., 0]
+    except ValueError:
+        raise ChebgravError(
+            f"times of shape {matrix.shape[:-2]} do not match positions of shape {r.shape[:-1]} "
+            f"and velocities of shape {v.shape[:-1]}"
+        ) from None
+
+
+def _iau(name: str, naif: int, gm: float, equatorial: float, polar: float) -> Body:
+    return Body(name, ELEMENTS[name], gm, equatorial, 1 - polar / equatorial, naif)
+
+
+# GM from DE440, radii from the IAU's 2015 report, and the Earth's figure from WGS 84.
+SUN = _iau("sun", 10, 1.32712440041279e20, 695700e3, 695700e3)
+MERCURY = _iau("mercury", 199, 2.2031868551e13, 2440.53e3, 2438.26e3)
+VENUS = _iau("venus", 299, 3.24858592e14, 6051.8e3, 6051.8e3)
+EARTH = Body("earth", EarthRotation(), 3.98600435507e14, 6378137.0, 1 / 298.257223563, 399)
+MOON = _iau("moon", 301, 4.902800118e12, 1737.4e3, 1737.4e3)
+MARS = _iau("mars", 499, 4.2828375816e13, 3396.19e3, 3376.2e3)
+JUPITER = _iau("jupiter", 599, 1.267127641e17, 71492e3, 66854e3)
+SATURN = _iau("saturn", 699, 3.79405848418e16, 60268e3, 54364e3)
+URANUS = _iau("uranus", 799, 5.7945564e15, 25559e3, 24973e3)
+NEPTUNE = _iau("neptune", 899, 6.83652710058e15, 24764e3, 24341e3)
+
+BODIES = {
+    body.name: body for body in (SUN, MERCURY, VENUS, EARTH, MOON, MARS, JUPITER, SATURN, URANUS, NEPTUNE)
+}
+
+
+def body_named(name: str) -> Body:
+    """The Sun, the Moon or a planet, by its name in any case."""
+    return BODIES[checks.choice("a body", name.strip().lower() if isinstance(name, str) else name, BODIES)]
+
+
+def as_body(body: Body | str) -> Body:
+    """`body`, or the body of that name."""
+    return body if isinstance(body, Body) else body_named(body)
+
+
+def body_with_gm(gm: float) -> Body | None:
+    """The body whose GM this is, within 1 %, if there is one."""
+    return next((body for body in BODIES.values() if math.isclose(gm, body.gm or 0, rel_tol=0.01)), None)

@@ -1,0 +1,194 @@
+"""Dormand and Prince's adaptive Runge-Kutta method of order 8, with its dense output of order 7.
+
+The method is that of Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I; SciPy supplies the
+coefficients. Only the orbit's own error sets the step, so asking for derivatives does not change the orbit.
+"""
+
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chebgrav.compiled import OK, address_of
+from chebgrav.errors import ChebgravError
+from chebgrav.jit import kernel
+from chebgrav.orbits import layout
+from chebgrav.orbits.dynamics import Dynamics
+from chebgrav.orbits.layout import accelerate, setting_at
+from chebgrav.orbits.time import Floats
+from chebgrav.orbits.vectors import FUSED, inline
+
+STAGES = 16  # twelve for the step, one at its end, and three for the dense output
+_END = 12
+# Rows of the tableau after those of the stages. The stages' times stand in its last column.
+_FIFTH, _THIRD, _DENSE = 16, 17, 18
+_STALLED = -1  # a status beside the fields' own
+# A step's record is its start and end times, then eight vectors: y, and the terms of the dense output.
+_TIMES, _VECTORS = 2, 8
+
+
+@cache
+def _tableau() -> Floats:
+    from scipy.integrate import DOP853 as method
+
+    table = np.zeros((_DENSE + 4, STAGES + 1))
+    table[:_END, :_END], table[_END, :_END], table[_END + 1 : STAGES, :STAGES] = (
+        method.A,
+        method.B,
+        method.A_EXTRA,
+    )
+    table[:STAGES, STAGES] = *method.C, 1.0, *method.C_EXTRA
+    table[_FIFTH, : _END + 1], table[_THIRD, : _END + 1], table[_DENSE:, :STAGES] = (
+        method.E5,
+        method.E3,
+        method.D,
+    )
+    return table
+
+
+@inline
+def _combine(table: Floats, row: int, count: int, slopes: Floats, k: int) -> float:
+    total = 0.0
+    for j in range(count):
+        total += table[row, j] * slopes[j, k]
+    return total
+
+
+@inline
+def _error(table: Floats, y: Floats, slopes: Floats, h: float) -> float:
+    """The estimated error of a step, relative to the distance and the speed."""
+    size, fifth, third = len(y) // 2, 0.0, 0.0
+    for start in (0, size):
+        scale = 1e-300
+        for k in range(start, start + 3):
+            scale += y[k] * y[k] + (h * slopes[0, k]) ** 2
+        for k in range(start, start + 3):
+            fifth += _combine(table, _FIFTH, _END, slopes, k) ** 2 / scale
+            third += _combine(table, _THIRD, _END, slopes, k) ** 2 / scale
+    return abs(h) * fifth / math.sqrt(fifth + 0.01 * third + 1e-300)
+
+
+@kernel(fastmath=FUSED)
+def _advance(
+    address: int,
+    table: Floats,
+    tolerance: float,
+    ends: Floats,
+    index: int,
+    clock: Floats,
+    y: Floats,
+    slopes: Floats,
+    trial: Floats,
+    records: Floats,
+) -> tuple[int, int]:
+    """Take steps from number `index` until `records` is full or a stage lies inside a body.
+
+    `clock` holds the time and the next step, and slopes[0] the derivative of `y`. With a tolerance of 0 the steps
+    end at `ends`; otherwise only the last of those counts. Returns the status and the number of steps taken.
+    """
+    setting, width, size, taken = setting_at(address, 0), len(y), len(y) // 2, 0
+    t, h, growth = clock[0], clock[1], 4.0
+    while taken < len(records) and t != ends[-1] and setting.struck == layout.NOWHERE:
+        end = t + h if abs(1.01 * h) < abs(ends[-1] - t) else ends[-1]
+        end = end if tolerance else ends[index + taken]
+        if end == t:
+            return _STALLED, taken
+        h, error = end - t, 0.0
+        for stage in range(1, STAGES):
+            if stage == _END and tolerance:
+                error = _error(table, y, slopes, h) / tolerance
+                if not error <= 1:
+                    break
+            for k in range(width):
+                trial[k] = y[k] + h * _combine(table, stage, stage, slopes, k)
+            for k in range(size):
+                slopes[stage, k] = trial[size + k]
+            key, out = STAGES * (index + taken) + stage, address_of(slopes) + 8 * (stage * width + size)
+            status = accelerate(address, t + table[stage, STAGES] * h, key, address_of(trial), out)
+            if status != OK:
+                return status, taken
+        factor = 0.85 * (error + 1e-30) ** -0.125
+        if not error <= 1:
+            h *= factor if factor > 0.2 else 0.2
+            if abs(h) < 1e-14 * abs(t):
+                return _STALLED, taken
+            growth, setting.struck = 1.0, layout.NOWHERE
+            continue
+        records[taken, 0], records[taken, 1] = t, end
+        for k in range(width):
+            at, change = _TIMES + _VECTORS * k, h * _combine(table, _END, _END, slopes, k)
+            records[taken, at], records[taken, at + 1] = y[k], change
+            records[taken, at + 2] = h * slopes[0, k] - change
+            records[taken, at + 3] = 2 * change - h * (slopes[0, k] + slopes[_END, k])
+            for term in range(4):
+                records[taken, at + 4 + term] = h * _combine(table, _DENSE + term, STAGES, slopes, k)
+            y[k], slopes[0, k] = y[k] + change, slopes[_END, k]
+        t, h, growth, taken = end, h * min(growth, factor), 4.0, taken + 1
+        clock[0], clock[1] = t, h
+    return OK, taken
+
+
+@kernel(fastmath=FUSED)
+def _interpolate(records: Floats, steps: Any, seconds: Floats, out: Floats) -> None:
+    size = (records.shape[1] - _TIMES) // (2 * _VECTORS)
+    for i in range(len(seconds)):
+        step = steps[i]
+        x = (seconds[i] - records[step, 0]) / (records[step, 1] - records[step, 0])
+        for part in range(2):
+            for k in range(out.shape[2]):
+                at, value = _TIMES + _VECTORS * (part * size + k), 0.0
+                for term in range(_VECTORS - 1, 0, -1):
+                    value = (value + records[step, at + term]) * (x if term % 2 else 1 - x)
+                out[i, part, k] = records[step, at] + value
+
+
+class Checkpoint(NamedTuple):
+    """Where a run stands between two steps."""
+
+    steps: int
+    clock: Floats
+    y: Floats
+    slope: Floats
+
+
+class Dop853:
+    """The method over `duration` seconds: within `tolerance` in each step, or through the step ends `ends`."""
+
+    step = 0.0
+
+    def __init__(self, duration: float, tolerance: float, ends: Floats | None) -> None:
+        self._tolerance = tolerance if ends is None else 0.0
+        self._ends = (
+            np.array([duration]) if ends is None else np.append(ends[abs(ends) < abs(duration)], duration)
+        )
+
+    def begin(self, dynamics: Dynamics, y0: Floats) -> Checkpoint:
+        size = len(y0) // 2
+        slope = np.concatenate([y0[size:], dynamics.call(0.0, 0, y0)])
+        distance, speed, pull = (math.hypot(*vector[:3]) for vector in (y0, slope, slope[size:]))
+        step = 1e-3 * distance / (speed + math.sqrt(pull * distance) + 1e-9)
+        return Checkpoint(0, np.array([0.0, math.copysign(step, self._ends[-1])]), y0, slope)
+
+    def advance(
+        self, dynamics: Dynamics, start: Any, evaluations: int
+    ) -> tuple[Floats, Checkpoint, float, float]:
+        clock, y = start.clock.copy(), start.y.copy()
+        slopes, records = (
+            np.empty((STAGES, len(y))),
+            np.empty((evaluations // STAGES, _TIMES + _VECTORS * len(y))),
+        )
+        slopes[0] = start.slope
+        control = self._tolerance, self._ends, start.steps
+        status, count = _advance(dynamics.address, _tableau(), *control, clock, y, slopes, y.copy(), records)
+        if status == _STALLED:
+            raise ChebgravError(
+                f"the step shrank to nothing {clock[0]:.9g} s from the start, {math.hypot(*y[:3]):.7g} m from the "
+                "centre: the forces there are singular or not finite"
+            )
+        dynamics.check(status)
+        after = Checkpoint(start.steps + count, clock, y, slopes[0].copy())
+        return records[:count].copy(), after, records[count - 1, 0], clock[0]
+
+    def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:
+        _interpolate(records, np.searchsorted(abs(records[:-1, 1]), abs(seconds)), seconds, out)

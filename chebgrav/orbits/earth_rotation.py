@@ -1,0 +1,77 @@
+"""The Earth's orientation: IAU 2006/2000A, with the IERS's daily UT1 and polar motion."""
+
+import datetime
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from erfa import DAS2R, ufunc
+
+from chebgrav.errors import warn
+from chebgrav.orbits.rotation import Attitude
+from chebgrav.orbits.time import DAY, MJD_ZERO, Epoch, Floats, tai_minus_utc
+
+# The nutation series is slow to sum, so it is summed at whole days and interpolated through these neighbours.
+_NEIGHBOURS = np.arange(-3, 5)
+_LAGRANGE = np.linalg.inv(np.vander(_NEIGHBOURS - 0.5, increasing=True))
+
+
+def _columns(path: str, spans: tuple[tuple[int, int], ...], after: float = 0.0) -> Floats:
+    """Fixed columns of an IERS file, of which the first is the day, for the complete rows after a day."""
+    with open(path, "rb") as file:
+        lines = [line for line in file if line[:1] != b"#" and line[slice(*spans[-1])].strip()]
+    first = max(0, int(after - float(lines[0][slice(*spans[0])])) + 1)
+    return np.array([[float(line[start:stop]) for line in lines[first:]] for start, stop in spans])
+
+
+@cache
+def _measurements() -> Floats:
+    """Rows of the day (TAI), x and y (rad) and UT1 − TAI (s): the final C04 series, then Bulletin A."""
+    from astropy_iers_data import IERS_A_FILE, IERS_B_FILE
+
+    final = _columns(IERS_B_FILE, ((16, 26), (26, 38), (38, 50), (50, 62)))
+    rapid = _columns(IERS_A_FILE, ((7, 15), (18, 27), (37, 46), (58, 68)), after=final[0, -1])
+    day, x, y, ut1_minus_utc = np.hstack([final, rapid])
+    leap = tai_minus_utc(day)
+    return np.array([day + leap / DAY, x * DAS2R, y * DAS2R, ut1_minus_utc - leap])
+
+
+def orientation_parameters(epoch: Epoch, seconds: Floats) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+    """Polar motion x and y, and the two-part UT1 date, interpolated linearly between days."""
+    days, *series = _measurements()
+    whole, fraction = epoch.julian("TAI", seconds)
+    day = whole - MJD_ZERO + fraction
+    if day.size and not days[0] <= day.min() <= day.max() <= days[-1]:
+        first, last = (datetime.date(1858, 11, 17) + datetime.timedelta(int(end)) for end in days[[0, -1]])
+        warn(
+            f"Earth orientation is known from {first} to {last}; outside that span the nearest values are held, "
+            "which can turn the Earth by hundreds of metres. Upgrade astropy-iers-data for later dates"
+        )
+    x, y, ut1_minus_tai = (np.interp(day, days, values) for values in series)
+    return x, y, (whole, fraction + ut1_minus_tai / DAY)
+
+
+def _celestial_pole(whole: Floats, fraction: Floats) -> Floats:
+    """X, Y and s at two-part TT dates, along the first axis."""
+    day = np.floor(whole - MJD_ZERO + fraction)
+    wanted = day[..., None] + _NEIGHBOURS
+    nodes = np.unique(np.unique(day)[:, None] + _NEIGHBOURS)
+    x, y = ufunc.xy06(MJD_ZERO, nodes)
+    values = np.array([x, y, ufunc.s06(MJD_ZERO, nodes, x, y)])
+    offset = whole - MJD_ZERO - day + fraction - 0.5
+    weights = np.vander(np.ravel(offset), len(_NEIGHBOURS), increasing=True) @ _LAGRANGE
+    return (values[:, np.searchsorted(nodes, wanted)] * weights.reshape(wanted.shape)).sum(-1)
+
+
+@dataclass(frozen=True)
+class EarthRotation:
+    """GCRF to ITRF, as ERFA's c2t06a forms it."""
+
+    rate: float = math.tau * 1.00273781191135448 / DAY
+
+    def attitude(self, epoch: Epoch, seconds: Floats) -> Attitude:
+        tt = epoch.julian("TT", seconds)
+        x, y, ut1 = orientation_parameters(epoch, seconds)
+        spin = ufunc.era00(*ut1) + ufunc.sp00(*tt)
+        return Attitude(ufunc.c2ixys(*_celestial_pole(*tt)), spin, np.stack([x, y], -1))

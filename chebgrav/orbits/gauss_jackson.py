@@ -1,0 +1,199 @@
+"""Cowell's method with a fixed step h, in the summed form of Gauss and Jackson.
+
+Each node n keeps the acceleration a and two running sums, whose central differences are the accelerations:
+
+    first[n+1] = first[n] + (a[n] + a[n+1]) / 2,        second[n+1] = second[n] + first[n] + a[n] / 2.
+
+If p(σ) is the polynomial through the accelerations around node n, then σ steps from that node
+
+    r / h² = second[n] + σ first[n] + P(σ),        v / h = first[n] + P'(σ),
+
+where P'' = p, and Euler and Maclaurin's formula fixes P(0) and P'(0). That one formula serves three times. With the
+ten latest nodes and σ = 1 it predicts where the forces are evaluated, once a step. With thirteen nodes centred on
+n it corrects, which gives the output at any time. Solved for the sums at n = 0, it starts the run.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chebgrav.compiled import OK, address_of, floats_at
+from chebgrav.jit import kernel
+from chebgrav.orbits import layout
+from chebgrav.orbits.dynamics import Dynamics
+from chebgrav.orbits.layout import accelerate, setting_at
+from chebgrav.orbits.time import Floats
+from chebgrav.orbits.vectors import FUSED, load, plus, point_mass, store
+
+REACH = 6  # nodes on each side of the corrector's centre, so a run evaluates this far beyond both its ends
+_WINDOW = 2 * REACH + 1
+_HISTORY = 10  # nodes in the predictor; with more, it would be stable only for shorter steps
+STABLE_ANGLE = 0.12  # the predictor diverges if the orbit turns by more radians than this in each step
+_ROUGH_PASSES, _PASSES = 3, 8  # the starter's error falls as (2 (6 ω h)²)^k / (2k)! over k passes
+_BERNOULLI = {2: 1 / 6, 4: -1 / 30, 6: 1 / 42, 8: -1 / 30, 10: 5 / 66, 12: -691 / 2730, 14: 7 / 6}
+
+
+def _polynomials(nodes: Floats) -> Floats:
+    """The share of each node's acceleration in P(σ), as [power of σ, node]."""
+    result = np.zeros((len(nodes) + 2, len(nodes)))
+    for j, node in enumerate(nodes):
+        others = np.delete(nodes, j)
+        for k, c in enumerate(np.poly(others)[::-1] / np.prod(node - others)):
+            result[k + 2, j] = c / ((k + 1) * (k + 2))
+            if k % 2:
+                result[1, j] -= c * _BERNOULLI[k + 1] / (k + 1)
+            else:
+                result[0, j] += c * _BERNOULLI[k + 2] / (k + 2)
+    return result
+
+
+_CORRECTOR = _polynomials(np.arange(-REACH, REACH + 1.0))
+_PREDICTOR = _polynomials(np.arange(1.0 - _HISTORY, 1))
+_NEXT_POSITION, _NEXT_VELOCITY = _PREDICTOR.sum(0), np.arange(_HISTORY + 2) @ _PREDICTOR
+
+# A node is a row [second, first, a], each of the three as long as the positions in y.
+_SECOND, _FIRST, _ACCELERATION = 0, 1, 2
+
+
+@kernel(fastmath=FUSED)
+def _correct(nodes: Floats, first: int, h: float, seconds: Floats, out: Floats) -> None:
+    """Fill out[time, position or velocity, entry] from nodes that are numbered from `first`."""
+    for i in range(len(seconds)):
+        centre = max(REACH, min(len(nodes) - 1 - REACH, math.floor(seconds[i] / h + 0.5) - first))
+        sigma = (seconds[i] - (first + centre) * h) / h
+        for k in range(out.shape[2]):
+            out[i, 0, k] = out[i, 1, k] = 0.0
+        for j in range(_WINDOW):
+            value = slope = 0.0
+            for power in range(_WINDOW + 1, -1, -1):
+                slope = slope * sigma + value
+                value = value * sigma + _CORRECTOR[power, j]
+            for k in range(out.shape[2]):
+                out[i, 0, k] += value * nodes[centre - REACH + j, _ACCELERATION, k]
+                out[i, 1, k] += slope * nodes[centre - REACH + j, _ACCELERATION, k]
+        for k in range(out.shape[2]):
+            second, rate = nodes[centre, _SECOND, k], nodes[centre, _FIRST, k]
+            out[i, 0, k] = h * h * (second + (sigma * rate + out[i, 0, k]))
+            out[i, 1, k] = h * (rate + out[i, 1, k])
+
+
+@kernel(fastmath=FUSED)
+def _start(
+    address: int, h: float, y0: Floats, nodes: Floats, seconds: Floats, y: Floats, light: Floats
+) -> int:
+    """Fill the thirteen nodes around the start, by iterating the corrector from the initial vector `y0`.
+
+    The rough passes change only the central term, so that the field is not asked for points far off the orbit.
+    """
+    setting, size = setting_at(address, 0), nodes.shape[2]
+    parts, node_bytes = floats_at(setting.parts), 8 * 3 * size
+    a_address = address_of(nodes) + 8 * _ACCELERATION * size
+    status = accelerate(address, 0.0, REACH, address_of(y0), a_address + REACH * node_bytes)
+    start = floats_at(address_of(y0))
+    others = plus(load(parts, 3 * layout.GRAVITY), -1.0, point_mass(setting.gm, load(start, 0)))
+    skew = load(parts, 3 * layout.SHADOW_SKEW)
+    for j in range(_WINDOW):
+        store(floats_at(address_of(light)), 3 * j, load(parts, 3 * layout.RADIATION))
+        for k in range(size):
+            nodes[j, _ACCELERATION, k] = nodes[REACH, _ACCELERATION, k]
+
+    for sweep in range(_ROUGH_PASSES + _PASSES + 1):
+        for k in range(size):
+            value = slope = 0.0
+            for j in range(_WINDOW):
+                value += _CORRECTOR[0, j] * nodes[j, _ACCELERATION, k]
+                slope += _CORRECTOR[1, j] * nodes[j, _ACCELERATION, k]
+                if k < 3:  # no polynomial follows a shadow's edge: its skew gives that part exactly
+                    slope -= _CORRECTOR[1, j] * light[j, k]
+            if k < 3:
+                slope -= skew[k] / 2
+            nodes[REACH, _SECOND, k], nodes[REACH, _FIRST, k] = (
+                y0[k] / (h * h) - value,
+                y0[size + k] / h - slope,
+            )
+            for way in (-1, 1):
+                for j in range(REACH, REACH + way * REACH, way):
+                    a, rate = nodes[j, _ACCELERATION, k], nodes[j, _FIRST, k]
+                    nodes[j + way, _SECOND, k] = nodes[j, _SECOND, k] + way * rate + a / 2
+                    nodes[j + way, _FIRST, k] = rate + way * (a + nodes[j + way, _ACCELERATION, k]) / 2
+        if status != OK or sweep == _ROUGH_PASSES + _PASSES:
+            break
+        _correct(nodes, -REACH, h, seconds, y)
+        for j in range(_WINDOW):
+            here, out = address_of(y) + 8 * 2 * size * j, a_address + j * node_bytes
+            if j == REACH or status != OK:
+                continue
+            if sweep < _ROUGH_PASSES:
+                store(floats_at(out), 0, plus(others, 1.0, point_mass(setting.gm, load(floats_at(here), 0))))
+            else:
+                status = accelerate(address, seconds[j], j, here, out)
+                store(floats_at(address_of(light)), 3 * j, load(parts, 3 * layout.RADIATION))
+    return status
+
+
+@kernel(fastmath=FUSED)
+def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tuple[int, int]:
+    """Fill the nodes after the thirteenth, up to one inside a body. Returns the status and the nodes now filled."""
+    setting, size = setting_at(address, 0), nodes.shape[2]
+    width = 3 * size
+    for n in range(_WINDOW, len(nodes)):
+        if setting.struck != layout.NOWHERE:
+            return OK, n
+        here = address_of(nodes) + 8 * width * n
+        new, old = floats_at(here), floats_at(here - 8 * width)
+        past = floats_at(here - 8 * (width * _HISTORY - 2 * size))
+        for k in range(size):
+            value = slope = 0.0
+            for j in range(_HISTORY):
+                value += _NEXT_POSITION[j] * past[j * width + k]
+                slope += _NEXT_VELOCITY[j] * past[j * width + k]
+            second, rate = old[k], old[size + k]
+            y[k], y[size + k] = h * h * (second + (rate + value)), h * (rate + slope)
+            new[k] = second + (rate + old[2 * size + k] / 2)
+        status = accelerate(address, (first + n) * h, first + n + REACH, address_of(y), here + 8 * 2 * size)
+        if status != OK:
+            return status, n
+        for k in range(size):
+            new[size + k] = old[size + k] + (old[2 * size + k] + new[2 * size + k]) / 2
+    return OK, len(nodes)
+
+
+class Checkpoint(NamedTuple):
+    """The latest thirteen nodes, and the number of the first."""
+
+    first: int
+    nodes: Floats
+
+
+class GaussJackson:
+    """The method over `duration` seconds, with a `step` of the same sign."""
+
+    def __init__(self, duration: float, step: float) -> None:
+        self.step = step
+        self._last = math.ceil(duration / step) + REACH
+
+    def begin(self, dynamics: Dynamics, y0: Floats) -> Checkpoint:
+        size, seconds = len(y0) // 2, self.step * np.arange(-REACH, REACH + 1.0)
+        nodes, y, light = np.empty((_WINDOW, 3, size)), np.empty((_WINDOW, 2, size)), np.empty((_WINDOW, 3))
+        dynamics.check(_start(dynamics.address, self.step, y0, nodes, seconds, y, light))
+        return Checkpoint(-REACH, nodes)
+
+    def advance(
+        self, dynamics: Dynamics, start: Any, evaluations: int
+    ) -> tuple[Floats, Checkpoint, float, float]:
+        count = min(_WINDOW + evaluations, self._last - start.first + 1)
+        nodes = np.empty((count, *start.nodes.shape[1:]))
+        nodes[:_WINDOW] = start.nodes
+        status, count = _advance(
+            dynamics.address, self.step, start.first, nodes, np.empty(2 * nodes.shape[2])
+        )
+        dynamics.check(status)
+        last = start.first + count - 1
+        # After a node inside a body there is no going on, so the corrector must serve off its centre.
+        reached = last if dynamics.setting["struck"] != layout.NOWHERE else last - REACH
+        after = Checkpoint(last + 1 - _WINDOW, nodes[count - _WINDOW : count].copy())
+        return nodes[:count], after, (last - REACH - 1) * self.step, reached * self.step
+
+    def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:
+        _correct(records, start.first, self.step, seconds, out)

@@ -1,0 +1,157 @@
+"""Which integrator to use, and with what step or tolerance."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError, warn
+from chebgrav.orbits.dop853 import STAGES
+from chebgrav.orbits.dynamics import surface_radius
+from chebgrav.orbits.ephemeris import Sky
+from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.gauss_jackson import REACH, STABLE_ANGLE
+from chebgrav.orbits.state import State
+from chebgrav.orbits.time import Floats, as_seconds
+
+METHODS = ("auto", "gauss-jackson", "dop853")
+DEFAULT_TOLERANCE = 1e-14
+
+_MOST_ECCENTRIC = 0.25  # beyond this a step that suits the periapsis is wasted on the rest of the orbit
+_STRONGEST_TIDE = 1e-3  # of a third body against the central pull, beyond which the orbit is no ellipse
+_STEP_ANGLE = 0.03  # radians of a circular orbit in one step, for a smooth field
+_ROUGHNESS = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Integrator:
+    """A method and its settings. What is left out follows the orbit and the field.
+
+    `step` (s) belongs to "gauss-jackson". `tolerance`, the relative error allowed in each step, belongs to
+    "dop853", as does `steps`: the times at which its steps are to end, in place of error control.
+    """
+
+    method: str = "auto"
+    step: float | None = None
+    tolerance: float | None = None
+    steps: Floats | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        methods = {checks.choice("the integrator", self.method, METHODS)} - {"auto"}
+        if self.step is not None:
+            vars(self)["step"] = checks.number("the step", self.step, 1e-6, 1e8, "s")
+            methods.add("gauss-jackson")
+        if self.tolerance is not None:
+            vars(self)["tolerance"] = checks.number("the integrator's tolerance", self.tolerance, 1e-16, 1e-3)
+            methods.add("dop853")
+        if self.steps is not None:
+            vars(self)["steps"] = _checked_steps(self.steps)
+            methods.add("dop853")
+        if len(methods) > 1:
+            raise ChebgravError("a step goes with gauss-jackson and a tolerance with dop853; they do not mix")
+        vars(self)["method"] = methods.pop() if methods else "auto"
+
+    def points(self, duration: float) -> int | None:
+        """A bound on the keys of the integration points over `duration`, if they are known ahead."""
+        if self.step:
+            return math.ceil(abs(duration) / self.step) + 2 * REACH + 1
+        return None if self.steps is None else STAGES * len(self.steps)
+
+
+def _checked_steps(given: Any) -> Floats:
+    steps = np.array(as_seconds(given))
+    if steps.ndim != 1 or not len(steps) or not (np.diff(steps, prepend=0) * steps[-1] > 0).all():
+        raise ChebgravError(
+            "steps must be the times at which the steps end, each further from 0 than the last"
+        )
+    steps.flags.writeable = False
+    return steps
+
+
+class Conic(NamedTuple):
+    """The shape of an osculating orbit."""
+
+    periapsis: float  # m
+    eccentricity: float
+
+    @classmethod
+    def through(cls, state: State, gm: float) -> "Conic":
+        r, v = state.position, state.velocity
+        distance, speed2, radial = math.sqrt(r @ r), float(v @ v), float(r @ v)
+        p = max(0.0, distance * distance * speed2 - radial * radial) / gm
+        e = math.sqrt(max(0.0, 1 + p * (speed2 / gm - 2 / distance)))
+        return cls(p / (1 + e), e)
+
+    def raised(self, floor: float) -> "Conic":
+        """The fastest part that is flown: no orbit goes on below the surface."""
+        return Conic(max(self.periapsis, floor, 1e-3), self.eccentricity)
+
+    def rate(self, gm: float) -> float:
+        """The angular rate at periapsis, rad/s."""
+        return math.sqrt(gm * (1 + self.eccentricity) / self.periapsis**3)
+
+
+def natural_step(forces: Forces, conic: Conic) -> float:
+    """The fixed step that keeps the error near 1e-10 of the radius over fifteen revolutions.
+
+    The orbit meets degree n of the field as a ripple of θ = n ω h radians a step. The sums integrate any ripple
+    below θ = 2π without drift. What remains is the error in the starting velocity, near θ¹³ times the ripple.
+    """
+    rate, e = conic.rate(forces.field.gm), conic.eccentricity
+    angle = _STEP_ANGLE / (1 + 3 * math.sqrt(min(e, 1.0)))
+    over_ground = rate + abs(forces.body.orientation.rate)
+    model = getattr(forces.field, "model", None)
+    if model is None:
+        return angle / over_ground / 4
+    n = np.arange(model.degree + 1.0)
+    power = np.einsum("nm,nm->n", model.c, model.c) + np.einsum("nm,nm->n", model.s, model.s)
+    ripple = (n + 1) * np.sqrt(power) * min(1.0, model.radius / conic.periapsis) ** n
+    roughness = float(ripple @ n**13)
+    return min(angle / rate, (_ROUGHNESS / roughness) ** (1 / 14) / over_ground if roughness else math.inf)
+
+
+def _is_steady(start: State, forces: Forces, conic: Conic) -> bool:
+    """Whether the orbit keeps a pace that one fixed step can follow."""
+    e = conic.eccentricity
+    if not hasattr(forces.field, "model") or e > _MOST_ECCENTRIC or conic.periapsis < surface_radius(forces):
+        return False
+    apoapsis = conic.periapsis * (1 + e) / (1 - e)
+    if not forces.third_bodies or apoapsis < 3 * surface_radius(forces):
+        return True
+    sky = Sky(forces.body, start.epoch, np.zeros(()), forces.ephemeris)
+    return all(
+        third.body.gm / forces.field.gm * (apoapsis / math.hypot(*sky.position(third.body))) ** 3
+        < _STRONGEST_TIDE
+        for third in forces.third_bodies
+    )
+
+
+def as_integrator(integrator: Integrator | str) -> Integrator:
+    """`integrator`, or the method of that name."""
+    return integrator if isinstance(integrator, Integrator) else Integrator(integrator)
+
+
+def choose_integrator(start: State, forces: Forces, integrator: Integrator | str = "auto") -> Integrator:
+    """`integrator` with its method, and its step or tolerance, filled in for this orbit."""
+    given, gm = as_integrator(integrator), forces.field.gm
+    if given.steps is not None or given.tolerance:
+        return given
+    conic = Conic.through(start, gm)
+    if given.method == "dop853" or (given.method == "auto" and not _is_steady(start, forces, conic)):
+        return Integrator(tolerance=DEFAULT_TOLERANCE)
+    conic = conic.raised(surface_radius(forces))
+    if given.step is None:
+        # Steps of three binary digits and a sign make every node's time exact, and nearby orbits agree on one.
+        fraction, exponent = math.frexp(natural_step(forces, conic))
+        return Integrator(step=math.ldexp(math.floor(16 * fraction), exponent - 4))
+    longest = STABLE_ANGLE / conic.rate(gm)
+    if given.step > longest:
+        message = (
+            f"a step of {given.step:g} s is too long for this orbit, which allows {longest:.3g} s at most"
+        )
+        if conic.eccentricity <= _MOST_ECCENTRIC:
+            raise ChebgravError(message)
+        warn(f"{message} at periapsis; dop853 suits it better")
+    return given

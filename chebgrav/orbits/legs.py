@@ -1,0 +1,93 @@
+"""A run as a chain of legs, each short enough that Ctrl-C is heard and that it can be computed again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from chebgrav.orbits import layout
+from chebgrav.orbits.bodies import Body
+from chebgrav.orbits.dynamics import Dynamics, Problem
+from chebgrav.orbits.time import Floats
+
+_SEARCH_POINTS = 64
+_SEARCHES = 7  # each narrows the moment of impact by _SEARCH_POINTS
+
+
+class Stepper(Protocol):
+    """An integrator's compiled loop. It holds no state: that is in the checkpoints, which only it reads."""
+
+    step: float  # signed, or 0 if it varies
+
+    def begin(self, dynamics: Dynamics, y0: Floats) -> Any:
+        """The checkpoint at the start."""
+
+    def advance(self, dynamics: Dynamics, start: Any, evaluations: int) -> tuple[Floats, Any, float, float]:
+        """Go on for about so many evaluations, or until a point lies inside a body.
+
+        Returns the records for `sample`, the next checkpoint, a time before the last step, and the time reached.
+        """
+
+    def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:
+        """Fill out[time, position or velocity, entry], for as many entries as it has room for."""
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One call of `Stepper.advance`."""
+
+    start: Any
+    evaluations: int
+    end: float
+    records: Floats | None  # None if they were not kept
+
+
+@dataclass(frozen=True)
+class Legs:
+    """The dense output of a run."""
+
+    problem: Problem
+    stepper: Stepper
+    legs: Sequence[Leg]
+
+    def records(self, index: int) -> Floats:
+        """A leg's records, computed again, to the same bits, if they were not kept."""
+        leg = self.legs[index]
+        if leg.records is not None:
+            return leg.records
+        return self.stepper.advance(Dynamics(self.problem, self.stepper.step), leg.start, leg.evaluations)[0]
+
+    def sample(self, seconds: Floats, columns: int) -> Floats:
+        """The first `columns` columns at times (n,), as [time, position or velocity, entry]."""
+        out = np.empty((len(seconds), 2, 3 * columns))
+        owners = np.searchsorted([abs(leg.end) for leg in self.legs[:-1]], abs(seconds))
+        order = np.argsort(owners, kind="stable")
+        edges = np.searchsorted(owners[order], np.arange(len(self.legs) + 1))
+        for index in np.flatnonzero(np.diff(edges)) if self.legs else ():
+            rows = order[edges[index] : edges[index + 1]]
+            part = np.empty((len(rows), *out.shape[1:]))
+            self.stepper.sample(self.legs[index].start, self.records(index), seconds[rows], part)
+            out[rows] = part
+        if not seconds.all():
+            out[seconds == 0] = self.problem.initial().reshape(2, -1)[:, : 3 * columns]
+        return out
+
+
+def find_impact(
+    dynamics: Dynamics, stepper: Stepper, start: Any, records: Floats, early: float, late: float
+) -> tuple[float, Body] | None:
+    """The last moment outside a body between two times of a leg, and the body, if the orbit enters one."""
+    dynamics.setting["struck"] = layout.NOWHERE
+    y, impact = np.empty((_SEARCH_POINTS + 1, 2, 3 * dynamics.setting["columns"])), None
+    for _ in range(_SEARCHES):
+        seconds = np.linspace(early, late, len(y))
+        stepper.sample(start, records, seconds, y)
+        for i in range(1, len(y)):
+            if body := dynamics.body_around(seconds[i], y[i].ravel()):
+                early, late = seconds[i - 1 : i + 1]
+                impact = float(early), body
+                break
+        else:
+            break
+    return impact

@@ -1,0 +1,232 @@
+"""`propagate`: checks what it is given, and drives the compiled loops leg by leg."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, overload
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError, warn
+from chebgrav.field import MAX_THREADS
+from chebgrav.orbits import layout
+from chebgrav.orbits.dop853 import Dop853
+from chebgrav.orbits.dynamics import Dynamics, FieldPartials, Problem, surface_radius
+from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.gauss_jackson import REACH, GaussJackson
+from chebgrav.orbits.integrators import Conic, Integrator, as_integrator, choose_integrator, natural_step
+from chebgrav.orbits.legs import Leg, Legs, Stepper, find_impact
+from chebgrav.orbits.state import State
+from chebgrav.orbits.time import DAY, Epoch
+from chebgrav.orbits.timetable import Timetable, tabulate
+from chebgrav.orbits.trajectory import Trajectory
+from chebgrav.progress import progress_bar
+
+LONGEST_RUN = 200 * 365.25 * DAY
+MOST_STEPS = 10**9
+
+_LEG_SECONDS = 0.1  # of computing, after which Ctrl-C and the progress bar get their turn
+_LEG_EVALUATIONS = 32, 16384
+_LEG_COLUMNS = 2**17  # evaluations times columns, which bounds a leg's memory
+_HARDEST_BRAKING = 1e-5  # drag over gravity at which a fixed step no longer follows the decay
+_STEP_SLACK = 1.2  # how far the natural step may fall below the one in use
+
+
+class _Unsteady(Exception):
+    """The orbit has changed so much that the step chosen for it no longer serves."""
+
+
+def _check_start(start: State, forces: Forces) -> None:
+    distance, radius = math.hypot(*start.position), surface_radius(forces)
+    if distance == 0 or distance < radius * (1 - forces.body.flattening):
+        hint = ". Is it in km? Python calls take metres" if distance < radius / 100 < 10 * distance else ""
+        raise ChebgravError(
+            f"the start is {distance:.7g} m from the centre, inside {forces.body} (radius {radius:.7g} m){hint}"
+        )
+
+
+def _stepper(integrator: Integrator, duration: float) -> Stepper:
+    if integrator.step:
+        if abs(duration) / integrator.step > MOST_STEPS:
+            raise ChebgravError(
+                f"{abs(duration):g} s in steps of {integrator.step:g} s is over the limit of {MOST_STEPS:,} steps"
+            )
+        return GaussJackson(duration, math.copysign(integrator.step, duration))
+    steps = integrator.steps
+    if steps is not None and duration and not 0 < duration / steps[-1] <= 1:
+        raise ChebgravError(f"the steps to replay run from 0 to {steps[-1]:g} s, not to {duration:g} s")
+    return Dop853(duration, integrator.tolerance or 0.0, steps)
+
+
+def _outgrown(dynamics: Dynamics, problem: Problem, step: float) -> bool:
+    """Whether the orbit has sunk, or drag has grown, beyond what a fixed step was chosen for."""
+    nearest, gm = float(dynamics.setting["nearest"]), problem.forces.field.gm
+    if dynamics.setting["braking"] > _HARDEST_BRAKING * gm / nearest**2:
+        return True
+    conic = Conic.through(problem.start, gm)
+    if nearest > 0.99 * conic.periapsis:
+        return False
+    sunk = Conic(nearest, conic.eccentricity)
+    allowed = natural_step(problem.forces, conic) / natural_step(problem.forces, sunk)
+    return allowed > _STEP_SLACK and abs(step) > _STEP_SLACK * natural_step(problem.forces, sunk)
+
+
+def _fly(
+    problem: Problem,
+    duration: float,
+    integrator: Integrator,
+    may_switch: bool,
+    memory: float,
+    report: Callable[[float], None],
+) -> Trajectory:
+    """Integrate one orbit. `report` is told the seconds flown in each leg, and may raise to end the run."""
+    stepper = _stepper(integrator, duration)
+    dynamics, y0 = Dynamics(problem, stepper.step), problem.initial()
+    setting, legs, impact, reached, strained = dynamics.setting, [], None, 0.0, False
+    if body := dynamics.body_around(0.0, y0):
+        raise ChebgravError(f"the start lies inside {body}")
+    checkpoint = stepper.begin(dynamics, y0)
+    fewest, most = _LEG_EVALUATIONS
+    evaluations, most = fewest, max(fewest, min(most, _LEG_COLUMNS // problem.columns))
+    while abs(reached) < abs(duration) and not impact:
+        began = time.perf_counter()
+        records, following, early, end = stepper.advance(dynamics, checkpoint, evaluations)
+        pace = (time.perf_counter() - began) / evaluations
+        end = math.copysign(min(abs(end), abs(duration)), duration)
+        if setting["struck"] != layout.NOWHERE:
+            early = early if early * duration > 0 else 0.0
+            impact = find_impact(dynamics, stepper, checkpoint, records, early, end)
+            end = impact[0] if impact else end
+        if stepper.step and not strained and (strained := _outgrown(dynamics, problem, stepper.step)):
+            if may_switch:
+                report(-abs(reached))
+                raise _Unsteady
+            warn(
+                f"the orbit sinks too far for the fixed step of {integrator.step:g} s; dop853 would follow it"
+            )
+        # A leg that ended at a surface is always kept, since the starter may be what ended it.
+        memory -= records.nbytes
+        legs.append(Leg(checkpoint, evaluations, end, records if memory >= 0 or not legs else None))
+        report(abs(end - reached))
+        checkpoint, reached = following, end
+        evaluations = int(max(fewest, min(most, _LEG_SECONDS / (pace + 1e-12))))
+    dynamics.settle()
+    return Trajectory(
+        problem.start,
+        problem.forces,
+        reached,
+        impact[1].name if impact else None,
+        integrator,
+        tuple(problem.parameters),
+        int(setting["evaluations"]),
+        (float(setting["nearest"]), float(setting["farthest"])),
+        Legs(problem, stepper, legs),
+    )
+
+
+def _checked_parameters(parameters: Iterable[str], forces: Forces) -> tuple[str, ...]:
+    listed = isinstance(parameters, Iterable) and not isinstance(parameters, str)
+    names: tuple[Any, ...] = tuple(parameters) if listed else (parameters,)
+    for name in names:
+        forces.parameter(name)
+        if names.count(name) > 1:
+            raise ChebgravError(f"the parameter {name!r} is listed twice")
+    return names
+
+
+def _checked_starts(start: Any, forces: Forces) -> list[State]:
+    if not isinstance(forces, Forces):
+        raise ChebgravError(f"forces must be Forces(field, body=...); got {type(forces).__name__}")
+    starts = list(start) if isinstance(start, Iterable) else [start]
+    for state in starts:
+        if not isinstance(state, State):
+            raise ChebgravError(
+                f"the start must be State(epoch, position, velocity), or a list of them; got {checks.shown(state)}"
+            )
+        _check_start(state, forces)
+    return starts
+
+
+def _on_threads(
+    job: Callable[[int], Trajectory], count: int, threads: int, stop: threading.Event
+) -> list[Any]:
+    """job(0), job(1) and so on. After an error or Ctrl-C, `stop` tells the jobs under way to give up."""
+    if min(threads, count) < 2:
+        return [job(index) for index in range(count)]
+    pool = ThreadPoolExecutor(min(threads, count))
+    try:
+        return list(pool.map(job, range(count)))
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+@overload
+def propagate(start: State, duration: float, forces: Forces, stm: bool = ..., **more: Any) -> Trajectory: ...
+@overload
+def propagate(
+    start: Sequence[State], duration: float, forces: Forces, stm: bool = ..., **more: Any
+) -> list[Trajectory]: ...
+def propagate(  # type: ignore[misc]
+    start: State | Sequence[State],
+    duration: float,
+    forces: Forces,
+    stm: bool = False,
+    *,
+    parameters: Iterable[str] = (),
+    integrator: Integrator | str = "auto",
+    field_partials: FieldPartials | None = None,
+    memory: float = 32e6,
+    threads: int = 1,
+    progress: bool | None = None,
+) -> Trajectory | list[Trajectory]:
+    """Fly `start` for `duration` seconds, backward if that is negative. A list of states gives a list of orbits.
+
+    stm: also integrate the state transition matrix.
+    parameters: names of force parameters, such as "cd", whose sensitivities are wanted; implies `stm`.
+    integrator: "auto", "gauss-jackson", "dop853", or an Integrator that sets the step or tolerance.
+    field_partials: the derivatives of the field by parameters of its own, for their sensitivities.
+    memory: bytes of dense output to keep, over all orbits. The rest is computed again when it is asked for.
+    threads: how many orbits of a list to fly at once.
+    progress: show a bar on stderr during a long run; by default, only on a terminal.
+
+    An orbit that hits a body ends there, with a warning, and names the body in `impact`.
+    """
+    starts = _checked_starts(start, forces)
+    duration = checks.number("the duration", duration, -LONGEST_RUN, LONGEST_RUN, "s")
+    names, given = _checked_parameters(parameters, forces), as_integrator(integrator)
+    threads = checks.integer("threads", threads, 1, MAX_THREADS)
+    memory = math.inf if memory == math.inf else checks.number("memory", memory, 0, unit="bytes")
+    stm = bool(stm or names or field_partials)
+    stop = threading.Event()
+
+    @cache
+    def timetable(epoch: Epoch, step: float | None) -> Timetable:
+        return tabulate(forces, epoch, duration, (REACH + 1) * (step or 0.0))
+
+    def report(seconds: float) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        advance(seconds)
+
+    def fly(index: int, wanted: Integrator = given) -> Trajectory:
+        state = starts[index]
+        chosen = choose_integrator(state, forces, wanted)
+        problem = Problem(state, forces, timetable(state.epoch, chosen.step), stm, names, field_partials)
+        try:
+            return _fly(problem, duration, chosen, wanted.method == "auto", memory / len(starts), report)
+        except _Unsteady:
+            return fly(index, Integrator("dop853"))
+
+    with progress_bar("Propagating", abs(duration) * len(starts), progress) as advance:
+        orbits = _on_threads(fly, len(starts), threads, stop)
+    if hit := [orbit for orbit in orbits if orbit.impact]:
+        which = (
+            "the orbit" if len(orbits) == 1 else f"{len(hit)} of {len(orbits)} orbits end early; the first"
+        )
+        warn(
+            f"{which} hits {hit[0].impact} after {hit[0].duration:.3f} s, at {hit[0].final.epoch}, and ends there"
+        )
+    return orbits[0] if isinstance(start, State) else orbits

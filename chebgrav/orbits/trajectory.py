@@ -1,0 +1,113 @@
+"""A propagated orbit, which can be asked for any time within it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chebgrav.errors import ChebgravError
+from chebgrav.orbits.dynamics import Dynamics, Problem
+from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.legs import Legs
+from chebgrav.orbits.state import State
+from chebgrav.orbits.time import EpochLike, Floats, as_epoch, as_seconds
+
+_SLACK = 1e-6  # s; times that were read from text may overshoot the ends by this much
+
+
+class States(NamedTuple):
+    """An orbit at several times."""
+
+    seconds: Floats  # (...)
+    position: Floats  # (..., 3)
+    velocity: Floats  # (..., 3)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """What `propagate` returns. Times are seconds from the start, and are negative in a backward run."""
+
+    start: State
+    forces: Forces
+    duration: float  # as flown, which an impact cuts short
+    impact: str | None  # the name of the body that was hit
+    integrator: Integrator  # with the step or tolerance that was used
+    parameters: tuple[str, ...]
+    evaluations: int  # of the central field
+    distances: tuple[float, float]  # the least and greatest at which the field was evaluated, m
+    _output: Legs
+
+    @cached_property
+    def final(self) -> State:
+        """The state at the end, or at the impact."""
+        return self.at(self.duration)
+
+    def _seconds(self, seconds: ArrayLike | None) -> Floats:
+        times = as_seconds(self.duration if seconds is None else seconds)
+        low, high = sorted((0.0, self.duration))
+        outside = (times < low - _SLACK) | (times > high + _SLACK)
+        if outside.any():
+            cause = f", where it hit {self.impact}" if self.impact else ""
+            raise ChebgravError(
+                f"the orbit runs from 0 to {self.duration:.12g} s{cause}; got {times[outside].flat[0]:.12g} s"
+            )
+        return times.clip(low, high)
+
+    def vectors(self, seconds: ArrayLike) -> Floats:
+        """Position and velocity, with shape (..., 6)."""
+        times = self._seconds(seconds)
+        return self._output.sample(times.ravel(), 1).reshape(*times.shape, 6)
+
+    @overload
+    def at(self, seconds: float | EpochLike) -> State: ...  # type: ignore[overload-overlap]
+    @overload
+    def at(self, seconds: ArrayLike) -> States: ...
+    def at(self, seconds: ArrayLike | EpochLike) -> State | States:
+        """The State at one time, in seconds or as an epoch; or the positions and velocities at many."""
+        if isinstance(seconds, EpochLike):
+            seconds = as_epoch(seconds) - self.start.epoch
+        times = self._seconds(seconds)
+        vectors = self.vectors(times)
+        if times.ndim:
+            return States(times, vectors[..., :3], vectors[..., 3:])
+        return State(self.start.epoch + float(times), vectors[:3], vectors[3:])
+
+    def partials(self, seconds: ArrayLike | None = None) -> Floats:
+        """The state's derivatives by the initial state and then by each parameter: (..., 6, 6 + parameters).
+
+        The time is the end unless given.
+        """
+        columns = self._output.problem.columns
+        if columns == 1:
+            raise ChebgravError("this orbit has no transition matrix; propagate it with stm=True")
+        times = self._seconds(seconds)
+        values = self._output.sample(times.ravel(), columns).reshape(-1, 2, columns, 3)
+        return values[:, :, 1:].transpose(0, 1, 3, 2).reshape(*times.shape, 6, columns - 1)
+
+    def stm(self, seconds: ArrayLike | None = None) -> Floats:
+        """The state transition matrix from the start, (..., 6, 6). The time is the end unless given."""
+        return self.partials(seconds)[..., :6]
+
+    def accelerations(self, seconds: ArrayLike) -> dict[str, Floats]:
+        """Each force's inertial acceleration along the orbit, by name, with shape (..., 3)."""
+        times = self._seconds(seconds)
+        problem = Problem(self.start, self.forces, self._output.problem.timetable)
+        return Dynamics(problem).accelerations(times, self.vectors(times))
+
+    def replay(self) -> Integrator:
+        """An integrator that takes these very steps again, so that nearby orbits differ smoothly."""
+        count = len(self._output.legs)
+        if self.integrator.step or not count:
+            return self.integrator
+        ends = [self._output.records(index)[:, 1].copy() for index in range(count)]
+        return Integrator(steps=np.concatenate(ends))
+
+    def __repr__(self) -> str:
+        end = f", ends on {self.impact}" if self.impact else ""
+        return (
+            f"<Trajectory of {self.duration:g} s from {self.start.epoch} around {self.forces.body}: "
+            f"{self.integrator.method}, {self.evaluations:,} evaluations{end}>"
+        )
