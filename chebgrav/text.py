@@ -9,7 +9,7 @@ import secrets
 import shutil
 import tomllib
 import zlib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -127,7 +127,7 @@ def _decoded(path: PathLike, limit: int) -> Iterator[str]:
         yield newlines.decode(text.replace("\r\r\n", "\n") if "\r" in text else text, final=not block)
 
 
-def read_blocks(path: PathLike, limit: int = SIZE_LIMIT) -> Iterator[str]:
+def read_blocks(path: PathLike, limit: int = SIZE_LIMIT) -> Generator[str, None, None]:
     """Yield a file's text in blocks of whole lines, as `read_text` would give it."""
     rest = ""
     for text in _decoded(path, limit):

@@ -1,40 +1,55 @@
 """`load_model`: a bundled name or a file in, a Model out."""
 
-from dataclasses import replace
-from typing import Any
+import os
 
-import numpy as np
-
-from chebgrav.models.bundled import bundled_name, load_bundled
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+from chebgrav.models.bundled import BUNDLED, bundled_name, load_bundled
+from chebgrav.models.epochs import decimal_year
 from chebgrav.models.model import Model
-from chebgrav.text import read_lines
+from chebgrav.text import PathLike, as_path
 
 
 def load_model(
-    source: Any,
+    source: PathLike,
     degree: int | None = None,
     order: int | None = None,
     *,
-    epoch: Any = None,
+    epoch: object = None,
     gm: float | None = None,
     radius: float | None = None,
+    tide_system: str | None = None,
 ) -> Model:
+    """Load "EGM2008", "EGM96" or a gravity file in any known format, up to `degree` and `order`.
+
+    `epoch`, a date or a decimal year, is the time at which a time-variable model is evaluated. `gm` (m³/s²),
+    `radius` (m) and `tide_system` stand in for what the file says, or does not say; no coefficient is changed.
+    """
+    model, _ = load_with_format(source, degree, order, epoch=epoch, gm=gm, radius=radius)
+    return model if tide_system is None else model._with(tide_system=tide_system)
+
+
+def load_with_format(
+    source: PathLike,
+    degree: int | None,
+    order: int | None,
+    *,
+    epoch: object,
+    gm: float | None,
+    radius: float | None,
+) -> tuple[Model, str]:
+    """As `load_model`, with the name of the format."""
+    degree = None if degree is None else checks.integer("degree", degree, 0)
+    gm = None if gm is None else checks.positive("gm", gm)
+    radius = None if radius is None else checks.positive("radius", radius)
+    year = None if epoch is None else decimal_year(epoch)
     if name := bundled_name(source):
-        model = load_bundled(name)
-    else:
-        words = [line.lower().split() for _, line in read_lines(source)]
-        head = {w[0]: w[1] for w in words if len(w) > 1 and w[0] != "gfc"}
-        rows = np.array([[float(x.replace("d", "e")) for x in w[1:5]] for w in words if w and w[0] == "gfc"])
-        n, m = rows[:, :2].T.astype(int)
-        c, s = np.zeros((2, n.max() + 1, n.max() + 1))
-        c[n, m], s[n, m] = rows[:, 2:].T
-        model = Model(
-            float(head["earth_gravity_constant"]),
-            float(head["radius"]),
-            c,
-            s,
-            name=head["modelname"].upper(),
-            tide_system=head.get("tide_system", "unknown"),
-        )
-    model = replace(model, gm=gm or model.gm, radius=radius or model.radius)
-    return model.truncated(degree, order)
+        model = load_bundled(name).truncated(degree, order)
+        return model._with(gm=gm or model.gm, radius=radius or model.radius), "bundled"
+    if not os.path.exists(as_path(source)):
+        raise ChebgravError(f"{source}: no such file, and the bundled models are {' and '.join(BUNDLED)}")
+
+    from chebgrav.models.formats.reading import read_file
+
+    model, file_format = read_file(source, degree, year, gm, radius)
+    return model.truncated(None, order), file_format

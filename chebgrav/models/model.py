@@ -1,14 +1,18 @@
 """A spherical-harmonic gravity model as an immutable value."""
 
 import hashlib
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
+from chebgrav.models import tides
+
+if TYPE_CHECKING:
+    from chebgrav.text import PathLike
 
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide", "unknown")
 
@@ -67,9 +71,64 @@ class Model:
         if (degree, order) == (self.degree, self.order):
             return self
         kept = np.s_[: degree + 1, : order + 1]
-        return Model(
-            self.gm, self.radius, self.c[kept], self.s[kept], name=self.name, tide_system=self.tide_system
-        )
+        return self._with(c=self.c[kept], s=self.s[kept])
+
+    def to_tide_system(self, tide_system: str, *, k20: float = tides.K20) -> "Model":
+        """This Earth model as "tide_free", "zero_tide" or "mean_tide". Only C̄20 changes."""
+        checks.choice("tide_system", tide_system, TIDE_SYSTEMS[:3])
+        k20 = checks.number("k20", k20, 0, 1.5)
+        if tide_system == self.tide_system:
+            return self
+        if self.tide_system == "unknown":
+            raise ChebgravError(
+                f"the tide system of {self.name} is unknown; load it with tide_system= to say"
+            )
+        if not 3.9e14 < self.gm < 4.1e14:
+            raise ChebgravError(
+                f"only the Earth's permanent tide is known; {self.name} has GM {self.gm:.6g} m³/s²"
+            )
+        c = self.c[:, : self.order + 1].copy()
+        c[2:3, 0] += tides.permanent_tide(tide_system, k20) - tides.permanent_tide(self.tide_system, k20)
+        return self._with(c=c, tide_system=tide_system)
+
+    def degree_needed(self, altitude: float, tolerance: float, *, rms: bool = False) -> int:
+        """The lowest degree whose higher terms add at most `tolerance` · GM/r² to the acceleration.
+
+        That holds at every point `altitude` metres or more above the radius or, with `rms`, in the root mean
+        square over the sphere, which needs fewer degrees.
+        """
+        altitude = checks.number("altitude", altitude, -self.radius / 100, unit="m")
+        tolerance = checks.positive("tolerance", tolerance)
+        n = np.arange(self.degree + 1.0)
+        with np.errstate(under="ignore", over="ignore"):
+            # Degree n alone has a mean square of (n + 1)(2n + 1) (R/r)^2n Σ_m (C² + S²). By the addition
+            # theorem and Cauchy-Schwarz, its square is nowhere more than 2n + 1 times that.
+            amplitude = np.hypot(np.linalg.norm(self.c, axis=1), np.linalg.norm(self.s, axis=1))
+            size = np.sqrt((n + 1) * (2 * n + 1)) * amplitude * (self.radius / (self.radius + altitude)) ** n
+            from_top = (size if rms else size * np.sqrt(2 * n + 1))[:0:-1]
+            dropped = np.hypot.accumulate(from_top) if rms else np.cumsum(from_top)
+        return int(np.count_nonzero(dropped > tolerance))
+
+    def save(self, path: "PathLike") -> None:
+        """Write an ICGEM file, gzipped if named .gz, that `load_model` reads back exactly."""
+        from chebgrav.models.formats.icgem import lines_of
+        from chebgrav.text import write_text
+
+        write_text(path, lines_of(self))
+
+    @classmethod
+    def from_pyshtools(cls, coefficients: Any, *, tide_system: str = "unknown") -> "Model":
+        """The model in a pyshtools SHGravCoeffs, whatever its normalization and phase."""
+        if not all(hasattr(coefficients, name) for name in ("gm", "r0", "to_array")):
+            raise ChebgravError(f"expected a pyshtools SHGravCoeffs; got a {type(coefficients).__name__}")
+        c, s = coefficients.to_array(normalization="4pi", csphase=1, errors=False)
+        name = coefficients.name or "unnamed"
+        return cls(coefficients.gm, coefficients.r0, c, s, name=name, tide_system=tide_system)
+
+    def _with(self, **changes: Any) -> "Model":
+        """As `dataclasses.replace`, but keeping the order, which the square arrays do not show."""
+        kept = np.s_[:, : self.order + 1]
+        return replace(self, **{"c": self.c[kept], "s": self.s[kept], **changes})
 
     def __eq__(self, other: object) -> bool:
         """Equal models give the same field in the same tide system, whatever their names."""

@@ -1,0 +1,1 @@
+"""One reader per layout of gravity file, and what they share."""

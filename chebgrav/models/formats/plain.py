@@ -1,0 +1,99 @@
+"""Rows of "n m C S" under one line of numbers, or under nothing.
+
+R, GM, σ(GM), N, M, normalization, longitude, latitude     PDS SHADR; Basilisk
+R, GM, N, M  or  GM, R, N, M                                pykep; GSFC sha
+R, GM, ω, N                                                 pyshtools
+GM, R                                                       Tudat
+N, GM, R                                                    CHarm
+no header                                                   NGA EGM
+"""
+
+import re
+from dataclasses import replace
+
+from chebgrav.checks import shown
+from chebgrav.models.formats.constants import readings
+from chebgrav.models.formats.source import Header, Source
+from chebgrav.models.formats.terms import Term, real, term, words_of
+
+_NUMERIC = r"[-+]?\.?\d"
+_NOT_A_MODEL = (
+    "this is no gravity model in a known format "
+    "(ICGEM, PDS SHADR, GMAT cof, STK grv, NGA EGM, GRGS, SHM/GSM, or rows of n m C S)"
+)
+
+
+def numeric_row(words: list[str]) -> Term | None:
+    return term(words, bare_zonals=True) if re.match(_NUMERIC, words[0]) else None
+
+
+def _is_row(words: list[str]) -> bool:
+    """A header that starts with two whole numbers goes on with a degree, where a row has C."""
+    if len(words) < 3 or not (words[0].isdigit() and words[1].isdigit()):
+        return False
+    return real(words[1]) == 0 or not (words[2].isdigit() and real(words[2]) not in (0, 1))
+
+
+def _first_numbers(source: Source) -> int:
+    """The line where the numbers start, under any title or column names."""
+    if source.find("pds_version_id"):
+        raise source.error(1, "this is a PDS label; give the table that it describes, often named *_sha.tab")
+    if magnetic := source.find(r"[\d.]+\s+wmm|[di]grf\d|g/h\s"):
+        raise source.error(magnetic, "this is a model of the magnetic field, not of gravity")
+    for number, line in enumerate(source.lines, 1):
+        words = words_of(line)
+        if words and re.match(_NUMERIC, line) and 2 * sum(real(w) is not None for w in words) >= len(words):
+            return number
+        # A first row with a fault at its start must not pass for a title.
+        if line[:1] not in "#%!/" and len(words) >= 4 and all(real(w) is not None for w in words[1:]):
+            raise source.error(
+                number, f"expected a number; got {shown(words[0])}. If that is no slip, {_NOT_A_MODEL}"
+            )
+    raise source.error(1, _NOT_A_MODEL if any(source.lines) else "the file is empty")
+
+
+def read_header(source: Source, constants_given: bool) -> Header:
+    line = _first_numbers(source)
+    words = words_of(source.lines[line - 1])
+    unnormalized = re.search(r"\bun-?normali[sz]ed", " ".join(source.lines[: line - 1]), re.IGNORECASE)
+    header = Header(
+        "plain table", line - 1, numeric_row, keyword="", normalized=False if unnormalized else None
+    )
+    if _is_row(words):
+        return header
+
+    first_row = source.find(_NUMERIC, line)
+    if not (first_row and _is_row(words_of(source.lines[first_row - 1]))):
+        raise source.error(first_row or line, f"expected a row of n m C S; {_NOT_A_MODEL}")
+    headings = source.find(r'[nl][\s,;"]+m\b|degree\b', line)
+    header = replace(header, end=headings if line < headings < first_row else line)
+    values = [real(word) or 0.0 for word in words]
+    if len(words) == 1:
+        return replace(header, degree=source.size(line, "degree", words[0]))
+
+    if len(words) == 3 and words[0].isdigit() and not words[2].isdigit():
+        pair, sizes = values[1:], words[:1]
+    else:
+        # A third number that is no degree is the uncertainty of GM or the rate of spin.
+        skip = len(words) > 4 or (len(words) > 2 and not (values[2] >= 1 and values[2].is_integer()))
+        pair, sizes = values[:2], words[2 + skip : 4 + skip]
+    degree, order = [*(source.size(line, "degree", word) for word in sizes), None, None][:2]
+    header = replace(header, format="table with a one-line header", degree=degree, order=order)
+    if len(words) >= 6:
+        state = source.choice(
+            line, "the normalization state", words[5].removesuffix(".0"), {"1": True, "0": False}
+        )
+        if any(values[6:8]):
+            raise source.error(line, "the expansion is about a reference longitude or latitude other than 0")
+        header = replace(header, format="PDS SHADR", normalized=state)
+    if constants_given:
+        return header
+
+    found = readings(*pair)
+    if len(found) != 1:
+        options = " or ".join(f"GM {gm:.6g} m³/s² with radius {radius:.6g} m" for gm, radius in found)
+        cause = f"could mean {options}" if found else "are no plausible GM and radius, in m or km"
+        raise source.error(
+            line, f"{pair[0]:.9g} and {pair[1]:.9g} {cause}; give gm= and radius= (--gm, --radius)"
+        )
+    return replace(header, gm=found[0][0], radius=found[0][1])

@@ -1,0 +1,94 @@
+"""A gravity file opened for reading, and what each format's reader says about it."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from chebgrav.checks import shown
+from chebgrav.errors import ChebgravError
+from chebgrav.models.formats.terms import BadField, Term, positive, whole
+from chebgrav.text import PathLike, line_error, read_blocks
+
+SIZE_LIMIT = 3_000_000_000  # bytes: a model at the degree limit, with its sigmas
+HEADER_LIMIT = 2000  # lines
+
+_TYPESET = str.maketrans("−–\xa0\u202f\u200b", "--   ")
+_DECIMAL_COMMA_ROW = re.compile(
+    r'^[ \t"]*(?:[a-z]\w*[ \t;"]+)?\d+[ \t;"]+\d+[ \t;"]+[-+]?\d*,\d', re.M | re.I
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a file says before its rows, and how to read them."""
+
+    format: str
+    end: int  # the number of the header's last line
+    parse: Callable[[list[str]], Term | None]  # a row's words to its term; None for a line that is no row
+    keyword: str | None = None  # what starts a plain row of numbers, if such rows can be read in bulk
+    comment: str = ""  # pattern of the format's own comment lines
+    closing: str = ""  # pattern of the line that must end the rows
+    late_rates: bool = False  # whether a later row can add a rate to a term that has been read
+    declared_gravity: bool = False
+    gm: float | None = None
+    radius: float | None = None
+    degree: int | None = None
+    order: int | None = None
+    normalized: bool | None = None  # None where the file does not say
+    name: str = ""
+    tide_system: str = "unknown"
+
+
+class Source:
+    """The top of a file as `lines`, the rest as a stream, and the warnings that reading it has earned."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        self._stream = read_blocks(path, SIZE_LIMIT)
+        blocks = (block if block.isascii() else block.translate(_TYPESET) for block in self._stream)
+        self._top = "".join(islice(blocks, 2))
+        self._rest: Iterator[str] = blocks
+        if _DECIMAL_COMMA_ROW.search(self._top, 0, 50_000):
+            self._top = re.sub(r",(?=\d)", ".", self._top)
+            self._rest = (block.replace(",", ".") for block in blocks)
+        top = self._top.removesuffix("\n").split("\n", HEADER_LIMIT)[:HEADER_LIMIT]
+        self.lines = [line.strip(' \t,;"') for line in top]
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def blocks_after(self, line: int) -> Iterator[str]:
+        return chain(filter(None, self._top.split("\n", line)[line:]), self._rest)
+
+    def find(self, pattern: str, after: int = 0) -> int:
+        """The number of the first line past line `after` that starts with `pattern`, in any case; or 0."""
+        match = re.compile(pattern, re.IGNORECASE).match
+        return next((number for number, line in enumerate(self.lines[after:], after + 1) if match(line)), 0)
+
+    def error(self, line: int, cause: str) -> ChebgravError:
+        return line_error(self.path, line, cause)
+
+    def note(self, line: int, remark: str) -> None:
+        self.notes.append(str(self.error(line, remark)))
+
+    def constant(self, line: int, name: str, word: str) -> float:
+        """A header's GM or radius."""
+        try:
+            return positive(name, word)
+        except BadField as fault:
+            raise self.error(line, str(fault)) from None
+
+    def size(self, line: int, name: str, word: str) -> int:
+        """A header's degree or order."""
+        try:
+            return whole(name, word)
+        except BadField as fault:
+            raise self.error(line, str(fault)) from None
+
+    def choice(self, line: int, name: str, word: str, meanings: dict[str, bool]) -> bool:
+        """A header's yes or no, where a guess would give another field."""
+        if word not in meanings:
+            raise self.error(line, f"{name} is {shown(word)}; it must be one of {', '.join(meanings)}")
+        return meanings[word]

@@ -1,0 +1,117 @@
+"""Time-variable terms, checked and evaluated at an epoch t, in years:
+
+    C(t) = value + rate (t − t0) + Σ [cos · cos 2π(t − t0)/period + sin · sin 2π(t − t0)/period]
+
+Each row counts from its own t0, and where it has a t1 it holds for t0 ≤ t < t1.
+"""
+
+import math
+from collections import defaultdict
+from itertools import pairwise
+
+from chebgrav.models.epochs import date_text
+from chebgrav.models.formats.rows import Rows, packed
+from chebgrav.models.formats.source import Source
+from chebgrav.models.formats.terms import Term
+
+Span = tuple[float, float]
+Series = dict[tuple[str, float], list[tuple[int, Term]]]  # a coefficient's rows, by kind and period
+_VALUE = ("value", 0.0)
+
+
+def _span(term: Term) -> Span:
+    return (-math.inf, math.inf) if term.start is None or term.stop is None else (term.start, term.stop)
+
+
+def _covered(values: list[tuple[int, Term]]) -> list[Span]:
+    """The spans of time that a coefficient's values cover, joined where they touch."""
+    spans: list[Span] = []
+    for start, stop in sorted(_span(term) for _, term in values):
+        spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, stop))
+    return spans
+
+
+def _check(source: Source, series: Series, static_line: int) -> list[tuple[int, str]]:
+    """Refuse rows that contradict each other, and return those that reach outside the term's spans."""
+    outside = []
+    values = series.get(_VALUE, [])
+    covered = _covered(values)
+    if values and static_line:
+        n, m = values[0][1][:2]
+        raise source.error(values[0][0], f"the term ({n}, {m}) also has a static row, on line {static_line}")
+    for (kind, _), rows in series.items():
+        for (earlier, one), (line, other) in pairwise(sorted(rows, key=lambda row: _span(row[1]))):
+            # Periodic rows may overlap in part: the later one then takes over.
+            if _span(other)[0] < _span(one)[1] and (not one.period or _span(one) == _span(other)):
+                raise source.error(
+                    line, f"line {earlier} gives the {kind} of ({one.n}, {one.m}) for the same time"
+                )
+        for line, term in rows:
+            start, stop = _span(term)
+            name = f"the {kind} row of ({term.n}, {term.m})"
+            if (term.start is None and len(values) != 1) or (term.stop and not (values or static_line)):
+                raise source.error(line, f"{name} has no single gfct row to give its reference date")
+            if term.stop and not static_line and not any(a <= start and stop <= b for a, b in covered):
+                outside.append((line, f"{name} reaches a time for which the term has no gfct row"))
+    return outside
+
+
+def _factor(term: Term, elapsed: float) -> float:
+    if term.period:
+        phase = 2 * math.pi * (elapsed % term.period) / term.period
+        return math.cos(phase) if term.kind == "cos" else math.sin(phase)
+    return elapsed if term.kind == "rate" else 1.0
+
+
+def _at(source: Source, series: Series, epoch: float) -> list[tuple[float, Term]]:
+    """The rows that hold at `epoch`, each with its factor."""
+    active = []
+    for key, rows in series.items():
+        valid = [(line, term) for line, term in rows if _span(term)[0] <= epoch < _span(term)[1]]
+        if key == _VALUE and not valid:
+            spans = " and ".join(f"from {date_text(a)} to {date_text(b)}" for a, b in _covered(rows))
+            raise source.error(rows[0][0], f"the model is valid {spans}; the epoch is {date_text(epoch)}")
+        if len(valid) > 1:
+            source.note(valid[-1][0], f"the row overlaps line {valid[0][0]} at this epoch, and replaces it")
+        for _, term in valid[-1:]:
+            start = series[_VALUE][0][1].start if term.start is None else term.start
+            assert start is not None
+            active.append((_factor(term, epoch - start), term))
+    return active
+
+
+def _reference_only(source: Source, timed: list[tuple[int, Term]]) -> None:
+    """With no epoch, the rows' own values serve if they are all for one date."""
+    first_lines = {term.start: line for line, term in reversed(timed) if term.start is not None}
+    if len(first_lines) > 1:
+        raise source.error(
+            sorted(first_lines.values())[1],
+            f"the model varies with time and has reference dates from {date_text(min(first_lines))} to "
+            f"{date_text(max(first_lines))}; give epoch= (--epoch)",
+        )
+    ((start, line),) = first_lines.items()
+    source.note(
+        line,
+        f"the model varies with time; with no epoch given, its reference values of {date_text(start)} are used",
+    )
+
+
+def add_time_variable(source: Source, rows: Rows, degree: int, epoch: float | None) -> None:
+    """Add the time-variable terms up to `degree` to the static ones in `rows`."""
+    timed = [(line, term) for line, term in rows.timed if term.n <= degree]
+    by_place: dict[int, Series] = defaultdict(dict)
+    for line, term in timed:
+        by_place[packed(term.n, term.m)].setdefault((term.kind, term.period), []).append((line, term))
+    outside = [row for place, series in by_place.items() for row in _check(source, series, rows.line[place])]
+    if outside:
+        source.note(*min(outside))
+    if timed and epoch is None:
+        _reference_only(source, timed)
+    for place, series in by_place.items():
+        values = series.get(_VALUE, [])
+        active = [(1.0, term) for _, term in values] if epoch is None else _at(source, series, epoch)
+        c = float(rows.c[place]) + sum(factor * term.c for factor, term in active)
+        s = float(rows.s[place]) + sum(factor * term.s for factor, term in active)
+        rows.c[place], rows.s[place] = c, s
+        if values:
+            rows.line[place] = values[0][0]
