@@ -13,7 +13,6 @@ from chebgrav.orbits.bodies import EARTH, Body, as_body, body_with_gm
 from chebgrav.orbits.perturbations import EMPIRICAL_TERMS, Drag, Empirical, Radiation, ThirdBody
 from chebgrav.orbits.spice import kernel_path
 from chebgrav.orbits.state import State
-from chebgrav.orbits.tides import PERMANENT_TIDE
 from chebgrav.orbits.time import Floats
 from chebgrav.text import PathLike
 
@@ -109,7 +108,9 @@ class Forces:
             raise ChebgravError(f"solid tides are modelled for the Earth only, not for {self.body}")
         stated = getattr(getattr(self.field, "model", None), "tide_system", "unknown")
         if self.tides is not True:
-            given = checks.choice("tides, if not True or False,", self.tides, PERMANENT_TIDE)
+            given = checks.choice(
+                "tides, if not True or False,", self.tides, ("tide_free", "zero_tide", "mean_tide")
+            )
             if stated not in ("unknown", given):
                 raise ChebgravError(f"the field's model is {stated}, not {given}; give tides=True")
             return given

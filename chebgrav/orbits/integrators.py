@@ -17,12 +17,14 @@ from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats, as_seconds
 
 METHODS = ("auto", "gauss-jackson", "dop853")
-DEFAULT_TOLERANCE = 1e-14
+DEFAULT_TOLERANCE = 1e-15
 
 _MOST_ECCENTRIC = 0.25  # beyond this a step that suits the periapsis is wasted on the rest of the orbit
 _STRONGEST_TIDE = 1e-3  # of a third body against the central pull, beyond which the orbit is no ellipse
 _STEP_ANGLE = 0.03  # radians of a circular orbit in one step, for a smooth field
-_ROUGHNESS = 1e-10
+_ROUGHNESS = (
+    5e-7  # measured on Earth, Moon and Mars orbits: under 0.5 mm a day here, several mm at 20 times this
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,7 @@ def natural_step(forces: Forces, conic: Conic) -> float:
     below θ = 2π without drift. What remains is the error in the starting velocity, near θ¹³ times the ripple.
     """
     rate, e = conic.rate(forces.field.gm), conic.eccentricity
-    angle = _STEP_ANGLE / (1 + 3 * math.sqrt(min(e, 1.0)))
+    angle = _STEP_ANGLE / (1 + 2 * min(e, 1.0))
     over_ground = rate + abs(forces.body.orientation.rate)
     model = getattr(forces.field, "model", None)
     if model is None:

@@ -9,16 +9,13 @@ import math
 import numpy as np
 from erfa import DAS2R, ufunc
 
+from chebgrav.models.tides import K20, permanent_tide
 from chebgrav.orbits.bodies import MOON, SUN
 from chebgrav.orbits.ephemeris import Sky
 from chebgrav.orbits.time import J2000, Epoch, Floats
 
-# Love numbers of the anelastic Earth by order; the imaginary parts are the bulge's lag.
-_K20, _K21, _K22 = 0.30190, 0.29830 - 0.00144j, 0.30102 - 0.00130j
-
-# What the time-averaged tide has already added to a model's normalized C20, in each system.
-_PERMANENT = 4.4228e-8 * -0.31460
-PERMANENT_TIDE = {"tide_free": 0.0, "zero_tide": _K20 * _PERMANENT, "mean_tide": (1 + _K20) * _PERMANENT}
+# Love numbers of the anelastic Earth for orders 1 and 2; the imaginary parts are the bulge's lag.
+_K21, _K22 = 0.29830 - 0.00144j, 0.30102 - 0.00130j
 
 # The core's resonance changes k21 near one cycle a day. These are the corrections above 5e-12: multiples of the
 # Delaunay arguments l', F, D and Ω, then the in-phase and out-of-phase amplitudes in units of 1e-12.
@@ -41,13 +38,13 @@ def tidal_matrix(
 ) -> Floats:
     """T in inertial axes, (..., 3, 3). `equator` turns those into the equatorial ones."""
     # The normalized coefficients C20, C21 + i S21 and C22 + i S22.
-    c20, c21, c22 = -PERMANENT_TIDE[tide_system], 0j, 0j
+    c20, c21, c22 = -permanent_tide(tide_system), 0j, 0j
     for body in (SUN, MOON):
         assert body.gm
         x, y, z = np.moveaxis((equator @ sky.position(body)[..., None])[..., 0], -1, 0)
         square, across = x * x + y * y + z * z, x + 1j * y
         size = body.gm / gm * radius**3 / (5 * square**2.5)
-        c20 += _K20 * math.sqrt(5) / 2 * size * (3 * z * z - square)
+        c20 += K20 * math.sqrt(5) / 2 * size * (3 * z * z - square)
         c21 += _K21.conjugate() * math.sqrt(15) * size * z * across
         c22 += _K22.conjugate() * math.sqrt(15) / 2 * size * across**2
 

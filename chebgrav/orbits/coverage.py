@@ -1,0 +1,47 @@
+"""Finding, or building, a cached table that covers an orbit."""
+
+import math
+import warnings
+from dataclasses import replace
+
+from chebgrav.errors import ChebgravError, ChebgravWarning
+from chebgrav.harmonics.engine import Harmonics
+from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.propagation import propagate
+from chebgrav.orbits.state import State
+from chebgrav.tables.cache import find_covering
+from chebgrav.tables.request import DEFAULT_TOLERANCE
+from chebgrav.tables.table import Table
+
+_SCOUT_DEGREE = 20
+_MARGIN = 1e-3  # of the distance, for what the higher degrees add to it
+
+
+def altitudes_flown(start: State, duration: float, forces: Forces) -> tuple[float, float]:
+    """The range of altitudes (m) above the model's radius, from a quick run at a low degree, with a margin."""
+    model = getattr(forces.field, "model", None)
+    if model is None:
+        raise ChebgravError("a table needs a field that has a model, such as Harmonics(model)")
+    scout = Harmonics(model.truncated(min(model.degree, _SCOUT_DEGREE)))
+    with warnings.catch_warnings():  # the real run will say the same
+        warnings.simplefilter("ignore", ChebgravWarning)
+        nearest, farthest = propagate(start, duration, replace(forces, field=scout), memory=0).distances
+    return nearest * (1 - _MARGIN) - model.radius, farthest * (1 + _MARGIN) - model.radius
+
+
+def table_covering(
+    start: State, duration: float, forces: Forces, tolerance: float = DEFAULT_TOLERANCE
+) -> Table:
+    """A table of the model in `forces.field` for this orbit: one from the cache, or a new one that is added to it.
+
+    It stops short of the surface, where tables grow very large. Below it the harmonics answer.
+    """
+    low, high = altitudes_flown(start, duration, forces)
+    model = forces.field.model  # type: ignore[attr-defined]
+    # Round ranges, such as multiples of 50 km for the Earth, let other orbits use the same table.
+    grid = float(f"{model.radius / 128:.0e}")
+    low = low if low >= grid else 2 * grid
+    high = max(high, low + 1.0)
+    if path := find_covering(model, (low, high), tolerance):
+        return Table.open(path)
+    return Table.cached(model, (grid * math.floor(low / grid), grid * math.ceil(high / grid)), tolerance)
