@@ -2,12 +2,12 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from chebgrav import checks
 from chebgrav.compiled import Handle
@@ -24,6 +24,23 @@ MAX_MASSES = 1_000_000
 _LARGEST = 1e30  # of a coordinate or a GM; fifth powers of distances stay finite
 _ROUNDING = 1e-12  # masses put on a sphere may round to just outside it
 _QUANTITIES = ("x", "y", "z", "gm")
+
+
+class Derivatives(NamedTuple):
+    """Entries that each say how one parameter changes one mass. Every parameter has some, in order."""
+
+    parameter: NDArray[np.intp]
+    mass: NDArray[np.intp]
+    change: Floats  # (entries, 4), of x, y, z and GM
+
+
+def known_parameter(name: Any, valid: Collection[str]) -> str:
+    """`name`, which must be one of the `valid` parameters."""
+    if not (isinstance(name, str) and name in valid):
+        names = list(valid)
+        listed = ", ".join(names if len(names) <= 16 else [*names[:5], "...", names[-1]])
+        raise ChebgravError(f"there is no parameter {checks.shown(name)}; the parameters are {listed}")
+    return name
 
 
 def _columns(positions: ArrayLike, gms: ArrayLike) -> Floats:
@@ -124,8 +141,8 @@ class Mascons(CompiledField):
         )
 
     @classmethod
-    def read_csv(cls, path: "PathLike", *, unit: str = "m", radius: float | None = None) -> "Mascons":
-        """Read the columns x, y, z and gm (or mass, in kg). `unit` is for headings that name none."""
+    def read_csv(cls, path: "PathLike", *, unit: str | None = None, radius: float | None = None) -> "Mascons":
+        """Read the columns x, y, z and gm (or mass, in kg). `unit`, "m" or "km", is for bare headings."""
         from chebgrav.mascons.files import read_mascons
 
         return read_mascons(path, unit, radius)
@@ -172,23 +189,14 @@ class Mascons(CompiledField):
         """A copy with some `parameters` changed."""
         values = self.parameters
         for name, value in changes.items():
-            if name not in values:
-                raise self.unknown_parameter(name)
-            values[name] = checks.number(name, value)
+            values[known_parameter(name, values)] = checks.number(name, value)
         return self._from_values(values)
 
-    def unknown_parameter(self, name: object) -> ChebgravError:
-        """The error for a name that is not among the `parameters`."""
-        names = list(self.parameters)
-        listed = ", ".join(names if len(names) <= 16 else [*names[:5], "...", names[-1]])
-        return ChebgravError(f"there is no parameter {checks.shown(name)}; the parameters are {listed}")
-
-    def derivatives(self, names: Sequence[str]) -> Floats:
-        """[parameter, mass, quantity]: how x, y, z and GM of each mass change with the named `parameters`."""
+    def derivatives(self, names: Sequence[str]) -> Derivatives:
+        """How the masses change with the named `parameters`."""
         index = {name: at for at, name in enumerate(self._names())}
-        changes = np.zeros((len(names), self._columns.size))
-        changes[np.arange(len(names)), [index[name] for name in names]] = 1.0
-        return changes.reshape(len(names), len(self), 4)
+        mass, quantity = np.divmod([index[known_parameter(name, index)] for name in names], 4)
+        return Derivatives(np.arange(len(names)), mass, np.eye(4)[quantity])
 
     def _names(self) -> Iterator[str]:
         return (f"{quantity}{number}" for number in range(1, len(self) + 1) for quantity in _QUANTITIES)

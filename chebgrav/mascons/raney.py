@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from chebgrav import checks
-from chebgrav.field import Floats
-from chebgrav.mascons.field import Mascons
+from chebgrav.mascons.field import Derivatives, Mascons, known_parameter
 
 _STEP = 1e-30  # of the complex-step derivative, which is exact to rounding
 
@@ -38,10 +37,12 @@ class FewMasses(Mascons):
         """The constructor's arguments by name, without the radius."""
         return dict(self._values_by_name)
 
-    def derivatives(self, names: Sequence[str]) -> Floats:
+    def derivatives(self, names: Sequence[str]) -> Derivatives:
         values = self._values_by_name
-        moved = [self._place(**values | {name: values[name] + _STEP * 1j}) for name in names]
-        return np.array(moved).imag.reshape(len(names), len(self), 4) / _STEP
+        steps = [{name: values[known_parameter(name, values)] + _STEP * 1j} for name in names]
+        change = np.array([self._place(**values | step) for step in steps]).imag.reshape(-1, 4) / _STEP
+        parameter, mass = np.divmod(np.arange(len(change)), len(self))
+        return Derivatives(parameter, mass, change)
 
     def _from_values(self, values: dict[str, float]) -> Mascons:
         make: Any = type(self)

@@ -109,7 +109,7 @@ def tabulate(mascons: Mascons, altitude: Any, tolerance: float, **options: Any) 
     degree = degree_needed(mascons, lowest, _TRUNCATION_SHARE * tolerance)
     series = expand(mascons, degree, options.get("progress"))
     table = Table.build(series, altitude, (1 - _TRUNCATION_SHARE) * tolerance, **options)
-    table.harmonics, table.tolerance = mascons, tolerance
+    table.use_exact(mascons, tolerance, "direct summation")
     table.check = table.verify()
     if table.check.worst_error > tolerance:
         raise ChebgravError(
