@@ -10,7 +10,7 @@ from typing import Any
 
 from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, POTENTIAL, floats_at, ints_at
 from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, distance, status_of
-from chebgrav.harmonics.rows import C, S, advance, entry, fill_gradient, start
+from chebgrav.harmonics.rows import ENTRY, C, S, advance, fill_gradient, row_start, start
 
 
 def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
@@ -30,10 +30,11 @@ def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) 
         p, last = last, p
         advance(data, n, ez, last, p)
         power *= data[RADIUS] / r
-        zonal = data[entry(data, n, 0) + C]
+        first = row_start(data, n)
+        zonal = data[first + C]
         potential_n, gamma_n, j_n, k_n, h_n = zonal * p[0], (n + 1) * zonal * p[0], 0.0, 0.0, zonal * p[1]
         for m in range(1, min(n, order) + 1):
-            at = entry(data, n, m)
+            at = first + ENTRY * m
             c, s = data[at + C], data[at + S]
             b = c * re[m] + s * im[m]
             potential_n += p[m] * b

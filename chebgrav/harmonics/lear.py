@@ -15,7 +15,7 @@ from typing import Any
 
 from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, POTENTIAL, floats_at, ints_at
 from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, distance, status_of
-from chebgrav.harmonics.rows import TO_LAST_DEGREE, C, S, advance, entry, fill_gradient, start
+from chebgrav.harmonics.rows import ENTRY, TO_LAST_DEGREE, C, S, advance, fill_gradient, row_start, start
 
 MAX_DEGREE = 1500  # above it, cosᵐ φ underflows in orders that matter
 
@@ -42,19 +42,19 @@ def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) 
             row[n] *= cos_lat
         power *= data[RADIUS] / r
         values = by_longitude = by_latitude = 0.0
+        first = row_start(data, n)
         for m in range(1, min(n, order) + 1):
-            at = entry(data, n, m)
+            at = first + ENTRY * m
             b = data[at + C] * cosines[m] + data[at + S] * sines[m]
             values += row[m] * b
             by_longitude += m * row[m] * (data[at + S] * cosines[m] - data[at + C] * sines[m])
             by_latitude += ((n + m) * data[at + TO_LAST_DEGREE] * last[m] - n * sin_lat * row[m]) * b
-        at = entry(data, n, 0)
-        slope = data[at + TO_LAST_DEGREE] * (sin_lat * slope + n * last[0])
-        term = power * (data[at + C] * row[0] + cos_lat * values)
+        slope = data[first + TO_LAST_DEGREE] * (sin_lat * slope + n * last[0])
+        term = power * (data[first + C] * row[0] + cos_lat * values)
         potential += term
         up -= (n + 1) * term
         east += power * by_longitude
-        north += power * (data[at + C] * cos_lat * slope + by_latitude)
+        north += power * (data[first + C] * cos_lat * slope + by_latitude)
     up -= data[CENTRAL]
     outward, factor = cos_lat * up - sin_lat * north, data[GM] / (r * r)
     out[0] = data[GM] / r * (data[CENTRAL] + potential)

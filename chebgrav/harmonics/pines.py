@@ -11,7 +11,17 @@ from typing import Any
 
 from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, POTENTIAL, floats_at, ints_at
 from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, distance, status_of
-from chebgrav.harmonics.rows import TO_NEXT_BOTH, TO_NEXT_ORDER, C, S, advance, entry, fill_gradient, start
+from chebgrav.harmonics.rows import (
+    ENTRY,
+    TO_NEXT_BOTH,
+    TO_NEXT_ORDER,
+    C,
+    S,
+    advance,
+    fill_gradient,
+    row_start,
+    start,
+)
 
 MAX_DEGREE = 1300  # the normalized A reaches 1e272 at the poles
 
@@ -35,8 +45,9 @@ def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) 
         advance(data, n + 1, u, row, next_row)
         power *= data[RADIUS] / r
         sum0 = sum1 = sum2 = sum3 = sum4 = 0.0
+        first = row_start(data, n)
         for m in range(min(n, order) + 1):
-            at = entry(data, n, m)
+            at = first + ENTRY * m
             cosine, sine = data[at + C], data[at + S]
             d = cosine * re[m] + sine * im[m]
             sum0 += row[m] * d

@@ -26,7 +26,7 @@ A, B, C, S = range(4)
 TO_NEXT_ORDER = 4  # N(n,m) / N(n,m+1)
 TO_NEXT_BOTH = 5  # N(n,m) / N(n+1,m+1)
 TO_LAST_DEGREE = 6  # N(n,m) / N(n-1,m)
-_ENTRY = 7
+ENTRY = 7
 
 GRADIENT_HANDLE = SCRATCH  # slot of the address of the handle that gives the gradient
 
@@ -34,8 +34,8 @@ GRADIENT_HANDLE = SCRATCH  # slot of the address of the handle that gives the gr
 def prepare(model: Model, central: bool, normalized: bool) -> Floats:
     """The kernel's data, to one degree and one order past the model's."""
     shape = model.degree + 2, model.order + 2
-    data = new_data(model, central, shape[0] * shape[1] * _ENTRY)
-    tables = np.moveaxis(data[BODY:].reshape(*shape, _ENTRY), -1, 0)
+    data = new_data(model, central, shape[0] * shape[1] * ENTRY)
+    tables = np.moveaxis(data[BODY:].reshape(*shape, ENTRY), -1, 0)
     kept = np.s_[:, : model.order + 1]
     factors = 1.0 if normalized else normalization_factors(model.degree)[kept]
     tables[C, :-1, :-1], tables[S, :-1, :-1] = factors * model.c[kept], factors * model.s[kept]
@@ -64,9 +64,9 @@ def scratch_size(model: Model) -> int:
 
 
 @inner
-def entry(data: Any, n: int, m: int) -> int:
-    """Where the numbers of (n, m) begin in `data`."""
-    return BODY + _ENTRY * (n * (int(data[ORDER]) + 2) + m)
+def row_start(data: Any, n: int) -> int:
+    """Where the numbers of (n, 0) begin in `data`. Those of each further order follow ENTRY later."""
+    return BODY + ENTRY * n * (int(data[ORDER]) + 2)
 
 
 @inner
@@ -87,12 +87,12 @@ def start(handle: int, x: float, y: float) -> tuple[Any, Any, Any, Any]:
 @inner
 def advance(data: Any, n: int, sine: float, last: Any, older: Any) -> None:
     """Turn `older`, which is row n - 2 of P, into row n."""
-    width = int(data[ORDER]) + 2
+    width, at = int(data[ORDER]) + 2, row_start(data, n)
     for m in range(n if n < width else width):
-        at = entry(data, n, m)
         older[m] = data[at + A] * sine * last[m] - data[at + B] * older[m]
+        at += ENTRY
     if n < width:
-        older[n] = data[entry(data, n, n) + A] * last[n - 1]
+        older[n] = data[at + A] * last[n - 1]
 
 
 @inner
