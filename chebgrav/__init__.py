@@ -26,6 +26,15 @@ _HOMES = {
     "read_observations": "fitting.read",
     "ForceFile": "fitting.force_file",
     "Mascons": "mascons.field",
+    "TwoMass": "mascons.raney",
+    "ThreeMass": "mascons.raney",
+    "FourMass": "mascons.raney",
+    "Arc": "mascons.arcs",
+    "Radii": "mascons.arcs",
+    "fit_mascons": "mascons.estimation",
+    "TableReport": "reports.table_report",
+    "FitReport": "reports.fit_report",
+    "Study": "reports.study",
 }
 
 __all__ = ["ChebgravError", "ChebgravWarning", *_HOMES]

@@ -3,13 +3,25 @@
 import math
 from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chebgrav import checks, compiled
-from chebgrav.compiled import ACCELERATION, GRADIENT, OK, OUTPUTS, POTENTIAL, Handle, evaluate, stack_floats
+from chebgrav.compiled import (
+    ACCELERATION,
+    GRADIENT,
+    OK,
+    OUTPUTS,
+    OUTSIDE,
+    POTENTIAL,
+    Handle,
+    evaluate,
+    ints_at,
+    stack_floats,
+)
 from chebgrav.errors import ChebgravError
 from chebgrav.jit import kernel
 
@@ -17,6 +29,7 @@ Floats = NDArray[np.float64]
 
 MAX_THREADS = 1024
 _FLOAT64 = np.dtype(np.float64)
+_COUNTED = -1  # as a status: OK, and the handle has something to settle
 
 
 @runtime_checkable
@@ -73,7 +86,11 @@ class CompiledField(ABC):
 
     @abstractmethod
     def handle(self) -> Handle:
-        """A new handle for `chebgrav.compiled.evaluate`, for one thread at a time."""
+        """A new handle for `chebgrav.compiled.evaluate`, for one thread at a time.
+
+        It keeps alive what the kernel reads, but not the field itself, which keeps handles in turn: the
+        garbage collector does not see a cycle that runs through an array.
+        """
 
     @property
     def fingerprint(self) -> str | None:
@@ -102,14 +119,20 @@ class CompiledField(ABC):
 
     def potential(self, r: ArrayLike, threads: int = 1) -> Any:
         """The potential in m²/s², positive like GM/r, with shape (...)."""
+        if type(r) is np.ndarray and r.shape == (3,) and r.dtype is _FLOAT64 and threads == 1:
+            return self._at_point(r, POTENTIAL, 0, np.empty(1))[0]
         return self._values(r, threads, (True, False, False)).potential
 
     def acceleration(self, r: ArrayLike, threads: int = 1) -> Floats:
         """The acceleration in m/s², with shape (..., 3)."""
+        if type(r) is np.ndarray and r.shape == (3,) and r.dtype is _FLOAT64 and threads == 1:
+            return self._at_point(r, ACCELERATION, 1, np.empty(3))
         return self._values(r, threads, (False, True, False)).acceleration
 
     def gradient(self, r: ArrayLike, threads: int = 1) -> Floats:
         """The acceleration's derivatives in 1/s², symmetric, with shape (..., 3, 3)."""
+        if type(r) is np.ndarray and r.shape == (3,) and r.dtype is _FLOAT64 and threads == 1:
+            return self._at_point(r, GRADIENT, 4, np.empty(9)).reshape(3, 3)
         return self._values(r, threads, (False, False, True)).gradient
 
     def evaluate(self, r: ArrayLike, threads: int = 1) -> FieldValues:
@@ -125,9 +148,39 @@ class CompiledField(ABC):
         """
         return _each_point(handle, points, potential, acceleration, gradient)
 
+    @cached_property
+    def _idle_handles(self) -> list[tuple[int, Handle]]:
+        """Handles, with their addresses, kept between one-point calls: making one costs twenty such calls."""
+        return []
+
+    def _at_point(self, r: Floats, level: int, start: int, result: Floats) -> Floats:
+        """Fill `result` with the kernel's outputs from `start` on."""
+        idle = self._idle_handles
+        try:
+            held = idle.pop()
+        except IndexError:
+            handle = self.handle()
+            held = handle.ctypes.data, handle
+        status = _one_point(held[0], r, level, start, result)
+        if status == _COUNTED:
+            self.settle(held[1])
+        elif status != OK:
+            raise self.failure(status, r)
+        idle.append(held)
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Handles hold addresses, which mean nothing in a copy."""
+        return {name: value for name, value in vars(self).items() if name != "_idle_handles"}
+
     def _values(self, r: ArrayLike, threads: int, wanted: tuple[bool, bool, bool]) -> FieldValues:
         positions = as_positions(r)
-        threads = checks.integer("threads", threads, 1, MAX_THREADS)
+        if type(threads) is not int or threads != 1:
+            threads = checks.integer("threads", threads, 1, MAX_THREADS)
+        if positions.ndim == 1:
+            level = GRADIENT if wanted[2] else ACCELERATION if wanted[1] else POTENTIAL
+            out = self._at_point(positions, level, 0, np.empty(OUTPUTS))
+            return FieldValues(out[0], out[1:4], out[4:].reshape(3, 3))
         points = positions.reshape(-1, 3)
         if not points.flags.writeable:  # numba would compile a second version for it
             points = points.copy()
@@ -150,16 +203,25 @@ class CompiledField(ABC):
             results = [run(0, count)]
         for _, status, index in results:
             if status != OK:
-                at = ", ".join(map(str, np.unravel_index(index, shape))) if shape else ""
-                raise self.failure(status, points[index], f"position [{at}]" if at else "the position")
+                at = ", ".join(map(str, np.unravel_index(index, shape)))
+                raise self.failure(status, points[index], f"position [{at}]")
         for handle, _, _ in results:
             self.settle(handle)
         return FieldValues(
             *(
-                out.reshape(shape + tail)[()] if want else out
+                out.reshape(shape + tail) if want else out
                 for out, want, tail in zip(outputs, wanted, tails, strict=True)
             )
         )
+
+
+@kernel
+def _one_point(handle: int, r: Floats, level: int, start: int, result: Floats) -> int:
+    out = stack_floats(OUTPUTS)
+    status = evaluate(handle, r[0], r[1], r[2], level, out)
+    for i in range(len(result)):
+        result[i] = out[start + i]
+    return _COUNTED if status == OK and ints_at(handle)[OUTSIDE] else status
 
 
 @kernel
@@ -183,35 +245,37 @@ def _each_point(
     return OK, 0
 
 
+def _call_python(
+    field: Field, raised: list[BaseException], handle: int, x: float, y: float, z: float, level: int, at: int
+) -> int:
+    try:
+        out, r = compiled.array_at(at, OUTPUTS), np.array([x, y, z])
+        if level >= POTENTIAL:
+            out[0] = field.potential(r)
+        if level >= ACCELERATION:
+            out[1:4] = field.acceleration(r)
+        if level >= GRADIENT:
+            out[4:] = np.reshape(field.gradient(r), 9)
+    except BaseException as error:  # nothing may unwind through compiled frames
+        raised[:] = [error]
+        return compiled.FAILED
+    return OK
+
+
 class _PythonField(CompiledField):
     """A user's own Field behind the compiled convention. Each point costs a call into Python."""
 
     def __init__(self, field: Field) -> None:
         self.gm = checks.positive("the field's gm", field.gm)
         self.radius = float(getattr(field, "radius", 0.0))
-        self._field = field
-        self._raised: BaseException | None = None
-        self._callback = compiled.CALLBACK(self._call)
-
-    def _call(self, handle: int, x: float, y: float, z: float, level: int, address: int) -> int:
-        try:
-            out, r = compiled.array_at(address, OUTPUTS), np.array([x, y, z])
-            if level >= POTENTIAL:
-                out[0] = self._field.potential(r)
-            if level >= ACCELERATION:
-                out[1:4] = self._field.acceleration(r)
-            if level >= GRADIENT:
-                out[4:] = np.reshape(self._field.gradient(r), 9)
-        except BaseException as error:  # nothing may unwind through compiled frames
-            self._raised = error
-            return compiled.FAILED
-        return OK
+        self._raised: list[BaseException] = []
+        self._callback = compiled.CALLBACK(partial(_call_python, field, self._raised))
 
     def handle(self) -> Handle:
-        return compiled.new_handle(self, compiled.callback_address(self._callback), 0)
+        return compiled.new_handle(self._callback, compiled.callback_address(self._callback), 0)
 
     def failure(self, status: int, position: ArrayLike, label: str = "the position") -> BaseException:
-        return self._raised or super().failure(status, position, label)
+        return self._raised[0] if self._raised else super().failure(status, position, label)
 
 
 def as_compiled(field: Field) -> CompiledField:

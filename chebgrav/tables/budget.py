@@ -17,7 +17,7 @@ from chebgrav.tables.terms import term_indices
 Floats = NDArray[np.float64]
 
 EXTRA_DEGREES = 3  # of dropped terms that are computed; the last counts twice, for all that follow it
-TRUNCATION_SHARE = 0.85
+TRUNCATION_SHARE = 0.9
 MODEL_SHARE = 0.02  # for model degrees too weak to matter at a shell's altitude; the rest is for rounding
 FLOAT32_ROUNDING = 4 * 2.0**-24  # of a term: its coefficient, its three polynomials and the sums it enters
 _FLOAT64_ROUNDING = 2.5e-15  # of the table's and the reference's sums together
@@ -50,7 +50,7 @@ def truncation_bounds(coefficients: Floats, term_slopes: Floats, degree: int) ->
 
 
 def rounding_bounds(coefficients: Floats, term_slopes: Floats, degree: int) -> Floats:
-    """[cell, L]: the error from float32 for the terms above total degree L, given all terms up to `degree`."""
+    """[cell, L]: the error from float32 above total degree L, given all the terms up to `degree`."""
     above = term_indices(0, degree).sum(axis=1)[:, None] > np.arange(degree + 1)
     weights = (above[:, :, None] * term_slopes[:, None, :]).reshape(len(above), -1)
     sums = (np.abs(coefficients) @ weights).reshape(-1, degree + 1, 3)

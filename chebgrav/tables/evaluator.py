@@ -32,7 +32,9 @@ class Evaluator(CompiledField):
         self.model, self.gm, self.radius = request.model, request.model.gm, request.model.radius
         self.altitude, self.tolerance = request.altitude, request.tolerance
         self.quantity, self.central = request.quantity, request.central
-        self.harmonics = Harmonics(self.model, central=self.central)
+        # What the table stands for: it answers outside the range, and errors are measured against it.
+        self.harmonics: CompiledField = Harmonics(self.model, central=self.central)
+        self._exact_name = "the harmonics"
         self.outside_count = 0  # how many points the harmonics have answered
         self._lock = threading.Lock()
         self._context = geometry.make_context(plan.layout, self.gm, self.radius, self.central)
@@ -44,6 +46,16 @@ class Evaluator(CompiledField):
         """What happens outside the altitude range: "harmonics" or "raise"."""
         return OUTSIDE_CHOICES[self._context[geometry.RAISES]]
 
+    @property
+    def fingerprint(self) -> str:
+        """Equal for tables made from the same field and settings."""
+        return f"table:{self.request.fingerprint}:{self.harmonics.fingerprint}"
+
+    def use_exact(self, field: CompiledField, tolerance: float, name: str) -> None:
+        """Stand for the field that the model was derived from, at a tolerance that covers the derivation."""
+        self.harmonics, self.tolerance, self._exact_name = field, tolerance, name
+        vars(self).pop("_idle_handles", None)
+
     def magnetic_field(self, r: ArrayLike, threads: int = 1) -> Floats:
         """The field of a magnetic table, in tesla and body-fixed axes, with shape (..., 3)."""
         if self.quantity != "magnetic":
@@ -54,7 +66,8 @@ class Evaluator(CompiledField):
         """A new handle for `chebgrav.compiled.evaluate`, for one thread at a time."""
         terms, fallback = self.plan.terms, self.harmonics.handle()
         function, context = kernels.point_kernel(terms).address, self._context.ctypes.data
-        handle = compiled.new_handle((self, fallback), function, context, kernels.scratch_words(terms))
+        kept = self._context, self.records, fallback
+        handle = compiled.new_handle(kept, function, context, kernels.scratch_words(terms))
         handle[kernels.FALLBACK] = fallback.ctypes.data
         return handle
 
@@ -66,8 +79,8 @@ class Evaluator(CompiledField):
             self.outside_count += count
         if first:
             warn(
-                f"positions outside the table's range ({self._range}) are answered from the harmonics: right, "
-                "but slow. This is said once; table.outside_count keeps the number"
+                f"positions outside the table's range ({self._range}) are answered from {self._exact_name}: "
+                "right, but slow. This is said once; table.outside_count keeps the number"
             )
 
     def failure(self, status: int, position: ArrayLike, label: str = "the position") -> BaseException:
@@ -89,8 +102,8 @@ class Evaluator(CompiledField):
         self, handle: Handle, points: Floats, potential: Floats, acceleration: Floats, gradient: Floats
     ) -> tuple[int, int]:
         outputs = potential, acceleration, gradient
-        if len(points) < 2:  # spares a new process the batch kernel
-            return super()._run(handle, points, *outputs)
+        if not len(points):
+            return compiled.OK, 0
         if self.records.address:
             return kernels.batch_kernel(self.plan.terms, 2 if len(gradient) else 1)(handle, points, *outputs)
         # In the order of the cells, each record is loaded once.

@@ -23,7 +23,7 @@ from chebgrav.tables.vector import mul_add
 
 Triple = tuple[float, float, float]
 
-# A table's context is an array of 8-byte words: this header, a row for each shell, then each band's first cell.
+# A table's context is 8-byte words: this header, a row for each shell, then each band's first cell.
 GM, RADIUS, CENTRAL, Q_BOTTOM, Q_TOP = range(5)  # float64
 RECORDS, LOADER, RAISES, SHELLS, FIRST_CELLS = range(5, 10)  # int64
 _HEADER = 16
@@ -86,6 +86,13 @@ def spherical(x: float, y: float, z: float) -> tuple[float, float, float, float]
 
 
 @inner
+def body_of(context: int) -> Triple:
+    """GM, R and c."""
+    header = floats_at(context)
+    return header[GM], header[RADIUS], header[CENTRAL]
+
+
+@inner
 def in_range(context: int, inverse: float) -> bool:
     """Whether a point at 1/r is in the table. False for any position that is not finite."""
     header = floats_at(context)
@@ -95,7 +102,7 @@ def in_range(context: int, inverse: float) -> bool:
 @inner
 def find_cell(
     context: int, x: float, y: float, inverse: float, colatitude: float, turns: float
-) -> tuple[int, float, float, float, float, float, float]:
+) -> tuple[int, Triple, Triple]:
     """For a point `in_range`: its cell, its (u, v, w) there, and their slopes against q, θ and λ.
 
     In a cap, the second slope is against x/r and y/r, and the third is 0.
@@ -114,12 +121,12 @@ def find_cell(
     first = ints[entry]
     if band == 0 or band == ints[row + _LAST_BAND]:
         scale = floats[row + _CAP_SCALE]
-        return first, u, x * inverse * scale, y * inverse * scale, q_scale, scale, 0.0
+        return first, (u, x * inverse * scale, y * inverse * scale), (q_scale, scale, 0.0)
     count = ints[entry + 1] - first
     east = turns * count
     column = min(int(east), count - 1)
     v, w = 2 * (south - band), 2 * (east - column) - 1
-    return first + column, u, v, w, q_scale, 2 * bands_per_radian, count * (1 / math.pi)
+    return first + column, (u, v, w), (q_scale, 2 * bands_per_radian, count * (1 / math.pi))
 
 
 @inner
@@ -148,32 +155,32 @@ def _combine(a: float, n: Triple, b: float, p1: Triple, c: float, p2: Triple) ->
 
 @inner
 def first_order(
-    context: int, position: Triple, inverse: float, axial: float, slopes: Triple, sums: Any
+    body: Triple, position: Triple, inverse: float, axial: float, slopes: Triple, sums: Any
 ) -> tuple[float, Triple]:
     """The potential and the acceleration, from the series and its derivatives in (u, v, w)."""
-    header = floats_at(context)
+    gm, radius, central = body
     n = position[0] * inverse, position[1] * inverse, position[2] * inverse
     cap = slopes[2] == 0
     p1, p2, cosecant = _tangents(n, axial * inverse, cap)
-    depth = header[GM] * inverse
+    depth = gm * inverse
     g = depth * inverse
-    radial = header[CENTRAL] + mul_add(header[RADIUS] * inverse * slopes[0], sums[1], sums[0])
+    radial = central + mul_add(radius * inverse * slopes[0], sums[1], sums[0])
     second = (slopes[1] if cap else slopes[2]) * cosecant
     acceleration = _combine(-g * radial, n, g * slopes[1] * sums[2], p1, g * second * sums[3], p2)
-    return depth * (header[CENTRAL] + sums[0]), acceleration
+    return depth * (central + sums[0]), acceleration
 
 
 @inner
 def second_order(
-    context: int, position: Triple, inverse: float, axial: float, slopes: Triple, sums: Any, out: Any
+    body: Triple, position: Triple, inverse: float, axial: float, slopes: Triple, sums: Any, out: Any
 ) -> None:
     """Write the gradient's nine elements to `out`."""
-    header = floats_at(context)
+    gm, radius, central = body
     n = position[0] * inverse, position[1] * inverse, position[2] * inverse
     cap = slopes[2] == 0
     p1, p2, cosecant = _tangents(n, axial * inverse, cap)
-    du, d1, d2 = header[RADIUS] * inverse * slopes[0], slopes[1], (slopes[1] if cap else slopes[2]) * cosecant
-    value, q_slope, s1, s2 = header[CENTRAL] + sums[0], du * sums[1], d1 * sums[2], d2 * sums[3]
+    du, d1, d2 = radius * inverse * slopes[0], slopes[1], (slopes[1] if cap else slopes[2]) * cosecant
+    value, q_slope, s1, s2 = central + sums[0], du * sums[1], d1 * sums[2], d2 * sums[3]
     m1, m2 = -2 * s1 - du * d1 * sums[5], -2 * s2 - du * d2 * sums[6]
     h11, h12, h22 = d1 * d1 * sums[7], d1 * d2 * sums[8], d2 * d2 * sums[9]
     across = -(value + q_slope)
@@ -185,7 +192,7 @@ def second_order(
     along = 2 * value + 4 * q_slope + du * du * sums[4] - across
     by_n, by_1 = _combine(along, n, m1, p1, m2, p2), _combine(m1, n, h11, p1, h12, p2)
     by_2 = _combine(m2, n, h12, p1, h22, p2)
-    scale = header[GM] * inverse * inverse * inverse
+    scale = gm * inverse * inverse * inverse
     x = _combine(n[0], by_n, p1[0], by_1, p2[0], by_2)
     y = _combine(n[1], by_n, p1[1], by_1, p2[1], by_2)
     z = _combine(n[2], by_n, p1[2], by_1, p2[2], by_2)

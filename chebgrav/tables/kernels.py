@@ -1,4 +1,4 @@
-"""A table's two compiled entry points: one position, and a batch. Each is specialised to the table's terms."""
+"""A table's two compiled entry points, for one position and for a batch, specialised to its terms."""
 
 from functools import cache
 from typing import Any
@@ -33,6 +33,7 @@ from chebgrav.tables.geometry import (
     LOADER,
     RAISES,
     RECORDS,
+    body_of,
     find_cell,
     first_order,
     in_range,
@@ -40,7 +41,7 @@ from chebgrav.tables.geometry import (
     spherical,
 )
 from chebgrav.tables.terms import Terms
-from chebgrav.tables.vector import prefetch, series
+from chebgrav.tables.vector import BUFFER_WORDS, polynomials, prefetch, series
 
 Floats = NDArray[np.float64]
 
@@ -51,7 +52,9 @@ _COPY = SCRATCH + 8  # for records that are not in memory, the one in use
 
 _BLOCK = 128  # points that go through each step of a batch together
 _AHEAD = 4  # points whose records are on their way from memory while one is summed
-_RECORD_SLOTS, _LOCAL_SLOTS = _BLOCK + _AHEAD, 6 * _BLOCK
+_RING = 4  # buffers of polynomials, of which the one filled is _RING_AHEAD of the one in use
+_RING_AHEAD = 2
+_RING_WORDS, _THREE_ROWS, _TEN_ROWS = _RING * BUFFER_WORDS, 3 * _BLOCK, 10 * _BLOCK
 
 
 def scratch_words(terms: Terms) -> int:
@@ -92,7 +95,7 @@ def point_kernel(terms: Terms) -> Any:
         inverse, axial, colatitude, turns = spherical(x, y, z)
         if not in_range(context, inverse):
             return _outside(slots, x, y, z, level, address)
-        cell, u, v, w, du, dv, dw = find_cell(context, x, y, inverse, colatitude, turns)
+        cell, local, slopes = find_cell(context, x, y, inverse, colatitude, turns)
         if header[RECORDS]:
             record = header[RECORDS] + cell * record_bytes
             prefetch(record, record_bytes)
@@ -105,26 +108,38 @@ def point_kernel(terms: Terms) -> Any:
                 slots[_HELD] = cell + 1
         if level == PREFETCH:
             return OK
+        buffer, body = address_of(stack_floats(BUFFER_WORDS)), body_of(context)
         if level == GRADIENT:
-            sums = series(degree, leading, 2, record, u, v, w)
-            second_order(context, (x, y, z), inverse, axial, (du, dv, dw), sums, floats_at(address + 32))
+            polynomials(degree, leading, 2, buffer, local)
+            sums = series(degree, leading, 2, buffer, record)
+            second_order(body, (x, y, z), inverse, axial, slopes, sums, floats_at(address + 32))
             first = sums[0], sums[1], sums[2], sums[3]
         else:
-            first = series(degree, leading, 1, record, u, v, w)
-        out[0], (out[1], out[2], out[3]) = first_order(
-            context, (x, y, z), inverse, axial, (du, dv, dw), first
-        )
+            polynomials(degree, leading, 1, buffer, local)
+            first = series(degree, leading, 1, buffer, record)
+        out[0], (out[1], out[2], out[3]) = first_order(body, (x, y, z), inverse, axial, slopes, first)
         return OK
 
     return c_function(compiled.SIGNATURE, table_point)
+
+
+@inner
+def _column(rows: Any, at: int) -> tuple[float, float, float]:
+    """Three numbers, one from each row of _BLOCK."""
+    return rows[at], rows[at + _BLOCK], rows[at + 2 * _BLOCK]
+
+
+@inner
+def _point(xyz: Any, p: int) -> tuple[float, float, float]:
+    return xyz[3 * p], xyz[3 * p + 1], xyz[3 * p + 2]
 
 
 @cache
 def batch_kernel(terms: Terms, order: int) -> Any:
     """The loop of `CompiledField._run` for records in memory; `order` is 2 with the gradient, else 1.
 
-    Angles are found for a block of points in one vectorised loop, then their cells, then their sums. So the
-    long chains of dependent steps overlap, and each record is fetched before it is needed.
+    A block of points goes through one step at a time: angles, cells, sums, Cartesian axes. So the first and
+    the last step vectorise across points, and each record is fetched before it is needed.
     """
     degree, leading, record_bytes = terms.degree, terms.leading, terms.record_bytes
 
@@ -133,53 +148,74 @@ def batch_kernel(terms: Terms, order: int) -> Any:
         handle: Handle, points: Floats, potential: Floats, acceleration: Floats, gradient: Floats
     ) -> tuple[int, int]:
         context = handle[CONTEXT]
+        body, first_record = body_of(context), ints_at(context)[RECORDS]
         inverse, axial = stack_floats(_BLOCK), stack_floats(_BLOCK)
         colatitude, turns = stack_floats(_BLOCK), stack_floats(_BLOCK)
-        records, local = ints_at(address_of(stack_floats(_RECORD_SLOTS))), stack_floats(_LOCAL_SLOTS)
-        out = stack_floats(OUTPUTS)
+        local, slopes, sums = stack_floats(_THREE_ROWS), stack_floats(_THREE_ROWS), stack_floats(_TEN_ROWS)
+        records, ring = ints_at(address_of(stack_floats(_BLOCK))), address_of(stack_floats(_RING_WORDS))
+        unwanted, out = address_of(stack_floats(_THREE_ROWS)), stack_floats(OUTPUTS)
         for start in range(0, len(points), _BLOCK):
             count = min(_BLOCK, len(points) - start)
             xyz = floats_at(address_of(points) + 24 * start)
+            values = floats_at(address_of(potential) + 8 * start if len(potential) else address_of(turns))
+            vectors = floats_at(address_of(acceleration) + 24 * start if len(acceleration) else unwanted)
+            matrices = address_of(gradient) + 72 * start
+
             for p in range(count):
-                inverse[p], axial[p], colatitude[p], turns[p] = spherical(
-                    xyz[3 * p], xyz[3 * p + 1], xyz[3 * p + 2]
-                )
-            for p in range(count + _AHEAD):
-                records[p] = 0
-                if p < count and in_range(context, inverse[p]):
-                    found = find_cell(
-                        context, xyz[3 * p], xyz[3 * p + 1], inverse[p], colatitude[p], turns[p]
-                    )
-                    records[p] = ints_at(context)[RECORDS] + found[0] * record_bytes
-                    at = 6 * p
-                    local[at], local[at + 1], local[at + 2], local[at + 3], local[at + 4], local[at + 5] = (
-                        found[1:]
-                    )
-                    if p < _AHEAD:
-                        prefetch(records[p], record_bytes)
+                inverse[p], axial[p], colatitude[p], turns[p] = spherical(*_point(xyz, p))
+
             for p in range(count):
-                if records[p + _AHEAD]:
+                records[p], place, rates = 0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+                if in_range(context, inverse[p]):
+                    x, y, _ = _point(xyz, p)
+                    cell, place, rates = find_cell(context, x, y, inverse[p], colatitude[p], turns[p])
+                    records[p] = first_record + cell * record_bytes
+                local[p], local[p + _BLOCK], local[p + 2 * _BLOCK] = place
+                slopes[p], slopes[p + _BLOCK], slopes[p + 2 * _BLOCK] = rates
+
+            for p in range(-_AHEAD, count):
+                if p + _AHEAD < count and records[p + _AHEAD]:
                     prefetch(records[p + _AHEAD], record_bytes)
-                x, y, z, at, row = xyz[3 * p], xyz[3 * p + 1], xyz[3 * p + 2], 6 * p, start + p
-                if records[p]:
-                    sums = series(degree, leading, order, records[p], local[at], local[at + 1], local[at + 2])
-                    slopes = local[at + 3], local[at + 4], local[at + 5]
-                    value, (ax, ay, az) = first_order(context, (x, y, z), inverse[p], axial[p], slopes, sums)
-                    if order == 2:
-                        target = floats_at(address_of(gradient) + 72 * row)
-                        second_order(context, (x, y, z), inverse[p], axial[p], slopes, sums, target)
-                else:
+                coming = p + _RING_AHEAD
+                if 0 <= coming < count:
+                    buffer = ring + 8 * BUFFER_WORDS * (coming & (_RING - 1))
+                    polynomials(degree, leading, order, buffer, _column(local, coming))
+                if p >= 0:  # a point outside takes the first record for now
+                    buffer = ring + 8 * BUFFER_WORDS * (p & (_RING - 1))
+                    for row, total in enumerate(
+                        series(degree, leading, order, buffer, records[p] or first_record)
+                    ):
+                        sums[p + row * _BLOCK] = total
+
+            for p in range(count):
+                first = (sums[p], *_column(sums, p + _BLOCK))
+                values[p], (vectors[3 * p], vectors[3 * p + 1], vectors[3 * p + 2]) = first_order(
+                    body, _point(xyz, p), inverse[p], axial[p], _column(slopes, p), first
+                )
+            for p in range(count if order == 2 else 0):
+                second = (
+                    sums[p],
+                    *_column(sums, p + _BLOCK),
+                    *_column(sums, p + 4 * _BLOCK),
+                    *_column(sums, p + 7 * _BLOCK),
+                )
+                matrix = floats_at(matrices + 72 * p)
+                second_order(body, _point(xyz, p), inverse[p], axial[p], _column(slopes, p), second, matrix)
+
+            for p in range(count):
+                if not records[p]:
+                    x, y, z = _point(xyz, p)
                     status = evaluate(handle, x, y, z, GRADIENT if order == 2 else ACCELERATION, out)
                     if status != OK:
-                        return status, row
-                    value, ax, ay, az = out[0], out[1], out[2], out[3]
-                    if order == 2:
-                        for element in range(9):
-                            floats_at(address_of(gradient))[9 * row + element] = out[4 + element]
-                if len(potential):
-                    potential[row] = value
-                if len(acceleration):
-                    acceleration[row, 0], acceleration[row, 1], acceleration[row, 2] = ax, ay, az
+                        return status, start + p
+                    values[p], vectors[3 * p], vectors[3 * p + 1], vectors[3 * p + 2] = (
+                        out[0],
+                        out[1],
+                        out[2],
+                        out[3],
+                    )
+                    for element in range(9 if order == 2 else 0):
+                        floats_at(matrices)[9 * p + element] = out[4 + element]
         return OK, 0
 
     return table_batch

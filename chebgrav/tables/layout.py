@@ -1,8 +1,9 @@
 """How a table divides space into shells, bands and cells.
 
-A shell lies between two values of q = R/r. Its B bands are centred on the colatitudes θ = bΔ, b = 0 ... B - 1,
-with Δ = π/(B - 1). The first and the last are polar caps of radius Δ/2, one cell each. Every other band is cut
-into equal cells eastward from longitude -π. Cells are numbered by shell (lowest first), band, then longitude.
+A shell lies between two values of q = R/r. Its B bands are centred on the colatitudes θ = bΔ, for b = 0 to
+B - 1 and Δ = π/(B - 1). The first and the last are polar caps of radius Δ/2, one cell each. Every other band
+is cut into equal cells eastward from longitude -π. Cells are numbered by shell (lowest first), then band,
+then longitude.
 """
 
 from dataclasses import dataclass

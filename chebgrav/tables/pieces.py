@@ -79,7 +79,7 @@ class _Band:
     """One band or cap of a shell, which can be cut into any number of cells."""
 
     def __init__(self, request: Request, shell: Shell, degree: int, number: int) -> None:
-        self._request, self._shell, self._degree, self._number = request, shell, degree, number
+        self._request, self.shell, self._degree, self._number = request, shell, degree, number
         self._series = recent_shells.get(request, shell, degree)
         self._colatitude = number * shell.band_height
         self.is_cap = number in (0, shell.bands - 1)
@@ -88,16 +88,16 @@ class _Band:
 
     def coefficients(self, count: int, indices: NDArray[np.intp]) -> Floats:
         if self.is_cap:
-            return self._series.cap(self._shell.band_height / 2, self._number > 0, indices)
+            return self._series.cap(self.shell.band_height / 2, self._number > 0, indices)
         return self._band.cells(count, indices)
 
     def _sines(self) -> tuple[float, float]:
         """The least and the greatest sin θ in the band."""
-        from_pole, half = min(self._colatitude, math.pi - self._colatitude), self._shell.band_height / 2
+        from_pole, half = min(self._colatitude, math.pi - self._colatitude), self.shell.band_height / 2
         return math.sin(from_pole - half), math.sin(min(from_pole + half, math.pi / 2))
 
     def _slopes(self, count: int, indices: NDArray[np.intp]) -> Floats:
-        shell = self._shell
+        shell = self.shell
         south = east = math.sin(shell.band_height / 2)
         if not self.is_cap:
             south, east = shell.band_height / 2, math.pi / count * self._sines()[0]
@@ -106,9 +106,7 @@ class _Band:
 
     def square_count(self) -> int:
         """The number of cells that are at most as wide as they are high."""
-        return (
-            1 if self.is_cap else math.ceil(2 * math.pi * self._sines()[1] / self._shell.band_height - 1e-9)
-        )
+        return 1 if self.is_cap else math.ceil(2 * math.pi * self._sines()[1] / self.shell.band_height - 1e-9)
 
     def truncation(self, count: int) -> Floats:
         indices = budget.dropped_terms(self._degree)
@@ -129,7 +127,8 @@ def _fewest_cells(band: _Band, allowed: float, slope: float) -> tuple[int, Float
     The error falls about as count^-slope. Counts are lengths that the FFT is quick at.
     """
     count = fft.next_fast_len(band.square_count())
-    most = fft.next_fast_len(math.ceil(count / _NARROWEST_CELL) + 16)
+    # Next to a cap, even the lowest orders need cells that span little longitude.
+    most = fft.next_fast_len(max(math.ceil(count / _NARROWEST_CELL), 2 * band.shell.bands))
     failed, passed = _FEWEST_CELLS - 1, None
     for trial in range(_TRIALS):
         bounds = band.truncation(count)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav import checks
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.models.model import Model
 from chebgrav.tables.layout import MIN_BANDS
 from chebgrav.tables.terms import MAX_DEGREE, MIN_DEGREE
@@ -19,6 +19,7 @@ DEFAULT_TOLERANCE = 1e-12
 TIGHTEST, LOOSEST = 1e-14, 1e-6
 QUANTITIES = ("gravity", "magnetic")
 _DEEPEST, _HIGHEST = -0.1, 1e6  # altitudes, in reference radii
+_KM_SUSPECT = 1e-3  # reference radii; no orbit stays under this
 _SMALLEST_CELL = math.radians(0.001)
 _EDGE_MARGIN = 1e-12  # a point put on an end of the range may round to just outside it
 
@@ -39,15 +40,21 @@ class Request:
         cls, source: Any, altitude: Any, tolerance: float = DEFAULT_TOLERANCE, **by_hand: Any
     ) -> "Request":
         """The request for a Model or a MagneticField."""
-        if hasattr(source, "magnetic_field") and isinstance(getattr(source, "model", None), Model):
-            return cls(source.model, altitude, tolerance, quantity="magnetic", **by_hand)
-        return cls(source, altitude, tolerance, **by_hand)
+        quantity = "gravity"
+        if hasattr(source, "magnetic_field") and not hasattr(source, "plan"):  # a table is not a source
+            source, quantity = source.model, "magnetic"
+        request = cls(source, altitude, tolerance, quantity=quantity, **by_hand)
+        low, high = request.altitude
+        if 0 < low < high < _KM_SUSPECT * request.model.radius:
+            warn(f"the table will span {low:g} to {high:g} m; if km were meant, Python calls take metres")
+        return request
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
+            hint = "; use its tabulate method" if hasattr(self.model, "tabulate") else ""
             raise ChebgravError(
                 "a table is built from a Model (see load_model) or a MagneticField; "
-                f"got {type(self.model).__name__}"
+                f"got {type(self.model).__name__}{hint}"
             )
         checks.choice("quantity", self.quantity, QUANTITIES)
         object.__setattr__(self, "altitude", self._checked_altitude())
@@ -59,10 +66,13 @@ class Request:
             size, largest = checks.number("the cell size", self.cell_size), math.pi / (MIN_BANDS - 1)
             if not _SMALLEST_CELL <= size <= largest:
                 raise ChebgravError(
-                    f"the cell size must be from {math.degrees(_SMALLEST_CELL):g}° to {math.degrees(largest):g}° "
-                    f"(radians in Python); got {size:g} rad, which is {math.degrees(size):g}°"
+                    f"the cell size must be from {math.degrees(_SMALLEST_CELL):g}° to "
+                    f"{math.degrees(largest):g}° (radians in Python); got {math.degrees(size):g}°, "
+                    f"which is {size:g} rad"
                 )
             object.__setattr__(self, "cell_size", size)
+        if check_table := getattr(self.model, "check_table", None):  # a series made from point masses
+            check_table(self.altitude[0], self.tolerance)
 
     def _checked_altitude(self) -> tuple[float, float]:
         try:

@@ -9,7 +9,7 @@ Each factor depends on one variable, so each is expanded on its own:
 1. Over a shell, q^n = Σi X[n, i] Ti(u) by a recurrence.
 2. Summed over n, the factor of Ti(u) e^(imλ) is a finite cosine series (even m) or sine series (odd m) in θ.
    One transform per shell gives it exactly.
-3. Over an interval a = c + hv, e^(ika) = e^(ikc) Σj εj i^j Jj(kh) Tj(v), with ε0 = 1 and εj = 2 (Jacobi-Anger).
+3. Over an interval a = c + hv, e^(ika) = e^(ikc) Σj εj i^j Jj(kh) Tj(v), with ε0 = 1, εj = 2 (Jacobi-Anger).
    A matrix product applies that in θ for a band, and an FFT over m applies it in λ for all the band's cells.
 
 Nothing is sampled inside a cell and differenced, so the smallest coefficients keep their relative accuracy.
@@ -56,7 +56,7 @@ def _wave_series(half_width: float, waves: int, degree: int) -> Complexes:
 
 
 class ShellSeries:
-    """W between two values of q, for model degrees up to `model_degree` and Chebyshev terms up to `degree`."""
+    """W between two values of q, from the model up to `model_degree`, in Chebyshev terms up to `degree`."""
 
     def __init__(self, model: Model, model_degree: int, q_inner: float, q_outer: float, degree: int) -> None:
         self.degree = degree
@@ -84,7 +84,7 @@ class ShellSeries:
             self._fourier[m % 2][:, :, m // 2] = terms.view(complex) / waves
 
     def _along_colatitude(self, cosines: Floats, sines: Floats) -> Complexes:
-        """[row, i, m]: the sum over k with each row of `cosines` and `sines` in place of cos(kθ) and sin(kθ)."""
+        """[row, i, m]: the sum over k, with each row of `cosines` and `sines` for cos(kθ) and sin(kθ)."""
         result = np.empty((len(cosines), self.degree + 1, self._orders), complex)
         for odd, rows in enumerate((cosines, sines)):
             fourier = self._fourier[odd]

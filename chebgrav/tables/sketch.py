@@ -1,9 +1,12 @@
 """A first plan from the model's degree spectrum alone: Chebyshev degree, shells and band heights.
 
 A surface harmonic of degree n looks locally like plane waves of wavenumber n + 1/2. For a wave at angle α to
-the meridian, the coefficient of Tj Tk over a cell of half-width h is near εj εk (nh/2)^(j+k) cos^j α sin^k α /
-(j! k!). Averaged over α and summed over n, that gives the typical size of every term in any shell, in
-milliseconds. The survey in plan.py then measures the real terms and corrects the sketch.
+the meridian, the coefficient of Tj Tk over a cell of half-width h is near
+
+    εj εk (nh/2)^(j+k) cos^j α sin^k α / (j! k!).
+
+Averaged over α and summed over n, that gives the typical size of every term in any shell, in milliseconds.
+survey.py then measures the real terms and corrects the sketch.
 """
 
 import math
@@ -25,9 +28,7 @@ Floats = NDArray[np.float64]
 
 # The planner takes the first, and fastest, Chebyshev degree whose table stays under the size beside it.
 _DEGREE_UP_TO_BYTES = {7: 1e6, 9: 3e6, 11: 250e6, 13: math.inf}
-_PEAK = (
-    3.0  # the worst cell of a typical band over the root mean square, as measured on Earth and Moon models
-)
+_PEAK = 3.0  # a typical band's worst cell over the mean; from 1.5 to 6, table sizes change by under 15%
 _WIDEST = math.pi / (MIN_BANDS - 1) / 2
 _NARROWEST = 1e-6
 _GRIDS = (32, 128, 512)  # steps between candidate shell edges; a finer grid is tried if shells come out thin
@@ -96,7 +97,7 @@ class _Candidates:
         self._moments = np.sqrt(moments).reshape(width, width, -1)  # [j + k, i, shell]
 
     def _error(self, low: int, high: int) -> Floats:
-        """[shell, component, p]: the factor of h^(p-1) in the typical effect of terms of these total degrees."""
+        """[shell, component, p]: the factor of h^(p-1) in the typical effect of these total degrees."""
         indices = term_indices(low, high)
         i, j, k = indices.T
         mean_square = special.beta(j + 0.5, k + 0.5) / np.pi
@@ -135,7 +136,7 @@ class _Candidates:
         return path[::-1]
 
     def sketch(self, degree: int, allowed: float) -> tuple[Sketch, bool]:
-        """The smallest table of that degree, and whether it seems to meet the tolerance with cells set by hand."""
+        """The smallest table of that degree, and whether cells set by hand seem small enough for it."""
         half_widths = self._half_widths(degree, budget.TRUNCATION_SHARE * allowed)
         size = self._request.cell_size
         if size is None:
@@ -162,8 +163,8 @@ def make_sketch(request: Request, caution: float = 1.0) -> Sketch:
     needed = budget.model_degree(request, request.q_range[0])[0]
     if needed > legendre.MAX_DEGREE:
         raise ChebgravError(
-            f"model degrees up to {needed} matter at {request.altitude[0] / 1e3:g} km, and tables take at most "
-            f"{legendre.MAX_DEGREE}; lower the degree or raise the lowest altitude"
+            f"model degrees up to {needed} matter at {request.altitude[0] / 1e3:g} km, and tables take "
+            f"at most {legendre.MAX_DEGREE}; lower the degree or raise the lowest altitude"
         )
     if request.chebyshev_degree is not None:
         limits = {request.chebyshev_degree: math.inf}

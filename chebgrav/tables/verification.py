@@ -15,8 +15,8 @@ from chebgrav.tables.layout import directions
 DEFAULT_POINTS = 20_000
 MAX_POINTS = 10**9
 _BATCH = 20_000
-_INSIDE = 1 - 1e-9  # just within a face, so that the point is summed in this cell and not in its neighbour
-_CORNERS = np.array(list(itertools.product((-_INSIDE, _INSIDE), repeat=3)))
+INSIDE = 1 - 1e-9  # just within a face, so that the point is summed in this cell and not in its neighbour
+_CORNERS = np.array(list(itertools.product((-INSIDE, INSIDE), repeat=3)))
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,11 @@ def _hard_points(table: Evaluator) -> Floats:
     )
     radii = np.concatenate([table.radius / layout.shell_edges[1:-1], np.add(table.radius, table.altitude)])
     return np.vstack(
-        [_within(table, corners * table.radius), np.multiply.outer(radii, special).reshape(-1, 3)]
+        [within(table, corners * table.radius), np.multiply.outer(radii, special).reshape(-1, 3)]
     )
 
 
-def _within(table: Evaluator, positions: Floats) -> Floats:
+def within(table: Evaluator, positions: Floats) -> Floats:
     """The positions, with those that rounding has put past an end of the range moved onto it."""
     distance = np.linalg.norm(positions, axis=-1, keepdims=True)
     return positions * (np.clip(distance, *np.add(table.radius, table.altitude)) / distance)
@@ -80,8 +80,8 @@ def sample_points(table: Evaluator, count: int, seed: int = 0) -> Iterator[Float
         cells = ((start + np.arange(size) + random.random(size)) * (layout.cells / count)).astype(np.int64)
         local = random.uniform(-1, 1, (size, 3))
         on_face = random.random((size, 3)) < random.random((size, 1))
-        local[on_face] = np.copysign(_INSIDE, local[on_face])
-        yield _within(table, layout.points(np.minimum(cells, layout.cells - 1), local) * table.radius)
+        local[on_face] = np.copysign(INSIDE, local[on_face])
+        yield within(table, layout.points(np.minimum(cells, layout.cells - 1), local) * table.radius)
 
 
 def verify(
