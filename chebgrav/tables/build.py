@@ -1,74 +1,175 @@
-"""A whole build: sketch, survey, fill and check."""
+"""A whole build: sketch, survey, fill and check, into memory or straight to a store."""
 
-import os
+import dataclasses
+import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import Any
 
-import psutil
-from threadpoolctl import threadpool_limits
+import numpy as np
 
+from chebgrav import __version__
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import progress_bar
-from chebgrav.tables import pieces
+from chebgrav.tables import pieces, schema
+from chebgrav.tables.crew import Crew
+from chebgrav.tables.drafts import Draft, drafting
+from chebgrav.tables.estimate import Estimate, admit
 from chebgrav.tables.evaluator import Evaluator
 from chebgrav.tables.plan import Plan
-from chebgrav.tables.records import ResidentRecords
+from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.request import Request
+from chebgrav.tables.shards import Bytes
 from chebgrav.tables.sketch import make_sketch
-from chebgrav.tables.survey import Workers, make_plan
-from chebgrav.tables.verification import Check, verify
+from chebgrav.tables.store import digest
+from chebgrav.tables.survey import Workers, _OutOfReachError, make_plan
+from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
+from chebgrav.tables.workers import cluster_workers, local_workers, serial_blas
+from chebgrav.text import PathLike
 
 _CAUTIONS = (1.0, 2.0, 4.0)  # a table that fails its check is planned again this far under its tolerance
-_CELLS_PER_PIECE = 4096
+_PIECE_BYTES = 1 << 23
+_CHECK_BYTES = 1 << 24  # of cells in memory while a stored table is checked
+_FILL_SHARE, _CHECK_SHARE = 0.5, 0.1  # of the progress bar, where the survey has 1
+_NOTE_SECONDS = 2.0  # of a survey that a killed build may lose, unless the notes grow slow to write
 
 
-@contextmanager
-def local_workers(threads: int) -> Iterator[Workers]:
-    """Threads of this process. BLAS stays on one thread each, so the result does not depend on their number."""
-    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-
-        def run(
-            function: Callable[..., Any], request: Request, jobs: Iterable[tuple[Any, ...]]
-        ) -> Iterator[Any]:
-            return pool.map(lambda job: function(request, *job), jobs)
-
-        try:
-            yield run
-        finally:
-            pool.shutdown(cancel_futures=True)
-            pieces.recent_shells.clear()
+class _MissedError(ChebgravError):
+    """Every attempt has failed its check."""
 
 
-def _admit(nbytes: int) -> None:
-    available = psutil.virtual_memory().available
-    if nbytes > available:
-        raise ChebgravError(
-            f"the table would take {nbytes / 1e9:.3g} GB and {available / 1e9:.3g} GB are free"
-        )
+def _filled(
+    request: Request, plan: Plan, ranges: Iterable[range], unit: int, workers: Workers
+) -> Iterator[Bytes]:
+    """The records of these ranges of cells, in pieces that are multiples of `unit` cells."""
+    step = unit * max(_PIECE_BYTES // (unit * plan.terms.record_bytes), 1)
+    jobs = (
+        (plan.terms, plan.layout, start, min(start + step, cells.stop))
+        for cells in ranges
+        for start in cells[::step]
+    )
+    return workers(pieces.fill, request, jobs)
 
 
-def build(
-    request: Request, threads: int | None = None, progress: bool | None = None
-) -> tuple[Plan, ResidentRecords, Check]:
-    """A checked table, in memory."""
-    threads = threads or os.cpu_count() or 1
-    for caution in _CAUTIONS:
+class _ToMemory:
+    """Where a build puts its cells."""
+
+    path: PathLike | None = None
+    cautions = _CAUTIONS
+    written = 0
+
+    def surveyors(self, workers: Workers, caution: float) -> Workers:
+        """The workers for the survey."""
+        return workers
+
+    def fill(self, request: Request, plan: Plan, workers: Workers, advance: Callable[[int], None]) -> Records:
+        """The plan's records. `advance` is told how many cells are done."""
+        records, done = ResidentRecords.zeros(plan.layout.cells, plan.terms.record_bytes), 0
+        for piece in _filled(request, plan, [range(plan.layout.cells)], 1, workers):
+            records.array[done : done + len(piece)] = piece
+            done += len(piece)
+            advance(len(piece))
+        return records
+
+
+class _ToStore(_ToMemory):
+    """The same for a store, whose notes and finished shards let a later run continue."""
+
+    def __init__(self, path: PathLike, draft: Draft) -> None:
+        self.path, self._draft = path, draft
+        self.cautions = _CAUTIONS[_CAUTIONS.index(draft.notes.get("caution", 1.0)) :]
+        self.written = draft.written(schema.CELLS)
+        self._due = time.monotonic() + _NOTE_SECONDS
+
+    def surveyors(self, workers: Workers, caution: float) -> Workers:
+        def run(function: Callable[..., Any], request: Request, jobs: Iterable[Any]) -> Iterator[Any]:
+            notes, by_key = self._draft.notes, {repr(job): job for job in jobs}
+            known = notes.get("surveys", {})
+            results = workers(function, request, [job for key, job in by_key.items() if key not in known])
+            for key in by_key:
+                if key not in known:
+                    known[key] = [_as_json(band) for band in next(results)]
+                    notes.update(caution=caution, surveys=known)
+                if (now := time.monotonic()) > self._due:
+                    self._draft.keep_notes()
+                    self._due = now + max(_NOTE_SECONDS, 50 * (time.monotonic() - now))
+                yield [_from_json(band) for band in known[key]]
+
+        return run
+
+    def fill(self, request: Request, plan: Plan, workers: Workers, advance: Callable[[int], None]) -> Records:
+        draft, grid, layout = self._draft, schema.cell_grid(plan), plan.layout
+        arrays = [array.tolist() for array in (layout.shell_edges, layout.shell_bands, layout.band_cells)]
+        identity = digest([repr(plan.terms), repr(grid), arrays])
+        if draft.notes.get("plan") != identity:
+            draft.forget(schema.CELLS)
+            draft.notes["plan"] = identity
+            draft.keep_notes()
+        finished = draft.finished_shards(schema.CELLS, grid)
+        ranges = [
+            grid.rows_of(grid.chunks_of(shard)) for shard in range(grid.shards) if shard not in finished
+        ]
+        advance(layout.cells - sum(map(len, ranges)))
+
+        def counted() -> Iterator[Bytes]:
+            for piece in _filled(request, plan, ranges, grid.chunk_rows, workers):
+                advance(len(piece))
+                yield piece
+
+        return LazyRecords(draft.stream(schema.CELLS, grid, counted(), finished), _CHECK_BYTES)
+
+
+def _as_json(band: pieces.BandSurvey) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in vars(band).items()}
+
+
+def _from_json(band: dict[str, Any]) -> pieces.BandSurvey:
+    values: dict[str, Any] = {name: np.array(v) if isinstance(v, list) else v for name, v in band.items()}
+    return pieces.BandSurvey(**values)
+
+
+def _attempt(request: Request, caution: float, crew: Crew, sink: _ToMemory) -> tuple[Plan, Records, Check]:
+    with serial_blas:
         sketch = make_sketch(request, caution)
-        _admit(sketch.nbytes)
-        with local_workers(threads) as workers, progress_bar("Building the table", 1.5, progress) as advance:
-            plan = make_plan(request, sketch, workers, advance, caution)
+    estimate = Estimate.of(request, sketch)
+    admit(request, estimate, crew.builders, sink.path, sink.written)
+    with progress_bar("Building the table", 1 + _FILL_SHARE + _CHECK_SHARE, crew.progress) as advance:
+        with local_workers(crew.cores) if crew.client is None else cluster_workers(crew.client) as workers:
+            plan = make_plan(request, sketch, sink.surveyors(workers, caution), advance, caution)
             cells = plan.layout.cells
-            records = ResidentRecords.zeros(cells, plan.terms.record_bytes)
-            starts = range(0, cells, _CELLS_PER_PIECE)
-            jobs = [(plan.terms, plan.layout, at, min(at + _CELLS_PER_PIECE, cells)) for at in starts]
-            for start, piece in zip(starts, workers(pieces.fill, request, jobs), strict=True):
-                records.array[start : start + len(piece)] = piece
-                advance(0.5 * len(piece) / cells)
-        check = verify(Evaluator(request, plan, records, "raise"), threads=threads)
+            exact = dataclasses.replace(estimate, cells=cells, nbytes=plan.nbytes)
+            admit(request, exact, crew.builders, sink.path, sink.written)
+            records = sink.fill(request, plan, workers, lambda count: advance(_FILL_SHARE * count / cells))
+        check = verify(
+            Evaluator(request, plan, records, "raise"),
+            threads=crew.cores,
+            advance=lambda count: advance(_CHECK_SHARE * count / DEFAULT_POINTS),
+        )
+    return plan, records, check
+
+
+def _build(request: Request, crew: Crew, sink: _ToMemory) -> tuple[Plan, Records, Check]:
+    for caution in sink.cautions:
+        plan, records, check = _attempt(request, caution, crew, sink)
         if check.worst_error <= request.tolerance:
             return plan, records, check
-    raise ChebgravError(
-        f"the table is off by {check.worst_error:.2g}, past its tolerance {request.tolerance:g}"
+        del records  # before the next attempt asks for memory
+    raise _MissedError(
+        f"the table is off by {check.worst_error:.2g}, past its tolerance {request.tolerance:g}, even when "
+        "refined; choose a looser tolerance or a higher lowest altitude"
     )
+
+
+def build(request: Request, crew: Crew) -> tuple[Plan, Records, Check]:
+    """A checked table, in memory."""
+    return _build(request, crew, _ToMemory())
+
+
+def build_to_store(request: Request, crew: Crew, path: PathLike, force: bool) -> None:
+    """Stream a table to a store, going on from any earlier run, and commit it once it is checked."""
+    with drafting(path, schema.KIND, schema.FORMAT, force, f"{__version__} {request.fingerprint}") as draft:
+        try:
+            plan, _, check = _build(request, crew, _ToStore(path, draft))
+        except (_OutOfReachError, _MissedError):  # another run would fail in the same way
+            draft.discard()
+            raise
+        schema.finish(draft, request, plan, check)

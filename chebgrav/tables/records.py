@@ -1,13 +1,22 @@
 """Where a table's cells are kept while it is in use."""
 
-from typing import Protocol
+import ctypes
+from functools import lru_cache, partial
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chebgrav import compiled
+from chebgrav.tables.guard import Guarded
+from chebgrav.tables.shards import Bytes, StoredArray
 
-Bytes = NDArray[np.uint8]
+_REMOTE_CHUNKS = 16  # fetched together, since a request costs far more than its bytes
+_THROUGH_BYTES = 1 << 25
+_BLOCK_OVERHEAD = 1024  # bytes of Python objects and of the allocator's rounding
+# ctypes.memmove gives up the GIL, and getting it back among busy threads costs far more than the copy.
+_copy = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t)(
+    compiled.callback_address(ctypes.memmove)
+)
 
 
 class Records(Protocol):
@@ -50,6 +59,9 @@ class ResidentRecords:
         """Room for that many records, starting on a cache line."""
         return cls(compiled.aligned_zeros(cells * record_bytes, np.uint8).reshape(cells, record_bytes))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _aligned_copy, (self.array,)
+
     @property
     def shape(self) -> tuple[int, ...]:
         """(cells, record_bytes)."""
@@ -67,3 +79,61 @@ class ResidentRecords:
     def read(self, start: int, stop: int) -> Bytes:
         """A view of the records of a range of cells."""
         return self.array[start:stop]
+
+
+def read_through(records: Records) -> None:
+    """Read every record once, which checks those that are still in a store."""
+    cells, step = records.shape[0], _THROUGH_BYTES // records.shape[1]
+    for start in range(0, cells, step):
+        records.read(start, min(start + step, cells))
+
+
+def _aligned_copy(array: Bytes) -> ResidentRecords:
+    records = ResidentRecords.zeros(*array.shape)
+    records.array[:] = array
+    return records
+
+
+def _read_block(array: StoredArray, size: int, number: int) -> tuple[Bytes, int, int]:
+    """A block of `size` chunks as (chunk, row, byte), with its address and the step between its chunks."""
+    chunks = array.chunks(range(array.grid.chunks)[number * size : (number + 1) * size])[0]
+    return chunks, chunks.ctypes.data, chunks.strides[0]
+
+
+class LazyRecords:
+    """Records that are read and checked as they are needed. The latest stay, up to `limit` bytes."""
+
+    address = 0
+
+    def __init__(self, array: StoredArray, limit: int) -> None:
+        self._array, self._limit, grid = array, limit, array.grid
+        self.shape = grid.shape
+        # A block lies within one shard.
+        most = min(_REMOTE_CHUNKS, limit // (4 * grid.stride)) if array.location.remote else 1
+        size = max(n for n in range(1, max(most, 1) + 1) if grid.shards == 1 or grid.shard_chunks % n == 0)
+        kept = max(limit // (size * grid.stride + _BLOCK_OVERHEAD), 1)
+        self.blocks = blocks = lru_cache(kept)(partial(_read_block, array, size))
+        rows, record_bytes = grid.chunk_rows, grid.row_bytes
+
+        def load(cell: int, destination: int) -> None:
+            if not 0 <= cell < grid.shape[0]:
+                raise IndexError(f"there is no cell {cell}")
+            chunk, row = divmod(cell, rows)
+            _held, address, step = blocks(chunk // size)
+            _copy(destination, address + chunk % size * step + row * record_bytes, record_bytes)
+
+        self._load = Guarded(load)
+        self.loader = self._load.address
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LazyRecords, (self._array, self._limit)
+
+    def failure(self) -> BaseException:
+        """Why the loader failed."""
+        return self._load.raised
+
+    def read(self, start: int, stop: int) -> Bytes:
+        """The records of a range of cells, straight from the store."""
+        records = np.empty((stop - start, self.shape[1]), np.uint8)
+        self._array.read_into(records, start)
+        return records

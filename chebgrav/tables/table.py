@@ -1,12 +1,57 @@
 """The table that users hold."""
 
+import math
+import os
+from contextlib import suppress
 from typing import Any
 
-from chebgrav.tables.evaluator import Evaluator
+from chebgrav import checks
+from chebgrav.errors import ChebgravError, warn
+from chebgrav.progress import progress_bar
+from chebgrav.tables import cache, schema
+from chebgrav.tables.crew import Crew
+from chebgrav.tables.drafts import drafting, read_pieces, room_for
+from chebgrav.tables.evaluator import OUTSIDE_CHOICES, Evaluator
+from chebgrav.tables.locations import WriteError
 from chebgrav.tables.plan import Plan
-from chebgrav.tables.records import Records
+from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request
+from chebgrav.tables.room import as_bytes, free_memory, size_text
+from chebgrav.tables.shards import DamageError, StoredArray
+from chebgrav.tables.store import UnfinishedError, open_store
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
+from chebgrav.text import PathLike, one_line
+
+_LEAST_LIMIT = 100_000  # bytes: one chunk
+
+
+def _checked_limit(outside: str, memory_limit: float | str | None, shared: bool) -> int | None:
+    """Check the arguments that say how a table is used, and return the limit in bytes."""
+    checks.choice("outside", outside, OUTSIDE_CHOICES)
+    if memory_limit is None:
+        return None
+    if shared:
+        raise ChebgravError(
+            "give memory_limit or shared, not both: the system pages a shared table by itself"
+        )
+    return as_bytes("memory_limit", memory_limit, _LEAST_LIMIT)
+
+
+def _records(cells: StoredArray, limit: int | None, shared: bool) -> Records:
+    if shared:
+        return cache.SharedRecords(cells)
+    nbytes = math.prod(cells.grid.shape)
+    if limit is None and nbytes > 0.75 * (free := free_memory()):
+        limit = max(free // 4, _LEAST_LIMIT)
+        warn(
+            f"{cells.location.name} takes {size_text(nbytes)} and {size_text(free)} of memory is free, so "
+            "its cells will load as they are needed; give memory_limit= to choose how many stay"
+        )
+    if limit is not None and nbytes > limit:
+        return LazyRecords(cells, limit)
+    records = ResidentRecords.zeros(*cells.grid.shape)
+    cells.read_into(records.array)
+    return records
 
 
 class Table(Evaluator):
@@ -29,15 +74,114 @@ class Table(Evaluator):
         chebyshev_degree: int | None = None,
         outside: str = "harmonics",
         threads: int | None = None,
+        client: Any = None,
         progress: bool | None = None,
+        path: PathLike | None = None,
+        force: bool = False,
+        memory_limit: float | str | None = None,
     ) -> "Table":
-        """Tabulate a Model or a MagneticField between two altitudes (m) above its radius."""
-        from chebgrav.tables.build import build
+        """Tabulate a Model or a MagneticField between two altitudes (m) above its radius.
+
+        The work runs on `threads` cores, all by default, or on the workers of a dask `client`. With a `path`
+        the cells stream to that store, a stopped build continues, and the result is opened as by `open`.
+        """
+        from chebgrav.tables.build import build, build_to_store
 
         request = Request.of(
             model, altitude, tolerance, cell_size=cell_size, chebyshev_degree=chebyshev_degree
         )
-        return cls(request, *build(request, threads, progress), outside)
+        crew, limit = Crew(threads, client, progress), _checked_limit(outside, memory_limit, False)
+        if path is not None:
+            build_to_store(request, crew, path, force)
+            return cls.open(path, outside, memory_limit=limit)
+        if force or limit is not None:
+            raise ChebgravError("force and memory_limit are for a table built to a store; give its path=")
+        return cls(request, *build(request, crew), outside)
+
+    @classmethod
+    def open(
+        cls,
+        path: PathLike,
+        outside: str = "harmonics",
+        *,
+        memory_limit: float | str | None = None,
+        shared: bool = False,
+    ) -> "Table":
+        """Open a table in a folder, a zip file or at a URL.
+
+        It is read whole, unless it is larger than `memory_limit` (bytes, or text such as "500MB"): then cells
+        load as they are needed. With `shared`, all processes on this machine map one copy, kept in the cache.
+        """
+        limit = _checked_limit(outside, memory_limit, shared)
+        request, plan, cells, check = schema.restore(open_store(path, schema.KIND, schema.FORMAT))
+        return cls(request, plan, _records(cells, limit, shared), check, outside)
+
+    @classmethod
+    def cached(
+        cls,
+        model: Any,
+        altitude: tuple[float, float],
+        tolerance: float = DEFAULT_TOLERANCE,
+        *,
+        cell_size: float | None = None,
+        chebyshev_degree: int | None = None,
+        outside: str = "harmonics",
+        threads: int | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+        memory_limit: float | str | None = None,
+        shared: bool = False,
+    ) -> "Table":
+        """Open this table from the user's cache folder, or CHEBGRAV_CACHE; build it there the first time."""
+        request = Request.of(
+            model, altitude, tolerance, cell_size=cell_size, chebyshev_degree=chebyshev_degree
+        )
+        crew, limit = Crew(threads, client, progress), _checked_limit(outside, memory_limit, shared)
+        entry = cache.entry_for(request)
+
+        def opened() -> "Table":
+            table = cls.open(entry, outside, memory_limit=limit, shared=shared)
+            if table.request.fingerprint != request.fingerprint:
+                raise DamageError(str(entry), "it holds another table")
+            cache.touch(entry)
+            return table
+
+        with suppress(ChebgravError):
+            return opened()
+        from chebgrav.tables.build import build, build_to_store
+
+        try:
+            with cache.holding(entry):
+                try:
+                    return opened()  # another process may have built it meanwhile
+                except WriteError:
+                    raise
+                except UnfinishedError:
+                    pass
+                except ChebgravError as error:
+                    if os.path.lexists(entry):
+                        warn(f"building a cached table again: {str(error).partition('. Copy')[0]}")
+                        cache.delete(entry)
+                build_to_store(request, crew, entry, force=True)
+                return opened()
+        except WriteError as error:
+            if limit is not None or shared:
+                raise
+            table = cls(request, *build(request, crew), outside)
+            warn(f"the table is not cached ({error}); set CHEBGRAV_CACHE to a folder that can hold it")
+            return table
+
+    def save(self, path: PathLike, force: bool = False) -> None:
+        """Write the table to a folder, a file named .zip or a URL. `force` replaces a store that is there."""
+        grid = schema.cell_grid(self.plan)
+        with drafting(path, schema.KIND, schema.FORMAT, force) as draft:
+            if self.nbytes > (room := room_for(path)):
+                raise WriteError(
+                    f"the table takes {size_text(self.nbytes)}, "
+                    f"and the disk has room for {size_text(room)} at {path}"
+                )
+            draft.stream(schema.CELLS, grid, read_pieces(grid, self.records.read))
+            schema.finish(draft, self.request, self.plan, self.check)
 
     @property
     def nbytes(self) -> int:
@@ -49,6 +193,54 @@ class Table(Evaluator):
         """Equal for tables made from the same coefficients and settings."""
         return f"table:{self.request.fingerprint}"
 
-    def verify(self, points: int = DEFAULT_POINTS, seed: int = 0, threads: int = 1) -> Check:
+    def verify(
+        self, points: int = DEFAULT_POINTS, seed: int = 0, threads: int = 1, progress: bool | None = None
+    ) -> Check:
         """Measure the worst error against the harmonics, at faces, corners, poles and random places."""
-        return verify(self, points, seed, threads)
+        with progress_bar("Checking the table", checks.integer("points", points, 1), progress) as advance:
+            return verify(self, points, seed, threads, advance)
+
+    def describe(self) -> dict[str, Any]:
+        """What the table is, in JSON's types, SI units and radians."""
+        layout = self.plan.layout
+        return {
+            "quantity": self.quantity,
+            "model": schema.model_identity(self.model),
+            "altitude": list(self.altitude),
+            "tolerance": self.tolerance,
+            "error_bound": self.plan.bound,
+            "worst_error": self.check.worst_error,
+            "points_checked": self.check.points,
+            "chebyshev_degree": self.plan.terms.degree,
+            "shells": layout.shells,
+            "cells": layout.cells,
+            "cell_size": [float(layout.band_heights.min()), float(layout.band_heights.max())],
+            "nbytes": self.nbytes,
+        }
+
+    def __str__(self) -> str:
+        model, layout, terms = self.model, self.plan.layout, self.plan.terms
+        heights = sorted({math.degrees(pick(layout.band_heights)) for pick in (min, max)})
+        shells = f"{layout.shells} shell{'s' * (layout.shells > 1)}"
+        rows = {
+            "altitude": self._range,
+            "tolerance": f"{self.tolerance:g} of {'GM/r²' if self.central else 'the dipole field'}",
+            "worst error": f"{self.check.worst_error:.2g}, found among {self.check.points:,} points",
+            "cells": f"{layout.cells:,} in {shells}, {' to '.join(f'{size:.3g}°' for size in heights)} high",
+            "series": f"degree {terms.degree}, {len(terms.indices)} terms a cell",
+            "size": size_text(self.nbytes),
+        }
+        source = f"{one_line(model.name)}, degree {model.degree}, order {model.order}"
+        title = f"{self.quantity.title()} table of {source}"
+        return "\n".join([title, *(f"  {label:<12} {value}" for label, value in rows.items())])
+
+    def __repr__(self) -> str:
+        low, high = (height / 1e3 for height in self.altitude)
+        return (
+            f"<Table of {self.model.name!r}: degree {self.model.degree}, {low:g} to {high:g} km, "
+            f"tolerance {self.tolerance:g}, {size_text(self.nbytes)}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A table in memory travels whole; a lazy or shared one travels as the way to its store."""
+        return type(self), (self.request, self.plan, self.records, self.check, self.outside)

@@ -1,0 +1,176 @@
+"""The user's cache folder: tables that `Table.cached` built, and unpacked copies that processes share."""
+
+import mmap
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chebgrav.errors import ChebgravError
+from chebgrav.models.model import Model
+from chebgrav.tables import schema
+from chebgrav.tables.locations import Folder, WriteError, replacing, reporting
+from chebgrav.tables.locks import BusyError, locked
+from chebgrav.tables.records import ResidentRecords
+from chebgrav.tables.request import Request
+from chebgrav.tables.room import size_text
+from chebgrav.tables.shards import StoredArray, crc
+from chebgrav.tables.store import digest, open_store
+from chebgrav.text import as_path
+
+# Only what is named like this is listed or pruned: CHEBGRAV_CACHE may be a folder with other things in it.
+_ENTRY = re.compile(r"table-[0-9a-f]{24}\.zarr|shared-[0-9a-f]{24}\.(cells|part)")
+
+
+def cache_folder() -> Path:
+    """CHEBGRAV_CACHE, or else the usual place for caches on this system."""
+    if given := os.environ.get("CHEBGRAV_CACHE"):
+        return as_path(given).absolute()
+    from platformdirs import user_cache_path
+
+    return user_cache_path("chebgrav")
+
+
+def entry_for(request: Request) -> Path:
+    """Where that table is cached."""
+    return cache_folder() / f"table-{digest([schema.FORMAT, request.fingerprint])[:24]}.zarr"
+
+
+def holding(entry: Path, wait: bool = True) -> AbstractContextManager[None]:
+    """The right to write or delete an entry."""
+    return locked(entry.with_name(f".{entry.stem}.lock"), f"the cache {entry.parent}", wait)
+
+
+def touch(entry: Path) -> None:
+    """Record that an entry is in use, for pruning."""
+    with suppress(OSError):
+        os.utime(entry)
+
+
+class SharedRecords(ResidentRecords):
+    """Records mapped from one unpacked file in the cache, whose pages all processes on the machine share."""
+
+    def __init__(self, cells: StoredArray) -> None:
+        assert cells.checksums is not None
+        self._cells, self._checksums = cells, cells.checksums.tolist()
+        self._path = cache_folder() / f"shared-{digest([repr(cells.grid), self._checksums])[:24]}.cells"
+        if (array := self._mapped()) is None:
+            with holding(self._path):
+                if (array := self._mapped()) is None:
+                    self._unpack()
+                    array = self._mapped()
+        if array is None:
+            raise WriteError(f"{self._path} does not read back as it was written")
+        touch(self._path)
+        super().__init__(array)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SharedRecords, (self._cells,)
+
+    def _mapped(self) -> Any:
+        """The file as an array, if it is there and every chunk has its checksum."""
+        grid = self._cells.grid
+        size = grid.chunk_rows * grid.row_bytes
+        with suppress(OSError), open(self._path, "rb") as stream:
+            if os.fstat(stream.fileno()).st_size != grid.chunks * size:
+                return None
+            # Read, not mapped, so that the check does not count the whole table against this process.
+            if all(crc(stream.read(size)) == expected for expected in self._checksums):
+                pages = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+                return np.frombuffer(pages, np.uint8).reshape(-1, grid.row_bytes)[: grid.shape[0]]
+        return None
+
+    def _unpack(self) -> None:
+        grid, folder = self._cells.grid, self._path.parent
+        size = grid.chunks * grid.chunk_rows * grid.row_bytes
+        with reporting("write", f"a shared copy in {folder}"):
+            if size > (free := shutil.disk_usage(folder).free):
+                raise WriteError(
+                    f"a shared copy takes {size_text(size)}, and {folder} has {size_text(free)} free; "
+                    "set CHEBGRAV_CACHE to a larger disk, or open the table with memory_limit="
+                )
+            with replacing(self._path, self._path.with_suffix(".part")) as stream:
+                for _, chunk in self._cells.each_chunk():
+                    stream.write(chunk.data)
+                stream.truncate(size)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One thing in the cache."""
+
+    path: Path
+    kind: str  # "table", "shared copy" or "unusable" (unfinished, damaged or of a later format)
+    nbytes: int
+    last_used: float  # seconds since 1970
+    attributes: dict[str, Any]  # of a table
+
+
+def _entry(path: Path) -> Entry:
+    kind, attributes = "shared copy" if path.suffix == ".cells" else "unusable", {}
+    if path.is_dir():
+        with suppress(ChebgravError):
+            kind, attributes = "table", open_store(path, schema.KIND, schema.FORMAT).attributes
+    nbytes = sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
+    return Entry(path, kind, nbytes, path.stat().st_mtime, attributes)
+
+
+def entries() -> list[Entry]:
+    """What is in the cache, the most recently used first."""
+    found = []
+    for path in cache_folder().glob("*"):
+        if _ENTRY.fullmatch(path.name) and not path.is_symlink():
+            with suppress(OSError):  # another process may be replacing it
+                found.append(_entry(path))
+    return sorted(found, key=lambda entry: -entry.last_used)
+
+
+def unwanted(found: list[Entry], used_since: float, most_bytes: float) -> Iterator[Entry]:
+    """The entries that are unusable, last used before that time, or past that total size."""
+    total = 0
+    for entry in found:
+        if entry.kind == "unusable" or entry.last_used < used_since:
+            yield entry
+            continue
+        total += entry.nbytes
+        if total > most_bytes:
+            yield entry
+
+
+def remove(entry: Entry) -> bool:
+    """Delete an entry, unless another process is writing it."""
+    try:
+        with holding(entry.path, wait=False):
+            delete(entry.path)
+    except BusyError:
+        return False
+    return True
+
+
+def delete(entry: Path) -> None:
+    """Delete an entry that the caller is `holding`."""
+    with reporting("write", entry):
+        Folder(str(entry), entry.parent).remove(entry.name)
+
+
+def find_covering(model: Model, altitude: tuple[float, float], tolerance: float) -> Path | None:
+    """The smallest cached gravity table of this model that spans the range and meets the tolerance."""
+
+    def serves(table: dict[str, Any]) -> bool:
+        stored, (low, high) = table["model"], table["altitude"]
+        same = (stored["fingerprint"], stored["tide_system"]) == (model.fingerprint, model.tide_system)
+        enough = low <= altitude[0] and altitude[1] <= high and table["tolerance"] <= tolerance
+        return bool(same and enough and table["quantity"] == "gravity")
+
+    tables = [entry for entry in entries() if entry.kind == "table" and serves(entry.attributes)]
+    if not tables:
+        return None
+    smallest = min(tables, key=lambda entry: entry.nbytes).path
+    touch(smallest)
+    return smallest

@@ -1,0 +1,295 @@
+"""Writing a store so that, whenever the writer stops, readers find the earlier one or the new one whole."""
+
+import dataclasses
+import hashlib
+import json
+import os
+import shutil
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chebgrav.errors import ChebgravError
+from chebgrav.tables.locations import (
+    METADATA,
+    PART,
+    Folder,
+    Remote,
+    WriteError,
+    is_archive,
+    locate,
+    replacing,
+    reporting,
+)
+from chebgrav.tables.locks import locked
+from chebgrav.tables.shards import Bytes, Checksums, DamageError, Grid, StoredArray
+from chebgrav.tables.store import CHECKSUMS, GROUPS, group, header_at, kind_at, kind_of, read_json, sealed
+from chebgrav.text import PathLike
+
+LOCK = ".chebgrav-lock"
+_NOTES = "notes.json"
+_FORCE = "pass force=True (--force on the command line)"
+
+
+def _workplace(target: Folder | Remote) -> Folder | Remote:
+    """Where the files are written: the store itself, or for a zip file a folder beside it."""
+    if not is_archive(target):
+        return target
+    if isinstance(target, Remote):
+        raise ChebgravError(f"cannot write {target.name}: save a zip file on this machine, then upload it")
+    return Folder(target.name, target.path.with_name(f"{target.path.name}.unfinished"))
+
+
+def _is_vacant(place: Folder | Remote) -> bool:
+    entries = place.entries()
+    return entries is not None and set(entries) <= {LOCK, PART}
+
+
+def check_target(path: PathLike, force: bool) -> None:
+    """Refuse a place that holds anything but a store, or holds a finished store and `force` is not set."""
+    target = locate(path)
+    with reporting("write", target.name):
+        work = _workplace(target)
+        if not _is_vacant(work) and kind_at(work) is None:
+            raise _not_a_store(
+                str(work.path) if work is not target and isinstance(work, Folder) else work.name
+            )
+        if not _is_vacant(target):
+            if (kind := kind_at(target) if work is target else kind_of(path)) is None:
+                raise _not_a_store(target.name)
+            header = header_at(target, METADATA) if work is target else None
+            if not force and not (header and header.get("group", "") is None):
+                raise ChebgravError(f"{target.name} already holds a {kind}; {_FORCE} to replace it")
+        if isinstance(work, Folder) and not os.access(nearest_folder(work.path), os.W_OK | os.X_OK):
+            raise WriteError(f"cannot write {target.name}: permission denied")
+
+
+def _not_a_store(name: str) -> ChebgravError:
+    return ChebgravError(
+        f"{name} exists and is not a chebgrav store, so it is never overwritten, even by force; "
+        "choose another name, or delete it yourself"
+    )
+
+
+def nearest_folder(path: Path) -> Path:
+    """`path`, or the first of its parents that exists."""
+    nearest = next(folder for folder in (path, *path.parents) if folder.exists())
+    if not nearest.is_dir():
+        raise WriteError(f"cannot write in {nearest}: it is a file")
+    return nearest
+
+
+def room_for(path: PathLike, written: int = 0) -> float:
+    """How large a store can be at `path`, if that many bytes of it are already there."""
+    target = locate(path)
+    work = _workplace(target)
+    if isinstance(work, Remote):
+        return float("inf")
+    with reporting("write", target.name):
+        free = shutil.disk_usage(nearest_folder(work.path)).free + written
+    return free if work is target else free / 2  # the zip file is packed from the folder
+
+
+class Draft:
+    """A store being written, in the group that readers do not use. Get one from `drafting`."""
+
+    def __init__(self, target: Folder | Remote, work: Folder | Remote, kind: str, version: int) -> None:
+        self._target, self._work, self._header = target, work, {"kind": kind, "format": version}
+        self._earlier = (
+            not _is_vacant(work) and (header_at(work, METADATA) or {}).get("group", "") is not None
+        )
+        self._group = GROUPS[self._group_in_use() == GROUPS[0]]
+        self._arrays: dict[str, tuple[Grid, Checksums]] = {}
+        self.notes: dict[str, Any] = {}  # what a later run needs to continue; see `keep_notes`
+        self._resumable = True  # until it is known that there is nothing to lose
+
+    def _group_in_use(self) -> str | None:
+        if header := header_at(self._work, METADATA):
+            return header.get("group")
+        return GROUPS[0] if header_at(self._work, f"{GROUPS[0]}/{METADATA}") else None
+
+    def _write(self, key: str, data: bytes | bytearray) -> None:
+        with reporting("write", self._target.name):
+            self._work.write(key, data)
+
+    def _write_json(self, key: str, value: Any, indent: int | None = 1) -> None:
+        self._write(key, json.dumps(value, indent=indent).encode())
+
+    def _remove(self, key: str) -> None:
+        with reporting("write", self._target.name):
+            self._work.remove(key)
+
+    def _begin(self, job: str | None, force: bool) -> None:
+        notes = None
+        with suppress(DamageError):
+            notes = read_json(self._work, f"{self._group}/{_NOTES}")
+        intact = isinstance(notes, dict) and sealed(notes) == notes
+        if notes and intact and notes["job"] == job:
+            self.notes = notes
+        elif intact and not force:
+            raise ChebgravError(
+                f"{self._target.name} holds an unfinished build of another table; run that build again to "
+                f"finish it, or {_FORCE} to discard it"
+            )
+        else:
+            self.notes, self._resumable = {"job": job}, False
+        if not self._earlier:
+            self._write_json(METADATA, group(sealed({"chebgrav": self._header | {"group": None}})))
+        if self.notes is not notes:
+            self._remove(self._group)
+        self._write_json(f"{self._group}/{METADATA}", group({"chebgrav": self._header}))
+
+    def keep_notes(self) -> None:
+        """Write `notes`, which the next draft of the same job starts with."""
+        self._write_json(f"{self._group}/{_NOTES}", sealed(self.notes), indent=None)
+        self._resumable = True
+
+    def written(self, name: str) -> int:
+        """How many bytes an earlier run left of an array on this machine's disk."""
+        if isinstance(self._work, Remote):
+            return 0
+        return sum(file.stat().st_size for file in (self._work.path / self._group / name).glob("*"))
+
+    def forget(self, name: str) -> None:
+        """Delete what has been written of an array."""
+        self._remove(f"{self._group}/{name}")
+
+    def finished_shards(self, name: str, grid: Grid) -> dict[int, Checksums]:
+        """The checksums of each shard of an array that an earlier run left whole."""
+        array, found = StoredArray(self._work, f"{self._group}/{name}", grid, None), {}
+        for shard in range(grid.shards):
+            with suppress(DamageError):
+                array.check_file(shard)
+                found[shard] = array.chunks(grid.chunks_of(shard))[1]
+        return found
+
+    def stream(
+        self, name: str, grid: Grid, pieces: Iterable[Bytes], finished: Mapping[int, Checksums] | None = None
+    ) -> StoredArray:
+        """Write an array a shard at a time. `pieces` are the rows, as bytes, of those not `finished`."""
+        prefix, pieces, sums = f"{self._group}/{name}", iter(pieces), dict(finished or {})
+        self._write_json(f"{prefix}/{METADATA}", grid.metadata())
+        for shard in range(grid.shards):
+            if shard not in sums:
+                file, sums[shard] = grid.encode(shard, pieces)
+                self._write(f"{prefix}/{grid.key(shard)}", file)
+                del file  # before the next one is filled
+        checksums = np.concatenate([np.zeros(0, "<u4"), *(sums[shard] for shard in range(grid.shards))])
+        self._arrays[name] = grid, checksums
+        return StoredArray(self._work, prefix, grid, checksums)
+
+    def put(self, name: str, array: NDArray[Any]) -> None:
+        """Write an array that is in memory."""
+        grid = Grid.of(array.shape, array.dtype)
+        rows = np.ascontiguousarray(array, grid.dtype).reshape(-1).view(np.uint8)
+        rows = rows.reshape(len(array), grid.row_bytes)
+        self.stream(name, grid, read_pieces(grid, lambda start, stop: rows[start:stop]))
+
+    def commit(self, attributes: Mapping[str, Any]) -> None:
+        """Make this the store that readers see, and delete the earlier one."""
+        checksums = np.concatenate(
+            [np.zeros(0, "<u4"), *(self._arrays[name][1] for name in sorted(self._arrays))]
+        )
+        self.put(CHECKSUMS, checksums)
+        header = self._header | {
+            "group": self._group,
+            "arrays": {name: dataclasses.asdict(grid) for name, (grid, _) in sorted(self._arrays.items())},
+            "checksums_sha256": hashlib.sha256(checksums.data).hexdigest(),
+        }
+        # Through JSON first, so that the checksum is of what a reader will see.
+        manifest = group(sealed(json.loads(json.dumps({"chebgrav": header, **attributes}, allow_nan=False))))
+        if self._work is self._target:
+            self._write_json(METADATA, manifest)
+        else:
+            self._pack(manifest)
+        with suppress(WriteError):  # the next writer clears what is left
+            if self._work is self._target:
+                self._remove(f"{self._group}/{_NOTES}")
+                self._remove(GROUPS[self._group == GROUPS[0]])
+            else:
+                self.discard()
+
+    def _pack(self, manifest: dict[str, Any]) -> None:
+        assert isinstance(self._work, Folder)
+        assert isinstance(self._target, Folder)
+        folder = self._work.path
+        files = sorted(file for file in (folder / self._group).rglob("*") if file.is_file())
+        with (
+            reporting("write", self._target.name),
+            replacing(self._target.path, folder / PART) as stream,
+            zipfile.ZipFile(stream, "w") as archive,
+        ):
+            archive.writestr(_member(METADATA), json.dumps(manifest, indent=1))
+            for file in files:
+                if file.name != _NOTES:
+                    archive.writestr(_member(file.relative_to(folder).as_posix()), file.read_bytes())
+
+    def discard(self) -> None:
+        """Delete all that this draft has written."""
+        self._remove(self._group)
+        if not self._earlier:
+            self._remove(METADATA)
+
+
+def _member(key: str) -> zipfile.ZipInfo:
+    """An entry with no date, so that equal stores give equal zip files."""
+    member = zipfile.ZipInfo(key)
+    member.external_attr = 0o100644 << 16
+    return member
+
+
+def read_pieces(grid: Grid, read: Callable[[int, int], Bytes]) -> Iterator[Bytes]:
+    """The pieces for `Draft.stream`, from a function that gives a range of rows."""
+    for shard in range(grid.shards):
+        rows = grid.rows_of(grid.chunks_of(shard))
+        yield read(rows.start, rows.stop)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+@contextmanager
+def drafting(path: PathLike, kind: str, version: int, force: bool, job: str | None = None) -> Iterator[Draft]:
+    """A draft to fill and commit. Once it has kept notes, a failure leaves it for the next run of its `job`."""
+    check_target(path, force)
+    target = locate(path)
+    work = _workplace(target)
+    with ExitStack() as stack:
+        if isinstance(work, Folder):
+            if work is not target or not work.path.exists():
+                stack.callback(_remove_if_empty, work.path)
+            stack.enter_context(locked(work.path / LOCK, target.name, wait=False))
+            check_target(path, force)  # another writer may have just finished
+        with reporting("write", target.name):
+            draft = Draft(target, work, kind, version)
+        try:
+            draft._begin(job, force)
+            yield draft
+        except BaseException:
+            with suppress(ChebgravError):
+                # An interrupt may fall between the write of the manifest and the next statement.
+                if not draft._resumable and draft._group_in_use() != draft._group:
+                    draft.discard()
+            raise
+
+
+def save_store(
+    path: PathLike,
+    kind: str,
+    version: int,
+    attributes: Mapping[str, Any],
+    arrays: Mapping[str, NDArray[Any]],
+    force: bool = False,
+) -> None:
+    """Write numeric arrays and JSON attributes to a folder, a .zip file or a URL, for `open_store`."""
+    with drafting(path, kind, version, force) as draft:
+        for name, array in arrays.items():
+            draft.put(name, array)
+        draft.commit(attributes)

@@ -1,0 +1,65 @@
+"""Calling Python from a kernel so that no exception is lost.
+
+With a ctypes callback, Ctrl-C strikes as the function starts, before any `try` in it. ctypes then prints the
+exception and returns an undefined status, and the kernel would go on with the wrong cell. These few machine
+instructions make the call through Python's C interface and keep whatever it raises.
+"""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import binding, ir
+from numba.core.compiler_lock import global_compiler_lock
+
+_I32, _WORD, _VOID = ir.IntType(32), ir.IntType(64), ir.VoidType()
+_TWO_INTEGERS = ctypes.create_string_buffer(b"LL")
+
+
+def _module(function: int, raised: int) -> ir.Module:
+    """`call`, for the Python function and the list of exceptions at these addresses."""
+    module = ir.Module()
+    entry = ir.Function(module, ir.FunctionType(_I32, [_WORD, _WORD]), "call")
+    builder = ir.IRBuilder(entry.append_basic_block())
+
+    def python(name: str, result: ir.Type, *fixed: Any, more: tuple[Any, ...] = ()) -> Any:
+        kind = ir.FunctionType(result, [value.type for value in fixed], var_arg=bool(more))
+        address = ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value
+        return builder.call(builder.inttoptr(_WORD(address), kind.as_pointer()), [*fixed, *more])
+
+    kind, error, trace = (builder.alloca(_WORD) for _ in range(3))
+    state = python("PyGILState_Ensure", _I32)
+    signature = _WORD(ctypes.addressof(_TWO_INTEGERS))
+    result = python("PyObject_CallFunction", _WORD, _WORD(function), signature, more=entry.args)
+    failed = builder.icmp_unsigned("==", result, _WORD(0))
+    with builder.if_then(failed):
+        python("PyErr_Fetch", _VOID, kind, error, trace)
+        python("PyErr_NormalizeException", _VOID, kind, error, trace)
+        python("PyList_SetItem", _I32, _WORD(raised), _WORD(0), builder.load(error))  # takes the reference
+        python("Py_DecRef", _VOID, builder.load(kind))
+        python("Py_DecRef", _VOID, builder.load(trace))
+    python("Py_DecRef", _VOID, result)
+    python("PyGILState_Release", _VOID, state)
+    builder.ret(builder.zext(failed, _I32))
+    return module
+
+
+class Guarded:
+    """`function(a, b)` as the C function `int32 call(int64 a, int64 b)`, which returns whether it raised."""
+
+    def __init__(self, function: Callable[[int, int], None]) -> None:
+        self._function = function
+        self._raised: list[BaseException] = [RuntimeError("nothing was raised")]
+        with global_compiler_lock:
+            binding.initialize_native_target()
+            binding.initialize_native_asmprinter()
+            machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
+            module = binding.parse_assembly(str(_module(id(function), id(self._raised))))
+            self._engine = binding.create_mcjit_compiler(module, machine)
+            self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("call")  # valid while this object lives
+
+    @property
+    def raised(self) -> BaseException:
+        """The last exception."""
+        return self._raised[0]

@@ -1,0 +1,107 @@
+"""What a table keeps in a store, and the checks that it passes on the way back. See docs/store-format.md."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from chebgrav import __version__, checks
+from chebgrav.models.model import Model
+from chebgrav.tables.drafts import Draft
+from chebgrav.tables.layout import Layout
+from chebgrav.tables.plan import Plan
+from chebgrav.tables.request import Request
+from chebgrav.tables.shards import Grid, StoredArray
+from chebgrav.tables.store import Store
+from chebgrav.tables.terms import Terms
+from chebgrav.tables.verification import Check
+
+KIND, FORMAT = "table", 1
+CELLS = "cells"
+_EDGE_SLACK = 1e-9  # how far, relatively, the outermost edges may lie beyond the altitude range
+
+
+def cell_grid(plan: Plan) -> Grid:
+    """How a table's records are cut in a store."""
+    return Grid.of((plan.layout.cells, plan.terms.record_bytes), np.uint8)
+
+
+def model_identity(model: Model) -> dict[str, Any]:
+    """A model without its coefficients."""
+    names = "name", "degree", "order", "gm", "radius", "tide_system", "fingerprint"
+    return {name: getattr(model, name) for name in names}
+
+
+def finish(draft: Draft, request: Request, plan: Plan, check: Check) -> None:
+    """Add all else to a draft that has the cells, and commit it."""
+    model, layout = request.model, plan.layout
+    draft.put("coefficients", np.stack([model.c, model.s], axis=-1)[:, : model.order + 1])
+    draft.put("band_cells", layout.band_cells)
+    attributes: Mapping[str, Any] = {
+        "written_by": f"chebgrav {__version__}",
+        "quantity": request.quantity,
+        "model": model_identity(model),
+        "altitude": request.altitude,
+        "tolerance": request.tolerance,
+        "by_hand": {"cell_size": request.cell_size, "chebyshev_degree": request.chebyshev_degree},
+        "chebyshev_degree": plan.terms.degree,
+        "float64_degree": plan.terms.leading,
+        "shell_edges": layout.shell_edges.tolist(),
+        "shell_bands": layout.shell_bands.tolist(),
+        "error_bound": plan.bound,
+        "suspects": plan.suspects.tolist(),
+        "check": {"worst_error": check.worst_error, "position": check.position, "points": check.points},
+    }
+    draft.commit(attributes)
+
+
+def _request(attributes: Mapping[str, Any], coefficients: Any) -> Request:
+    given, by_hand = attributes["model"], attributes["by_hand"]
+    c, s = np.moveaxis(coefficients, -1, 0)
+    model = Model(given["gm"], given["radius"], c, s, name=given["name"], tide_system=given["tide_system"])
+    if model_identity(model) != given:
+        raise ValueError("the model does not match its coefficients")
+    settings = (
+        attributes["altitude"],
+        attributes["tolerance"],
+        by_hand["cell_size"],
+        by_hand["chebyshev_degree"],
+    )
+    return Request(model, *settings, quantity=attributes["quantity"])
+
+
+def _plan(attributes: Mapping[str, Any], band_cells: Any, request: Request) -> Plan:
+    layout = Layout(np.array(attributes["shell_edges"]), np.array(attributes["shell_bands"]), band_cells)
+    bottom, top = (request.model.radius / (request.model.radius + height) for height in request.altitude)
+    inner, outer = layout.shell_edges[[0, -1]]
+    if not (0 <= inner / bottom - 1 <= _EDGE_SLACK and 0 <= top / outer - 1 <= _EDGE_SLACK):
+        raise ValueError("the shells do not span the altitude range")
+    if np.any(-np.diff(layout.shell_edges) < math.sqrt(np.finfo(float).tiny)):
+        raise ValueError("a shell has no thickness")
+    suspects = [
+        checks.integer("a suspect cell", cell, 0, layout.cells - 1) for cell in attributes["suspects"]
+    ]
+    return Plan(
+        Terms(attributes["chebyshev_degree"], attributes["float64_degree"]),
+        layout,
+        checks.number("the error bound", attributes["error_bound"], 0),
+        np.array(suspects, np.int64),
+    )
+
+
+def restore(store: Store) -> tuple[Request, Plan, StoredArray, Check]:
+    """The parts of a stored table. They agree with each other, so that no kernel can be led astray."""
+    coefficients, band_cells, cells = store.read("coefficients"), store.read("band_cells"), store.array(CELLS)
+    with store.interpreting():
+        request = _request(store.attributes, coefficients)
+        plan = _plan(store.attributes, band_cells, request)
+        needed = plan.layout.cells, plan.terms.record_bytes
+        if (cells.grid.shape, cells.grid.data_type) != (needed, "uint8"):
+            raise ValueError(f"the layout needs cells of shape {needed}; found {cells.grid.shape}")
+        found = store.attributes["check"]
+        x, y, z = (checks.number("the worst position", value) for value in found["position"])
+        worst = checks.number("the worst error", found["worst_error"], 0, request.tolerance)
+        check = Check(worst, (x, y, z), checks.integer("the points checked", found["points"], 1))
+    cells.check_files()
+    return request, plan, cells, check

@@ -1,0 +1,232 @@
+"""One zarr v3 array, cut along its first axis into checksummed chunks, which are packed into shard files.
+
+The zarr library reads a missing chunk as zeros, cannot tell a chunk from one in the wrong place, and is slow
+to import and for small reads. So this one layout is written and read directly; the tests hold it to zarr.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numpy.typing import NDArray
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+from chebgrav.tables.locations import Location, reporting
+
+Bytes = NDArray[np.uint8]
+Checksums = NDArray[np.uint32]
+
+CHUNK_BYTES = 1 << 16  # what a lazy table reads for one cell
+SHARD_BYTES = 1 << 26  # what a killed build may lose
+_READ_BYTES = 1 << 21  # at once from a disk, so that it is checked and copied within the processor's cache
+_MOST_SHARD_BYTES = 1 << 31
+_CRC_BYTES = 4
+_TYPES = ("uint8", "uint32", "int32", "int64", "float32", "float64")
+_CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]
+
+
+class DamageError(ChebgravError):
+    """A store is not as it was written."""
+
+    def __init__(self, message: str, flaw: str | None = None) -> None:
+        """From the store's name and its flaw; or, as when it is unpickled, from the whole message."""
+        super().__init__(
+            f"{message} is damaged: {flaw}. Copy it again, or make it again" if flaw else message
+        )
+
+
+def crc(data: Any) -> int:
+    """CRC-32C of bytes or a contiguous array."""
+    return int(google_crc32c.value(data))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """An array's shape and type, and how it is cut."""
+
+    shape: tuple[int, ...]
+    data_type: str
+    chunk_rows: int
+    shard_chunks: int
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], dtype: Any) -> "Grid":
+        """The usual cut of such an array."""
+        row_bytes = max(math.prod(shape[1:]) * np.dtype(dtype).itemsize, 1)
+        rows = max(min(CHUNK_BYTES // row_bytes, shape[0]), 1)
+        chunks = max(min(SHARD_BYTES // (rows * row_bytes), -(-shape[0] // rows)), 1)
+        return cls(shape, np.dtype(dtype).name, rows, chunks)
+
+    def __post_init__(self) -> None:
+        shape = tuple(checks.integer("an array's length", length, 0, 2**48) for length in self.shape)
+        checks.integer("the number of axes", len(shape), 1, 8)
+        checks.choice("an array's type", self.data_type, _TYPES)
+        self.__dict__.update(
+            shape=shape,
+            chunk_rows=checks.integer("the rows in a chunk", self.chunk_rows, 1),
+            shard_chunks=checks.integer("the chunks in a shard", self.shard_chunks, 1),
+        )
+        checks.integer("a shard's size", self.shard_chunks * self.stride, 0, _MOST_SHARD_BYTES)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.data_type).newbyteorder("<")
+
+    @property
+    def row_bytes(self) -> int:
+        return math.prod(self.shape[1:]) * self.dtype.itemsize
+
+    @property
+    def stride(self) -> int:
+        """The size of a chunk with its checksum."""
+        return self.chunk_rows * self.row_bytes + _CRC_BYTES
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.shape[0] // self.chunk_rows) if self.row_bytes else 0
+
+    @property
+    def shards(self) -> int:
+        return -(-self.chunks // self.shard_chunks)
+
+    def chunks_of(self, shard: int) -> range:
+        return range(self.chunks)[shard * self.shard_chunks : (shard + 1) * self.shard_chunks]
+
+    def rows_of(self, chunks: range) -> range:
+        return range(self.shape[0])[chunks.start * self.chunk_rows : chunks.stop * self.chunk_rows]
+
+    def key(self, shard: int) -> str:
+        return f"c.{shard}" + ".0" * (len(self.shape) - 1)
+
+    def index(self, shard: int) -> bytes:
+        """The end of a shard file: each chunk's offset and size, all ones for those past the array's end."""
+        count, entries = len(self.chunks_of(shard)), np.full((self.shard_chunks, 2), 2**64 - 1, "<u8")
+        entries[:count, 0], entries[:count, 1] = np.arange(count) * self.stride, self.stride
+        return entries.tobytes() + crc(entries).to_bytes(_CRC_BYTES, "little")
+
+    def file_bytes(self, shard: int) -> int:
+        return len(self.chunks_of(shard)) * self.stride + 16 * self.shard_chunks + _CRC_BYTES
+
+    def metadata(self) -> dict[str, Any]:
+        """The array's zarr.json."""
+        row = [max(length, 1) for length in self.shape[1:]]
+        sharding = {
+            "chunk_shape": [self.chunk_rows, *row],
+            "codecs": _CODECS,
+            "index_codecs": _CODECS,
+            "index_location": "end",
+        }
+        shard_shape = [self.chunk_rows * self.shard_chunks, *row]
+        return {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(self.shape),
+            "data_type": self.data_type,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": shard_shape}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+            "fill_value": "NaN" if self.dtype.kind == "f" else 0,
+            "codecs": [{"name": "sharding_indexed", "configuration": sharding}],
+        }
+
+    def encode(self, shard: int, pieces: Iterator[Bytes]) -> tuple[bytearray, Checksums]:
+        """A shard's file and its chunks' checksums. It takes its rows from `pieces`, each whole chunks."""
+        count, rows = len(self.chunks_of(shard)), self.chunk_rows
+        file = bytearray(self.file_bytes(shard))
+        body, done = np.frombuffer(file, np.uint8, count * self.stride).reshape(count, -1), 0
+        while done < count:
+            piece = next(pieces)
+            for start in range(0, len(piece), rows):
+                chunk = piece[start : start + rows].reshape(-1)
+                body[done, : len(chunk)] = chunk
+                done += 1
+        sums = np.array([crc(chunk[:-_CRC_BYTES]) for chunk in body], "<u4")
+        body[:, -_CRC_BYTES:] = sums.view(np.uint8).reshape(-1, _CRC_BYTES)
+        file[body.size :] = self.index(shard)
+        return file, sums
+
+
+@dataclass(frozen=True, eq=False)
+class StoredArray:
+    """An array in a store. `checksums` ties each chunk to its place; without it, each vouches for itself."""
+
+    location: Location
+    prefix: str
+    grid: Grid
+    checksums: Checksums | None
+
+    def _damage(self, shard: int, flaw: str) -> DamageError:
+        return DamageError(self.location.name, f"{self._key(shard)} {flaw}")
+
+    def _key(self, shard: int) -> str:
+        return f"{self.prefix}/{self.grid.key(shard)}"
+
+    def _bytes(self, shard: int, start: int, stop: int) -> bytes:
+        with reporting("read", self.location.name):
+            try:
+                data = self.location.read(self._key(shard), start, stop)
+            except (FileNotFoundError, KeyError):
+                raise self._damage(shard, "is missing (or the store was replaced while in use)") from None
+        if len(data) != stop - start:
+            raise self._damage(shard, "is cut short")
+        return data
+
+    def check_file(self, shard: int) -> None:
+        """Refuse a shard that is missing, of the wrong size or with a wrong index."""
+        with reporting("read", self.location.name):
+            size = self.location.size(self._key(shard))
+        if size is None:
+            raise self._damage(shard, "is missing")
+        if size != (expected := self.grid.file_bytes(shard)):
+            raise self._damage(shard, f"has {size:,} bytes, not {expected:,}")
+        index = self.grid.index(shard)
+        if self._bytes(shard, size - len(index), size) != index:
+            raise self._damage(shard, "has a wrong index")
+
+    def check_files(self) -> None:
+        """`check_file` for every shard."""
+        for shard in range(self.grid.shards):
+            self.check_file(shard)
+
+    def chunks(self, chunks: range) -> tuple[Bytes, Checksums]:
+        """Consecutive chunks of one shard, checked, as (chunk, row, byte); and their checksums."""
+        grid = self.grid
+        shard, first = divmod(chunks.start, grid.shard_chunks)
+        stride = grid.stride
+        data = self._bytes(shard, first * stride, (first + len(chunks)) * stride)
+        body = np.frombuffer(data, np.uint8).reshape(len(chunks), stride)
+        content, sums = body[:, :-_CRC_BYTES], body[:, -_CRC_BYTES:].copy().view("<u4")[:, 0]
+        for number, chunk, stated in zip(chunks, content, sums.tolist(), strict=True):
+            if crc(chunk) != stated:
+                raise self._damage(shard, "fails its checksum")
+            if self.checksums is not None and self.checksums[number] != stated:
+                raise self._damage(shard, "holds data from another place or another store")
+        return content.reshape(len(chunks), grid.chunk_rows, -1), sums
+
+    def each_chunk(self, wanted: range | None = None) -> Iterator[tuple[int, Bytes]]:
+        """The number of each chunk's first row, and its rows as bytes."""
+        grid = self.grid
+        wanted = range(grid.chunks) if wanted is None else wanted
+        step = grid.shard_chunks if self.location.remote else max(_READ_BYTES // grid.stride, 1)
+        while wanted:
+            run = wanted[: min(step, grid.shard_chunks - wanted.start % grid.shard_chunks)]
+            for number, chunk in zip(run, self.chunks(run)[0], strict=True):
+                yield number * grid.chunk_rows, chunk[: grid.shape[0] - number * grid.chunk_rows]
+            wanted = wanted[len(run) :]
+
+    def read_into(self, rows: Bytes, start: int = 0) -> None:
+        """Fill (rows, row_bytes) with the rows from `start` on."""
+        size, stop = self.grid.chunk_rows, start + len(rows)
+        for first, chunk in self.each_chunk(range(self.grid.chunks)[start // size : -(-stop // size)]):
+            part = chunk[max(start - first, 0) : stop - first]
+            rows[max(first - start, 0) :][: len(part)] = part
+
+    def read(self) -> NDArray[Any]:
+        """The whole array."""
+        self.check_files()
+        rows = np.empty((self.grid.shape[0], self.grid.row_bytes), np.uint8)
+        self.read_into(rows)
+        return rows.reshape(-1).view(self.grid.dtype).reshape(self.grid.shape)

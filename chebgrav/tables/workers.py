@@ -1,0 +1,178 @@
+"""Running the pieces of a build on this machine's cores or on a dask cluster, with equal results."""
+
+import pickle
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from chebgrav import __version__, progress
+from chebgrav.errors import ChebgravError
+from chebgrav.tables import pieces
+from chebgrav.tables.request import Request
+from chebgrav.tables.survey import Workers
+
+_AHEAD = 2  # pieces under way for each thread; their results are all that waits in memory
+_PATIENCE_SECONDS = 120.0  # with a scheduler that has no workers
+_POLL_SECONDS = 2.0
+_CONNECT_SECONDS = 10
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any piece runs, since its rounding depends on how it splits the work."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = _libraries().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+_libraries = cache(ThreadpoolController)
+serial_blas = _SerialBlas()
+
+
+def _in_order(submit: Callable[[Any], Any], jobs: Iterable[Any], ahead: Callable[[], int]) -> Iterator[Any]:
+    """The future of each job, with only a few submitted before their turn."""
+    waiting: deque[Any] = deque()
+    for job in jobs:
+        waiting.append(submit(job))
+        while len(waiting) > ahead():
+            yield waiting.popleft()
+    while waiting:
+        yield waiting.popleft()
+
+
+def _run_piece(version: str, function: Callable[..., Any], request: Request, job: tuple[Any, ...]) -> Any:
+    if version != __version__:
+        raise ChebgravError(
+            f"a worker has chebgrav {__version__} and this process has {version}; they must agree"
+        )
+    with serial_blas:
+        return function(request, *job)
+
+
+def _forget_shells() -> None:
+    pieces.recent_shells.clear()
+
+
+@contextmanager
+def local_workers(threads: int) -> Iterator[Workers]:
+    """Threads of this process."""
+    with serial_blas, ThreadPoolExecutor(threads) as pool:
+
+        def run(function: Callable[..., Any], request: Request, jobs: Iterable[Any]) -> Iterator[Any]:
+            def submit(job: tuple[Any, ...]) -> Any:
+                return pool.submit(_run_piece, __version__, function, request, job)
+
+            return (future.result() for future in _in_order(submit, jobs, lambda: _AHEAD * threads))
+
+        try:
+            yield run
+        finally:
+            pool.shutdown(cancel_futures=True)
+            _forget_shells()
+
+
+class _Cluster:
+    """The Workers of a dask client. The scheduler runs again whatever a lost worker held."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._requests: dict[str, Any] = {}
+        self._threads, self._counted = 0, -_POLL_SECONDS
+
+    def _count_threads(self) -> int:
+        if time.monotonic() - self._counted >= _POLL_SECONDS:
+            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+        return self._threads
+
+    def _shared(self, request: Request) -> Any:
+        """The model travels once. As a task it outlives any worker, which scattered data would not."""
+        if request.fingerprint not in self._requests:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._requests[request.fingerprint] = self._client.submit(
+                    pickle.loads, pickle.dumps(request), pure=False
+                )
+        return self._requests[request.fingerprint]
+
+    def _result(self, future: Any) -> Any:
+        idle = 0.0
+        while True:
+            with suppress(TimeoutError):
+                return future.result(timeout=_POLL_SECONDS)
+            idle = 0.0 if self._count_threads() else idle + _POLL_SECONDS
+            if idle == _POLL_SECONDS:
+                progress.note("Waiting for a worker to join the scheduler ...")
+            if idle >= _PATIENCE_SECONDS:
+                raise ChebgravError(
+                    f"the scheduler has had no workers for {idle:g} s; start some and build again"
+                )
+
+    def __call__(self, function: Callable[..., Any], request: Request, jobs: Iterable[Any]) -> Iterator[Any]:
+        from distributed import KilledWorker
+
+        def submit(job: tuple[Any, ...]) -> Any:
+            shared = self._shared(request)
+            return self._client.submit(_run_piece, __version__, function, shared, job, pure=False)
+
+        try:
+            for future in _in_order(submit, jobs, lambda: _AHEAD * (self._count_threads() + 1)):
+                yield self._result(future)
+        except KilledWorker:
+            raise ChebgravError(
+                "one piece of the build ended every worker that tried it. Do they have enough memory, and "
+                f"chebgrav {__version__}?"
+            ) from None
+        except Exception as error:
+            lost = isinstance(error, OSError | CancelledError) or self._client.status != "running"
+            if isinstance(error, ChebgravError) or not (
+                lost or isinstance(error, ImportError | RuntimeError)
+            ):
+                raise
+            raise ChebgravError(
+                f"the cluster could not run the build ({error}); build again to go on"
+            ) from None
+
+
+@contextmanager
+def cluster_workers(client: Any) -> Iterator[Workers]:
+    """The workers of a dask.distributed client."""
+    try:
+        yield _Cluster(client)
+    finally:
+        with suppress(Exception):  # a lost cluster has nothing left to free
+            if client.status == "running":
+                client.run(_forget_shells, on_error="ignore", wait=True)
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A client of the dask scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ChebgravError("a scheduler needs dask.distributed: pip install 'chebgrav[cluster]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ChebgravError(f"cannot reach a dask scheduler at {address}: {error}") from None
+    with client:
+        yield client
