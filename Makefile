@@ -1,0 +1,45 @@
+# Needs Python 3.11 or later with pip. Everything else goes into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable
+BENCHMARKS ?= tables harmonics propagation fitting mascons loading reports
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/base.stamp
+	cd cache && CHEBGRAV_CACHE=. ../$(BIN)/chebgrav demo
+
+test: .venv/test.stamp
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/lint.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/bench.stamp
+	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+clean:
+	rm -rf .venv dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "chebgrav needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/base.stamp: pyproject.toml | $(BIN)/python
+	@echo "Installing chebgrav and its dependencies into .venv ..."
+	@$(INSTALL) .
+	@touch $@
+
+.venv/test.stamp: pyproject.toml | $(BIN)/python
+	@echo "Installing the test tools into .venv ..."
+	@$(INSTALL) '.[test]'
+	@$(INSTALL) '.[peers]' || { test -z "$$CI" && echo "Some peers do not install here; the tests against them will skip."; }
+	@touch $@
+
+.venv/%.stamp: pyproject.toml | $(BIN)/python
+	@echo "Installing the $* tools into .venv ..."
+	@$(INSTALL) '.[$*]'
+	@touch $@
