@@ -13,6 +13,7 @@ from chebgrav.text import SIZE_LIMIT, PathLike, line_error, read_text
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _TITLE_LINES = 200  # how far down the header may stand
+_CLOSING = "\x1a"  # read_text leaves none in a file
 _COMMENT = re.compile(r'^[ \t"]*(?:#|//|%).*', re.MULTILINE)
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?")
 _GROUPED = {
@@ -95,7 +96,7 @@ def _header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str, lis
             score: float = sum(any(name == k or name.startswith(k + "_") for k in known) for name in names)
             if score < len(names) / 2 and (delimiter == " " or _COMMENT.match(line)):
                 continue  # a sentence that mentions the columns
-            score -= 0.25 * (bool(_COMMENT.match(line)) + (delimiter == " ")) / 2
+            score -= (bool(_COMMENT.match(line)) + (delimiter == " ")) / 8  # these lose a tie
             if score > best:
                 best, found = score, (number, delimiter, names)
     return found
@@ -150,10 +151,14 @@ def read_csv(
     body = _COMMENT.sub("", "".join(text.split("\n", above)[above:]))
     records: list[tuple[int, list[str]]] = []
     try:
-        records.extend(_records(body, delimiter))
+        # An open quote would swallow every row after it, and this closing row with them.
+        records.extend(_records(f"{body}\n{_CLOSING}", delimiter))
     except csv.Error as error:
         line = above + (records[-1][0] if records else 0) + 1
         raise line_error(path, line, f"a quote is not closed, or a cell is too long ({error})") from None
+    line, cells = records.pop()
+    if cells != [_CLOSING]:
+        raise line_error(path, above + line, "a quote is not closed")
     decimal = _decimal_mark([cell for _, cells in records for cell in cells], delimiter)
     for line, cells in records:
         if len(cells) > len(names):

@@ -23,7 +23,7 @@ PathLike = str | os.PathLike[str]
 SIZE_LIMIT = 512_000_000  # bytes, after expansion
 LINE_LIMIT = 1_000_000  # characters
 EXPANSION_LIMIT = 100  # gzip shrinks tables of numbers by 3 to 40
-_FREE_EXPANSION = 8_000_000  # up to this many bytes, any ratio is allowed
+_FREE_EXPANSION = 4_000_000  # up to this many bytes, any ratio is allowed
 _BLOCK = 1 << 18
 
 _MARKS = (

@@ -52,7 +52,7 @@ def command(
         options = {**settings, "altitude": altitude, "tolerance": tolerance}
         if given := [f"--{name}" for name, value in options.items() if value is not None]:
             raise ChebgravError(f"{source} is a table; only a model takes {', '.join(given)}")
-        table = Table.open(source)
+        table = Table.open(source, memory_limit="64MB")
         emit(as_json, table.describe(), str(table))
         return
 

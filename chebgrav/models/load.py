@@ -23,7 +23,7 @@ def load_model(
     """Load "EGM2008", "EGM96" or a gravity file in any known format, up to `degree` and `order`.
 
     `epoch`, a date or a decimal year, is the time at which a time-variable model is evaluated. `gm` (m³/s²),
-    `radius` (m) and `tide_system` stand in for what the file says, or does not say; no coefficient is changed.
+    `radius` (m) and `tide_system` replace or supply what the file says; no coefficient is changed.
     """
     model, _ = load_with_format(source, degree, order, epoch=epoch, gm=gm, radius=radius)
     return model if tide_system is None else model._with(tide_system=tide_system)

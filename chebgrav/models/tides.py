@@ -1,4 +1,4 @@
-"""The Earth's permanent tide, by which C̄20 differs between tide systems (IERS Conventions 2010, section 6.2.2)."""
+"""The Earth's permanent tide, by which C̄20 differs between tide systems (IERS Conventions 2010, 6.2.2)."""
 
 K20 = 0.30190  # the nominal Love number
 _DIRECT = 4.4228e-8 * -0.31460  # A0 H0: the time average of the tide-raising potential, as a C̄20

@@ -33,7 +33,7 @@ def read_file(
         header = reader.read_header(source) if reader else plain.read_header(source, bool(gm and radius))
         rows = Rows(source, header, DEGREE_LIMIT if degree is None else max(degree, _LOW_DEGREE))
 
-    _check_degree(source, header, rows, asked=degree is not None)
+    _check_degree(source, header, rows)
     degree, _ = kept_size(str(path), rows.degree, degree, None)
     rows.reserve(max(degree, _LOW_DEGREE))
     add_time_variable(source, rows, degree, epoch)
@@ -63,12 +63,12 @@ def read_file(
     return model, header.format
 
 
-def _check_degree(source: Source, header: Header, rows: Rows, asked: bool) -> None:
+def _check_degree(source: Source, header: Header, rows: Rows) -> None:
     claimed, held = header.degree, rows.degree
     if held < 0 or (held == 0 and claimed):
         what = "any coefficient" if held < 0 else f"degree 1, though its header gives degree {claimed}"
         raise source.error(max(rows.last_line, 1), f"the file ends before {what}")
-    if claimed is not None and (held > claimed or (held < claimed and not asked)):
+    if claimed is not None and (held > claimed or (held < claimed and not rows.stopped_early)):
         source.note(rows.last_line, f"the header gives degree {claimed}, but the rows reach degree {held}")
 
 

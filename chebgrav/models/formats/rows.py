@@ -11,6 +11,8 @@ from chebgrav.models.formats.source import Header, Source
 from chebgrav.models.formats.terms import DEGREE_LIMIT, BadField, Term, blanked, real, words_of
 
 _FLAW_LIMIT = 1000  # repeated rows, or stray lines
+_IDLE_LIMIT = 100_000  # blank and comment lines, beyond three for each row
+_TIMED_LIMIT = 2_000_000
 _TAIL = 20  # rows that show what the last row should look like
 _FIELDS = [("n", "i4"), ("m", "i4"), ("c", "f8"), ("s", "f8")]
 
@@ -24,15 +26,19 @@ class Rows:
     """The terms of a file up to degree `keep`, in packed triangles. `line` is 0 where a term has no row."""
 
     def __init__(self, source: Source, header: Header, keep: int) -> None:
-        self.c, self.s, self.line = np.zeros(0), np.zeros(0), np.zeros(0, dtype=np.int64)
+        self.c: np.ndarray = np.zeros(0)
+        self.s: np.ndarray = np.zeros(0)
+        self.line: np.ndarray = np.zeros(0, dtype=np.int64)
         self.timed: list[tuple[int, Term]] = []  # time-variable terms, each with its line
         self.degree = -1  # the highest met, kept or not
         self.last_line = header.end
+        self.stopped_early = False
 
         self._source, self._header, self._keep = source, header, keep
         self._comment = re.compile("|".join(filter(None, ["[#%!]|//", header.comment])))
         self._closing = re.compile(header.closing or "(?!)")
         self._closed = False
+        self._timed_count = 0
         self._widths: Counter[int] = Counter()
         self._first_of_width: dict[int, int] = {}
         self._flaws: dict[str, list[tuple[int, str]]] = {"repeat": [], "stray": []}
@@ -52,9 +58,16 @@ class Rows:
             except ValueError:
                 lowest = self._one_by_one(block, number, tail)
             number += count
+            if number > _IDLE_LIMIT + 4 * (self._widths.total() + self._timed_count):
+                raise self._source.error(number, f"more than {_IDLE_LIMIT:,} lines, the limit, hold no row")
+            if self._timed_count > _TIMED_LIMIT:
+                raise self._source.error(
+                    number, f"more than {_TIMED_LIMIT:,} rows, the limit, vary with time"
+                )
             if self._closed:
                 break
             if lowest > self._keep and self._is_complete():
+                self.stopped_early = True
                 return
         if not self._closed:
             if _is_cut(tail):
@@ -72,10 +85,12 @@ class Rows:
         keyword = self._header.keyword
         lines = blanked(block).replace("d", "e").split("\n")
         keys = [("keyword", "U8")] if keyword else []
-        width = len(lines[0].split()) - len(keys)
-        if keyword is None or not 4 <= width <= 12:
+        first = next(filter(None, map(str.split, lines)), [])[len(keys) :]
+        width = len(first)
+        if keyword is None or not 4 <= width <= 12 or None in map(real, first):
             raise ValueError
-        layout = np.dtype([*keys, *_FIELDS, ("sigmas", "f8", (width - 4,))])
+        # The sigmas are counted but not converted, which would take half as long again.
+        layout = np.dtype([*keys, *_FIELDS, ("sigmas", "U1", (width - 4,))])
         rows = np.loadtxt(lines, dtype=layout, comments=None, ndmin=1)
         n, m = rows["n"], rows["m"]
         sound = (m >= 0) & (m <= n) & (n <= DEGREE_LIMIT) & np.isfinite(rows["c"]) & np.isfinite(rows["s"])
@@ -88,8 +103,7 @@ class Rows:
     def _one_by_one(self, block: str, above: int, tail: str) -> int:
         static, numbers = [], []
         for number, line in enumerate(block.split("\n"), above + 1):
-            words = words_of(line)
-            if not words:
+            if not (words := line and words_of(line)):
                 continue
             try:
                 term = self._header.parse(words)
@@ -107,6 +121,7 @@ class Rows:
                 numbers.append(number)
             else:
                 self.last_line = number
+                self._timed_count += 1
                 if term.kind == "value":
                     self.degree = max(self.degree, term.n)
                 if term.n <= self._keep:

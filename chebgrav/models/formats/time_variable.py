@@ -7,6 +7,7 @@ Each row counts from its own t0, and where it has a t1 it holds for t0 ≤ t < t
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 
 from chebgrav.models.epochs import date_text
@@ -24,36 +25,37 @@ def _span(term: Term) -> Span:
 
 
 def _covered(values: list[tuple[int, Term]]) -> list[Span]:
-    """The spans of time that a coefficient's values cover, joined where they touch."""
+    """The spans of time that a coefficient's values cover, joined where they meet."""
     spans: list[Span] = []
     for start, stop in sorted(_span(term) for _, term in values):
-        spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, stop))
+        if spans and start <= spans[-1][1]:
+            spans[-1] = spans[-1][0], max(stop, spans[-1][1])
+        else:
+            spans.append((start, stop))
     return spans
 
 
-def _check(source: Source, series: Series, static_line: int) -> list[tuple[int, str]]:
-    """Refuse rows that contradict each other, and return those that reach outside the term's spans."""
-    outside = []
+def _flaws(source: Source, series: Series, static_line: int) -> Iterator[tuple[int, str]]:
+    """Refuse rows that contradict each other, and yield those whose spans merely fit badly."""
     values = series.get(_VALUE, [])
     covered = _covered(values)
-    if values and static_line:
-        n, m = values[0][1][:2]
-        raise source.error(values[0][0], f"the term ({n}, {m}) also has a static row, on line {static_line}")
     for (kind, _), rows in series.items():
-        for (earlier, one), (line, other) in pairwise(sorted(rows, key=lambda row: _span(row[1]))):
-            # Periodic rows may overlap in part: the later one then takes over.
-            if _span(other)[0] < _span(one)[1] and (not one.period or _span(one) == _span(other)):
-                raise source.error(
-                    line, f"line {earlier} gives the {kind} of ({one.n}, {one.m}) for the same time"
-                )
+        first_line, first = rows[0]
+        name = f"the {kind} of ({first.n}, {first.m})"
+        if kind == "value" and static_line:
+            raise source.error(first_line, f"{name} is also given by the static row on line {static_line}")
+        for (line, one), (other_line, other) in pairwise(sorted(rows, key=lambda row: _span(row[1]))):
+            if _span(one) == _span(other):
+                raise source.error(other_line, f"line {line} gives {name} for the same time")
+            if _span(other)[0] < _span(one)[1]:
+                earlier, later = sorted((line, other_line))
+                yield later, f"{name} overlaps line {earlier} in time; the later line is used there"
         for line, term in rows:
-            start, stop = _span(term)
-            name = f"the {kind} row of ({term.n}, {term.m})"
             if (term.start is None and len(values) != 1) or (term.stop and not (values or static_line)):
-                raise source.error(line, f"{name} has no single gfct row to give its reference date")
-            if term.stop and not static_line and not any(a <= start and stop <= b for a, b in covered):
-                outside.append((line, f"{name} reaches a time for which the term has no gfct row"))
-    return outside
+                raise source.error(line, f"{name} has no single gfct row to give its reference value")
+            start, stop = _span(term)
+            if term.stop and values and not any(a <= start and stop <= b for a, b in covered):
+                yield line, f"{name} reaches a time for which the term has no gfct row"
 
 
 def _factor(term: Term, elapsed: float) -> float:
@@ -67,13 +69,11 @@ def _at(source: Source, series: Series, epoch: float) -> list[tuple[float, Term]
     """The rows that hold at `epoch`, each with its factor."""
     active = []
     for key, rows in series.items():
-        valid = [(line, term) for line, term in rows if _span(term)[0] <= epoch < _span(term)[1]]
+        valid = [term for _, term in rows if _span(term)[0] <= epoch < _span(term)[1]]
         if key == _VALUE and not valid:
             spans = " and ".join(f"from {date_text(a)} to {date_text(b)}" for a, b in _covered(rows))
             raise source.error(rows[0][0], f"the model is valid {spans}; the epoch is {date_text(epoch)}")
-        if len(valid) > 1:
-            source.note(valid[-1][0], f"the row overlaps line {valid[0][0]} at this epoch, and replaces it")
-        for _, term in valid[-1:]:
+        for term in valid[-1:]:
             start = series[_VALUE][0][1].start if term.start is None else term.start
             assert start is not None
             active.append((_factor(term, epoch - start), term))
@@ -92,7 +92,7 @@ def _reference_only(source: Source, timed: list[tuple[int, Term]]) -> None:
     ((start, line),) = first_lines.items()
     source.note(
         line,
-        f"the model varies with time; with no epoch given, its reference values of {date_text(start)} are used",
+        f"with no epoch given, the time-variable terms keep their values of {date_text(start)}",
     )
 
 
@@ -102,9 +102,9 @@ def add_time_variable(source: Source, rows: Rows, degree: int, epoch: float | No
     by_place: dict[int, Series] = defaultdict(dict)
     for line, term in timed:
         by_place[packed(term.n, term.m)].setdefault((term.kind, term.period), []).append((line, term))
-    outside = [row for place, series in by_place.items() for row in _check(source, series, rows.line[place])]
-    if outside:
-        source.note(*min(outside))
+    flaws = [flaw for place, series in by_place.items() for flaw in _flaws(source, series, rows.line[place])]
+    for flaw in sorted(flaws)[:3]:
+        source.note(*flaw)
     if timed and epoch is None:
         _reference_only(source, timed)
     for place, series in by_place.items():
