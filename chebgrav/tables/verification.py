@@ -16,7 +16,7 @@ DEFAULT_POINTS = 20_000
 MAX_POINTS = 10**9
 _BATCH = 20_000
 INSIDE = 1 - 1e-9  # just within a face, so that the point is summed in this cell and not in its neighbour
-_CORNERS = np.array(list(itertools.product((-INSIDE, INSIDE), repeat=3)))
+_LATTICE = np.array(list(itertools.product((-INSIDE, 0, INSIDE), repeat=3)))  # corners, mid-edges, mid-faces
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,15 @@ def errors(table: Evaluator, positions: Floats, threads: int = 1) -> Floats:
 
 
 def _hard_points(table: Evaluator) -> Floats:
-    """The corners of the most suspect cells; the poles and the date line on every shell's faces."""
-    layout = table.plan.layout
-    corners = layout.points(
-        np.repeat(table.plan.suspects, len(_CORNERS)), np.tile(_CORNERS, (len(table.plan.suspects), 1))
-    )
+    """A lattice in the most suspect cells; the poles and the date line on every shell's faces."""
+    layout, suspects = table.plan.layout, table.plan.suspects
+    lattice = layout.points(np.repeat(suspects, len(_LATTICE)), np.tile(_LATTICE, (len(suspects), 1)))
     special = np.vstack(
         [[[0, 0, 1], [0, 0, -1], [-1, 0, 0], [-1, -0.0, 0]], directions([1e-9, np.pi - 1e-5], 1.0)]
     )
     radii = np.concatenate([table.radius / layout.shell_edges[1:-1], np.add(table.radius, table.altitude)])
     return np.vstack(
-        [within(table, corners * table.radius), np.multiply.outer(radii, special).reshape(-1, 3)]
+        [within(table, lattice * table.radius), np.multiply.outer(radii, special).reshape(-1, 3)]
     )
 
 
