@@ -53,7 +53,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Solution:
-    """The best point found. `covariance` is formal: multiply it by `sigma0**2` if the sigmas were guesses."""
+    """The best point found."""
 
     parameters: Floats
     covariance: Floats
@@ -84,6 +84,7 @@ def solve(
     *,
     names: Sequence[str],
     sigma: ArrayLike = 1.0,
+    relative: bool = False,
     prior: Prior | None = None,
     constraints: tuple[ArrayLike, ArrayLike] | None = None,
     editing: Editing | None = None,
@@ -93,6 +94,7 @@ def solve(
 ) -> Solution:
     """Minimize the sum of (residual / sigma)², subject to `constraints` (A, b): A x = b.
 
+    With `relative` the sigmas only weigh the observations, and their scale is taken from the residuals.
     It has converged when the next correction is below `tolerance` standard deviations, or would change the
     computed values by less than `resolution` (RMS, in their own units), the model's numerical noise.
     A ChebgravError from the model rejects that step; at `start` it is raised. Too few observations and
@@ -111,7 +113,7 @@ def solve(
             raise ChebgravError("the model gave values that are not finite")
         offsets = information @ (mean - parameters)
         linear = LinearProblem(
-            values.residuals, values.jacobian, sigmas, information, offsets, bound, editing, norms
+            values.residuals, values.jacobian, sigmas, information, offsets, bound, editing, norms, relative
         )
         return _Point(parameters, values, linear)
 
@@ -140,7 +142,7 @@ def solve(
             history.append(Trial(parameters, math.inf, math.inf, 0, False))
             current, uphill, radius, failure = best, 0, _SHRINK * reach, f" (a step failed: {error})"
             continue
-        gain = best.linear.cost - current.linear.cost_over(best.linear.used)
+        gain = best.linear.cost - current.linear.cost_as(best.linear)
         history.append(record(current, gain > 0))
         # Near the minimum a correction that stops shrinking is rounding in the model.
         stalled = 0.5 * best.linear.correction < current.linear.correction and not uphill
@@ -165,12 +167,13 @@ def solve(
             f"the fit did not converge in {max_iterations} iteration{'s' * (max_iterations > 1)}: "
             f"the next correction is still {linear.correction:.3g} standard deviations{failure}"
         )
+    sigma0 = math.sqrt(linear.cost / linear.freedom) if linear.freedom else math.nan
     return Solution(
         best.parameters,
-        linear.covariance(),
+        linear.covariance() * (sigma0**2 if relative and linear.freedom else 1.0),
         best.values.residuals,
         linear.used,
-        math.sqrt(linear.cost / linear.freedom) if linear.freedom else math.nan,
+        sigma0,
         linear.condition,
         tuple(history),
         settled,

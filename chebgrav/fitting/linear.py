@@ -11,6 +11,8 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 
 _RANK_TOLERANCE = 1e-11  # singular values below this share of the largest are the partials' own error
+_SMALLEST_SCATTER = 1e-12  # of the variances, when those are only relative
+_WEIGHING_PASSES = 2
 _EDITING_PASSES = 12
 _MEDIAN_TO_SIGMA = 1.4826  # for the absolute values of normal deviates
 
@@ -100,6 +102,7 @@ class LinearProblem:
         constraints: Floats,
         editing: Editing | None,
         least_scale: ArrayLike,
+        relative: bool,
     ) -> None:
         count, size = jacobian.shape
         self._unknowns = size - len(constraints)
@@ -113,6 +116,8 @@ class LinearProblem:
         self._residuals, self._jacobian = residuals / self._sigma, jacobian / self._sigma[:, None]
         self._prior_matrix, self._prior_residuals = prior_matrix, prior_residuals
         self._constraints, self._least_scale = constraints, least_scale
+        self._least_scatter = _SMALLEST_SCATTER if relative else 1.0
+        self.prior_weight = 1.0
         self._factorize(np.ones(count, bool))
         for _ in range(_EDITING_PASSES if editing else 0):
             assert editing is not None
@@ -120,10 +125,19 @@ class LinearProblem:
             if np.array_equal(used, self.used) or used.sum() + len(prior_matrix) <= self._unknowns:
                 break
             self._factorize(used)
+        # Relative sigmas say nothing of how the data weigh against the a priori values; their scatter does.
+        if relative and len(prior_matrix) and (spare := self.used.sum() - self._unknowns) > 0:
+            for _ in range(_WEIGHING_PASSES):
+                scatter = np.sum(self._after_step()[self.used] ** 2) / spare
+                self.prior_weight = math.sqrt(max(scatter, _SMALLEST_SCATTER))
+                self._factorize(self.used)
+
+    def _after_step(self) -> Floats:
+        return self._residuals - self._jacobian @ self.step(math.inf)[0]
 
     def _factorize(self, used: NDArray[np.bool_]) -> None:
-        matrix = np.vstack([self._jacobian[used], self._prior_matrix])
-        right = np.concatenate([self._residuals[used], self._prior_residuals])
+        matrix = np.vstack([self._jacobian[used], self.prior_weight * self._prior_matrix])
+        right = np.concatenate([self._residuals[used], self.prior_weight * self._prior_residuals])
         self.norms = np.maximum(np.linalg.norm(matrix, axis=0), self._least_scale)
         self._scale = np.where(self.norms > 0, self.norms, 1.0)
         scaled = (matrix / self._scale).T
@@ -141,17 +155,17 @@ class LinearProblem:
         self.used = used
         self.edited = len(used) - int(used.sum())
         self.freedom = len(right) - self._unknowns
-        self.cost = self.cost_over(used)
+        self.cost = self.cost_as(self)
         self.weighted_rms = math.sqrt(np.mean(self._residuals[used] ** 2))
         self.condition = float(values[0] / values[-1]) if sound.all() else math.inf
         self.length = float(np.linalg.norm(self._projection / self._values))  # of the Gauss-Newton step
         reduction = float(self._projection @ self._projection)
-        scatter = max(1.0, (self.cost - reduction) / self.freedom) if self.freedom else 1.0
+        scatter = max(self._least_scatter, (self.cost - reduction) / self.freedom) if self.freedom else 1.0
         self.correction = math.sqrt(reduction / scatter)  # the same step in standard deviations
 
     def _inliers(self, editing: Editing) -> NDArray[np.bool_]:
         """Judged after the step, so that the error of the present parameters condemns nothing."""
-        sizes = np.abs(self._residuals - self._jacobian @ self.step(math.inf)[0])
+        sizes = np.abs(self._after_step())
         family = np.zeros(len(sizes), np.intp) if editing.family is None else editing.family
         scatter = np.empty(len(sizes))
         for label in np.unique(family):
@@ -159,9 +173,10 @@ class LinearProblem:
         beyond = sizes > editing.limit * np.maximum(scatter, np.asarray(editing.floor) / self._sigma)
         return ~beyond if editing.group is None else ~np.isin(editing.group, editing.group[beyond])
 
-    def cost_over(self, used: NDArray[np.bool_]) -> float:
-        """The weighted sum of squares of these observations and of the a priori rows."""
-        return float(np.sum(self._residuals[used] ** 2) + np.sum(self._prior_residuals**2))
+    def cost_as(self, other: "LinearProblem") -> float:
+        """The weighted sum of squares here, with the outliers and the a priori weight of `other`."""
+        prior = other.prior_weight * self._prior_residuals
+        return float(np.sum(self._residuals[other.used] ** 2) + prior @ prior)
 
     def step(self, radius: float) -> tuple[Floats, float, float]:
         """The best step of scaled length at most `radius`, that length, and the cost predicted after it."""
@@ -197,6 +212,6 @@ class LinearProblem:
         )
 
     def covariance(self) -> Floats:
-        """The formal covariance of the parameters."""
+        """The covariance of the parameters, for the sigmas as they were given."""
         root = self._directions / self._values[:, None] / self._scale
         return root.T @ root

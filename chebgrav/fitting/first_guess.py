@@ -1,0 +1,134 @@
+"""A starting state from positions alone.
+
+Two positions a short way apart give a velocity. Fits to ever longer arcs then refine it, so that each starts
+where the problem is nearly linear. They use only the field's lower degrees.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from chebgrav.errors import ChebgravError
+from chebgrav.field import Floats
+from chebgrav.fitting.arc import Propagator
+from chebgrav.fitting.least_squares import Linearization, solve
+from chebgrav.fitting.linear import Editing
+from chebgrav.fitting.measurements import Measurements, inertial_states
+from chebgrav.fitting.observations import Positions
+from chebgrav.fitting.replay import low_part, model_of
+from chebgrav.fitting.result import STATE
+from chebgrav.orbits.dynamics import surface_radius
+from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.state import State
+from chebgrav.orbits.time import Epoch
+
+_DEGREE = 20
+_BEST_ANGLE = 0.5  # radians of a circular orbit between the two positions
+_WIDEST_ANGLE = 2.0  # beyond this an eccentric orbit may have gone half way round
+_CANDIDATES = 5  # the one of middle energy is taken, which an outlier cannot be
+_GROWTH = 12
+_ROWS = 60  # in each arc
+_RESOLUTION = 1e-7  # of the radius
+
+
+def _velocity_between(first: Floats, second: Floats, seconds: float, gm: float) -> Floats:
+    """The velocity at `first` on the short conic to `second`: Lambert's problem in universal variables."""
+    a, b = math.hypot(*first), math.hypot(*second)
+    reach = math.sqrt(max(a * b + float(first @ second), 1e-12 * a * b))
+    low, high = -4 * math.pi**2, 4 * math.pi**2
+    y = a
+    for _ in range(50):  # the time of flight rises with z
+        z = (low + high) / 2
+        c = sum((-z) ** k / math.factorial(2 * k + 2) for k in range(16))  # Stumpff's functions
+        s = sum((-z) ** k / math.factorial(2 * k + 3) for k in range(16))
+        y = max(a + b + reach * (z * s - 1) / math.sqrt(abs(c)), 1e-16 * a)
+        if (y / abs(c)) ** 1.5 * s + reach * math.sqrt(y) < math.sqrt(gm) * seconds:
+            low = z
+        else:
+            high = z
+    return (second - (1 - y / a) * first) / (reach * math.sqrt(y / gm))
+
+
+def _rough_state(
+    seconds: Floats, positions: Floats, velocities: Floats | None, segment: Floats, gm: float
+) -> tuple[int, Floats, float]:
+    """A row, the velocity there, and the seconds over which it was found."""
+    found = []
+    for row in range(len(seconds) - 1):
+        unit = math.sqrt(math.hypot(*positions[row]) ** 3 / gm)  # seconds for a radian
+        after = int(np.searchsorted(seconds, seconds[row] + _BEST_ANGLE * unit))
+        for other in (min(after, len(seconds) - 1), after - 1):
+            gap = seconds[other] - seconds[row]
+            if 0 < gap <= _WIDEST_ANGLE * unit and segment[other] == segment[row] and positions[other].any():
+                found.append((row, _velocity_between(positions[row], positions[other], gap, gm), gap))
+                break
+        if len(found) == _CANDIDATES or (found and seconds[row] > seconds[found[0][0]] + 10 * found[0][2]):
+            break
+    if found:
+        found.sort(key=lambda each: each[1] @ each[1] / 2 - gm / math.hypot(*positions[each[0]]))
+        return found[(len(found) - 1) // 2]
+    if velocities is not None and len(rows := np.flatnonzero(np.isfinite(velocities).all(axis=1))):
+        return (
+            rows[0],
+            velocities[rows[0]],
+            _BEST_ANGLE * math.sqrt(math.hypot(*positions[rows[0]]) ** 3 / gm),
+        )
+    if seconds[0] == seconds[-1]:
+        raise ChebgravError("too few observations: positions at one time cannot determine an orbit")
+    raise ChebgravError(
+        "a first guess needs two positions within a third of a revolution; give a starting state"
+    )
+
+
+def _refined(state: State, data: Positions, forces: Forces) -> tuple[State, int]:
+    """`state` fitted to `data`, and the evaluations that it took."""
+    measurements = Measurements(data, forces.body, state.epoch)
+    propagator = Propagator(measurements.span)
+
+    def model(x: Floats) -> Linearization:
+        return Linearization(
+            *measurements.linearize(propagator.fly(State(state.epoch, x[:3], x[3:]), forces))
+        )
+
+    resolution = _RESOLUTION * math.hypot(*state.position)
+    editing = Editing(10.0, 100 * resolution, measurements.group) if len(data) > _CANDIDATES else None
+    x = solve(
+        model,
+        state.vector,
+        names=STATE,
+        editing=editing,
+        tolerance=1.0,
+        resolution=resolution,
+        max_iterations=12,
+    ).parameters
+    return State(state.epoch, x[:3], x[3:]), propagator.counts()[2]
+
+
+def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, int]:
+    """A state at `epoch` near the orbit through `data`, and the evaluations of the whole field it took."""
+    seconds, positions, velocities = inertial_states(data, forces.body, epoch)
+    typical, surface = float(np.median(np.linalg.norm(positions, axis=1))), surface_radius(forces)
+    if typical <= surface * (1 - forces.body.flattening):
+        raise ChebgravError(
+            f"the positions are about {typical:.7g} m from the centre, inside {forces.body}; check their unit"
+        )
+    model = model_of(forces.field)
+    cheap = model is not None and model.degree > _DEGREE
+    if cheap:
+        forces = replace(forces, field=low_part(forces.field, _DEGREE))
+
+    row, velocity, arc = _rough_state(seconds, positions, velocities, data.segment, forces.field.gm)
+    then = float(seconds[row])
+    rough = Propagator((-then, -then))
+    vector = rough.fly(State(epoch + then, positions[row], velocity), forces).vectors(-then)
+    state, evaluations = State(epoch, vector[:3], vector[3:]), rough.counts()[2]
+    distance = np.where(data.segment == data.segment[row], np.abs(seconds - then), np.inf)
+    # The first arc is about one revolution. One near the whole span is left to the fit itself.
+    arcs = arc * _GROWTH ** np.arange(1.0, 12)
+    for arc in arcs[(3 * arcs < seconds[-1] - seconds[0]) | (arcs == arcs[0])]:
+        rows = np.flatnonzero(distance <= arc)
+        if len(np.unique(seconds[rows])) > 2:
+            state, count = _refined(state, data[rows[:: 1 + len(rows) // _ROWS]], forces)
+            evaluations += count
+    return state, 0 if cheap else evaluations

@@ -1,0 +1,199 @@
+"""The force file: the high terms of the field along an orbit, kept to be replayed on a nearby one."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+from chebgrav.field import Field, Floats, as_compiled
+from chebgrav.fitting.replay import POSITION, VALUES, WIDTH, Replay, low_part
+from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.time import Epoch
+from chebgrav.text import PathLike
+
+KIND = "force file"
+VERSION = 1
+MAX_POINTS = 4_000_000  # in each direction; later points are evaluated in full every time
+
+_DIRECTIONS = ("forward", "backward")
+_POINTS_PER_SECOND = 4  # room for an adaptive run of unknown length; untouched pages cost nothing
+_LEAST_ROOM = 100_000
+_PROBES = 4
+_UNKNOWN = "unknown"
+
+
+class Plan(NamedTuple):
+    """The steps of an adaptive run, and the positions at their ends, for which they were chosen."""
+
+    steps: Floats
+    positions: Floats
+
+
+@dataclass
+class Track:
+    """What is kept for one direction of time."""
+
+    made_for: dict[str, str]
+    records: Floats
+    plan: Plan | None = None
+
+
+def _purpose(forces: Forces, epoch: Epoch, integrator: Integrator) -> dict[str, str]:
+    step = f"step {integrator.step!r}" if integrator.step else f"adaptive {integrator.tolerance!r}"
+    return {
+        "field": as_compiled(forces.field).fingerprint or _UNKNOWN,
+        "frame": forces.body.fingerprint,
+        "epoch": f"{epoch.day} {epoch.second!r}",
+        "step": step,
+    }
+
+
+def _filled(records: Floats) -> NDArray[np.intp]:
+    return np.flatnonzero(records[:, POSITION:VALUES].any(axis=1))
+
+
+class ForceFile:
+    """Keeps the field's terms above degree `split` at every integration point of a fit.
+
+    A later iteration, or a later fit, that comes within `tolerance` metres of a point replays them, corrected
+    by their gradient, and evaluates only the low terms. What was made for another field, frame, epoch, step
+    or direction is never replayed; `discarded` names what differed.
+    """
+
+    def __init__(self, tolerance: float = 500.0, split: int = 4) -> None:
+        self._tolerance = checks.number("the force file's tolerance", tolerance, 0, 1e9, "m")
+        self._split = checks.integer("the force file's split degree", split, 0, 100_000)
+        self.hits = 0  # points replayed, over this object's life
+        self.updates = 0  # points at which the whole field was evaluated
+        self.discarded: str | None = None
+        self._tracks: dict[str, Track] = {}
+        self._lock = threading.RLock()
+
+    @property
+    def tolerance(self) -> float:
+        return self._tolerance
+
+    @property
+    def split(self) -> int:
+        return self._split
+
+    @property
+    def points(self) -> int:
+        """How many integration points are kept."""
+        return sum(len(_filled(track.records)) for track in self._tracks.values())
+
+    def __repr__(self) -> str:
+        return (
+            f"<ForceFile: {self.points:,} points above degree {self.split}, tolerance {self.tolerance:g} m, "
+            f"{self.hits:,} hits, {self.updates:,} updates>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    def _agrees(self, field: Field, records: Floats) -> bool:
+        """Whether a field that has no fingerprint still gives the recorded values."""
+        filled = _filled(records)
+        sample = records[filled[np.linspace(0, len(filled) - 1, min(_PROBES, len(filled))).astype(int)]]
+        points = sample[:, POSITION:VALUES]
+        whole = as_compiled(field).acceleration(points)
+        high = whole - low_part(field, self.split).acceleration(points)
+        self.updates += len(points)
+        return bool(
+            np.all(np.abs(high - sample[:, VALUES + 1 : VALUES + 4]) <= 1e-14 * np.abs(whole).max(initial=0))
+        )
+
+    def _track(self, forces: Forces, epoch: Epoch, duration: float, integrator: Integrator) -> Track:
+        """What serves this run: the track that was kept if it was made for the same, or else a new one."""
+        direction, purpose = _DIRECTIONS[duration < 0], _purpose(forces, epoch, integrator)
+        with self._lock:
+            if track := self._tracks.get(direction):
+                changed = [name for name in purpose if purpose[name] != track.made_for[name]]
+                if (
+                    not changed
+                    and purpose["field"] == _UNKNOWN
+                    and not self._agrees(forces.field, track.records)
+                ):
+                    changed = ["field"]
+                if not changed:
+                    return track
+                self.discarded = " and ".join(changed)
+            track = self._tracks[direction] = Track(purpose, np.zeros((0, WIDTH)))
+        return track
+
+    @contextmanager
+    def _replaying(
+        self, track: Track, field: Field, duration: float, points: int | None, share: float
+    ) -> Iterator[Replay]:
+        """The field for one run over `track`, with at most `points` keys and a `share` of the tolerance."""
+        room = min(points or _LEAST_ROOM + math.ceil(_POINTS_PER_SECOND * abs(duration)), MAX_POINTS)
+        with self._lock:
+            if (kept := len(track.records)) < room:
+                records = np.zeros((room, WIDTH))
+                records[:kept] = track.records
+                track.records = records
+            replay = Replay(field, low_part(field, self.split), track.records, share * self.tolerance)
+            try:
+                yield replay
+            finally:
+                hits, updates, keys = replay.counts()
+                self.hits, self.updates = self.hits + hits, self.updates + updates
+                if points is None:
+                    track.records = track.records[: max(kept, keys)].copy()
+
+    def save(self, path: PathLike, force: bool = False) -> None:
+        """Write a zarr store: a folder, or a file named .zip. An earlier force file there is replaced.
+
+        `force` also replaces another kind of chebgrav store, such as a table.
+        """
+        from chebgrav.tables.drafts import save_store
+        from chebgrav.tables.store import kind_of
+
+        with self._lock:
+            arrays = {name: track.records for name, track in self._tracks.items()}
+            for name, track in self._tracks.items():
+                if track.plan:
+                    arrays[f"{name}_steps"] = np.column_stack(track.plan)
+            attributes = {
+                "tolerance": self.tolerance,
+                "split": self.split,
+                "tracks": {name: track.made_for for name, track in self._tracks.items()},
+            }
+            save_store(path, KIND, VERSION, attributes, arrays, force=force or kind_of(path) == KIND)
+
+    @classmethod
+    def open(cls, path: PathLike, tolerance: float | None = None) -> "ForceFile":
+        """Read a saved force file. Its own tolerance holds unless another is given."""
+        from chebgrav.tables.store import open_store
+
+        store = open_store(path, KIND, VERSION)
+        arrays = {name: store.read(name) for name in store.names}
+        with store.interpreting():
+            saved = cls(store.attributes["tolerance"], store.attributes["split"])
+            for name, made_for in dict(store.attributes["tracks"]).items():
+                checks.choice("a direction", name, _DIRECTIONS)
+                purpose = {key: str(made_for[key]) for key in ("field", "frame", "epoch", "step")}
+                track = saved._tracks[name] = Track(purpose, _table(arrays[name], WIDTH))
+                if f"{name}_steps" in arrays:
+                    plan = _table(arrays[f"{name}_steps"], 4)
+                    track.plan = Plan(np.asarray(Integrator(steps=plan[:, 0]).steps), plan[:, 1:])
+        if tolerance is not None:
+            saved._tolerance = cls(tolerance).tolerance
+        return saved
+
+
+def _table(array: Floats, width: int) -> Floats:
+    if array.ndim != 2 or array.shape[1] != width or not np.isfinite(array).all():
+        raise ChebgravError(f"expected rows of {width} finite numbers; got the shape {array.shape}")
+    return np.array(array, np.float64, order="C")

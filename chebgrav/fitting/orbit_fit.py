@@ -1,0 +1,203 @@
+"""`fit`: batch least-squares differential correction of an orbit."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError, warn
+from chebgrav.field import Floats
+from chebgrav.fitting.arc import Propagator
+from chebgrav.fitting.first_guess import first_guess
+from chebgrav.fitting.force_file import ForceFile
+from chebgrav.fitting.least_squares import Linearization, Solution, solve
+from chebgrav.fitting.linear import Editing, Prior
+from chebgrav.fitting.measurements import AXES, Measurements, as_sets
+from chebgrav.fitting.observations import Observations, Positions, Tracking
+from chebgrav.fitting.parameters import parameter_names, prior_covariance
+from chebgrav.fitting.result import BIAS, FitResult, Iteration, Residuals, overall_rms
+from chebgrav.orbits.forces import PARAMETERS, Forces
+from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.state import State
+from chebgrav.orbits.time import Epoch
+
+_FAMILIES = {"position": AXES, "range": ("range",), "range_rate": ("range_rate",)}
+_ROUNDING = 1e-11  # of the radius, in an orbit of _REVOLUTIONS; it grows as their number to the power 1.5
+_REVOLUTIONS = 15
+_MISFIT = 0.01  # of the radius or the speed: residuals this large mean that the orbit is not the observed one
+_UNDETERMINED = 0.1  # of the radius, as a standard deviation
+
+
+def _epoch(sets: Sequence[Observations], forces: Forces) -> Epoch:
+    """That of the first observation. A spinning body's axes are tied to the epoch, so there it stays."""
+    return min(data.epoch + (float(data.seconds[0]) if forces.body.naif else 0.0) for data in sets)
+
+
+def starting_state(sets: Sequence[Positions | Tracking], forces: Forces) -> tuple[State, int]:
+    """The first guess from the largest set of positions, and the evaluations that it took."""
+    positions = [data for data in sets if isinstance(data, Positions)]
+    if not positions:
+        raise ChebgravError("ranges and range rates need a starting state (start=; --state or --guess)")
+    return first_guess(max(positions, key=len), forces, _epoch(sets, forces))
+
+
+def _warn_of_jumps(sets: Sequence[Positions | Tracking]) -> None:
+    for data in sets:
+        if isinstance(data, Positions) and len(jumps := np.flatnonzero(np.diff(data.segment))):
+            warn(
+                f"a new segment or a manoeuvre begins at {data.epoch + float(data.seconds[jumps[0] + 1])}, "
+                "and one orbit is fitted across it. If the orbit jumps there, fit each side on its own"
+            )
+
+
+def _weigh(measurements: Measurements, sigma: float | Mapping[str, float] | None) -> None:
+    """Put the user's sigmas in the place of the observations' own."""
+    if sigma is None:
+        return
+    by_family = sigma if isinstance(sigma, Mapping) else {"position": sigma, "range": sigma}
+    for family, value in by_family.items():
+        rows = np.isin(measurements.kind, _FAMILIES[checks.choice("a kind of sigma", family, _FAMILIES)])
+        measurements.sigma[rows] = checks.number("sigma", value, 1e-12, 1e12)
+        measurements.sigma_known[rows] = True
+
+
+def _verdict(solution: Solution, measurements: Measurements, start: State, first: Floats) -> tuple[bool, str]:
+    """Whether the orbit can be trusted, and what to say. `first` holds the residuals of the start."""
+    radius, speed = math.hypot(*start.position), math.hypot(*start.velocity)
+    rms, unit = overall_rms(measurements.kind, solution.residuals, solution.used)
+    if rms > _MISFIT * (radius if unit == "m" else speed):
+        hint = "Check the starting state, the frame, the time scale and the units, and look for outliers"
+        ranges = (measurements.kind == "range") & (measurements.observed != 0)
+        if ranges.any() and abs(np.median(first[ranges] / measurements.observed[ranges]) - 0.5) < 0.1:
+            hint = "The ranges are about twice those of the start: are they round trips (--round-trip)?"
+        return False, f"the fit diverged: the best orbit found misses by {rms:.3g} {unit} RMS. {hint}"
+    if (spread := math.sqrt(np.trace(solution.covariance[:3, :3]))) > _UNDETERMINED * radius:
+        raise ChebgravError(
+            f"unobservable: the observations leave the position uncertain by {spread:.2g} m. "
+            "Add observations, from other passes or stations, or give a priori values"
+        )
+    return solution.converged, solution.message
+
+
+def fit(
+    observations: Observations | Sequence[Observations],
+    forces: Forces,
+    start: State | None = None,
+    *,
+    estimate: Iterable[str] | str = (),
+    sigma: float | Mapping[str, float] | None = None,
+    prior: Mapping[str, float] | ArrayLike | None = None,
+    edit: float | None = None,
+    force_file: ForceFile | None = None,
+    integrator: Integrator | str = "auto",
+    max_iterations: int = 25,
+) -> FitResult:
+    """Fit an orbit to one set of observations, or to a list of them.
+
+    start: the first guess, at the epoch of the solution. Positions need none.
+    estimate: parameters besides the state: "cd", "cr", "empirical" or its single terms, and "biases".
+    sigma: in place of the observations' own: metres, or a mapping of "position", "range" and "range_rate".
+        Where none is known at all, the covariance is scaled by the residuals.
+    prior: a priori sigmas by name (also "position" and "velocity"), or a covariance matrix. The a priori
+        values are those of `start` and `forces`, and 0 for the biases.
+    edit: leave out observations beyond this many standard deviations.
+    force_file: replays the field's high terms from earlier iterations and fits.
+
+    Too few observations or an unobservable parameter is an error. Divergence gives a warning, and a result
+    whose `converged` is False.
+    """
+    sets = as_sets(observations)
+    for name, value, kind in (
+        ("forces", forces, Forces),
+        ("start", start, State),
+        ("force_file", force_file, ForceFile),
+    ):
+        if not (isinstance(value, kind) or (value is None and kind is not Forces)):
+            raise ChebgravError(f"{name} must be a {kind.__name__}; got {checks.shown(value)}")
+    measurements = Measurements(sets, forces.body, start.epoch if start else _epoch(sets, forces))
+    _weigh(measurements, sigma)
+    ranging = np.where(measurements.kind == "range", measurements.station, "")
+    stations = np.unique(ranging[measurements.kind == "range"]).tolist()
+    names = parameter_names(estimate, stations)
+    dynamic = [name for name in names if name in PARAMETERS]
+    biased = np.array([ranging == name.removeprefix(BIAS) for name in names[6 + len(dynamic) :]], float)
+    biased = biased.reshape(-1, len(ranging)).T
+    known = [*map(forces.parameter, dynamic), *[0.0] * biased.shape[1]]
+    covariance = prior_covariance(prior, names, stations)
+    if start is None and np.isfinite(np.diag(covariance)[:6]).any():
+        raise ChebgravError("an a priori covariance of the state needs the a priori state: give start")
+    limit = None if edit is None else checks.number("edit", edit, 1)
+    _warn_of_jumps(sets)
+    start, spent = (start, 0) if start else starting_state(sets, forces)
+
+    propagator = Propagator(measurements.span, integrator, force_file)
+    epoch, counts, seen = start.epoch, [propagator.counts()], list[Floats | None]()
+
+    def model(x: Floats) -> Linearization:
+        seen.append(None)
+        try:
+            now = forces.with_parameters(dict(zip(dynamic, x[6:], strict=False)))
+            arc = propagator.fly(State(epoch, x[:3], x[3:6]), now, dynamic)
+        finally:
+            counts.append(propagator.counts())
+        residuals, jacobian = measurements.linearize(arc)
+        seen[-1] = residuals = residuals - biased @ x[6 + len(dynamic) :]
+        return Linearization(residuals, np.hstack([jacobian, biased]), arc)
+
+    radius = math.hypot(*start.position)
+    rate = math.sqrt(forces.field.gm / radius**3) if radius else 0.0
+    revolutions = rate * max(map(abs, measurements.span)) / math.tau
+    resolution = _ROUNDING * radius * max(1.0, revolutions / _REVOLUTIONS) ** 1.5
+    resolutions = resolution * np.where(measurements.kind == "range_rate", 10 * rate, 1.0)
+    family = sum(index * np.isin(measurements.kind, kinds) for index, kinds in enumerate(_FAMILIES.values()))
+    floor = np.where(measurements.sigma_known, measurements.sigma, 10 * resolutions)
+    first = np.concatenate([start.vector, known])
+    solution = solve(
+        model,
+        first,
+        names=names,
+        sigma=measurements.sigma,
+        relative=not measurements.sigma_known.any(),
+        prior=Prior(first, covariance),
+        editing=None if limit is None else Editing(limit, floor, measurements.group, np.asarray(family)),
+        resolution=resolutions,
+        max_iterations=max_iterations,
+    )
+
+    assert seen[0] is not None
+    converged, message = _verdict(solution, measurements, start, seen[0])
+    if not converged:
+        warn(message)
+    everything = np.ones(len(ranging), bool)
+    history = tuple(
+        Iteration(
+            math.inf if residuals is None else overall_rms(measurements.kind, residuals, everything)[0],
+            trial.weighted_rms,
+            trial.correction,
+            trial.edited,
+            trial.accepted,
+            *work,
+        )
+        for trial, residuals, work in zip(
+            solution.history, seen, np.diff(counts, axis=0).tolist(), strict=True
+        )
+    )
+    arc, used = solution.extra, solution.used
+    shown = measurements.shown(arc, solution.residuals)
+    return FitResult(
+        name=sets[0].name,
+        state=arc.forward.start,
+        forces=arc.forward.forces,
+        orbit=arc,
+        parameters=dict(zip(names, solution.parameters.tolist(), strict=True)),
+        covariance=solution.covariance,
+        residuals=Residuals(measurements.seconds, measurements.kind, measurements.station, shown, used),
+        weighted_rms=math.sqrt(np.mean((solution.residuals / measurements.sigma)[used] ** 2)),
+        history=history,
+        converged=converged,
+        message=message,
+        field_evaluations=spent + counts[-1][2],
+        force_file=force_file,
+    )
