@@ -186,6 +186,7 @@ def _radiation(setting: Any, now: Any, r: Vector, v: Vector, out: Any) -> None:
         share, skew = sunlight(plus(r, -1.0, centre), v, load(out, 0), plus(sun, -1.0, centre), radius, step)
         lit, skew = lit * share, lit * skew
     push = point_mass(-SOLAR_FORCE * setting.radiation_area, plus(r, -1.0, sun))
+    setting.lit, setting.push = lit, abs(setting.cr) * length(push)
     store(parts, 3 * layout.BY_CR, scaled(lit, push))
     store(parts, 3 * layout.SHADOW_SKEW, scaled(skew * setting.cr, push))
     _apply(setting, out, layout.RADIATION, scaled(lit * setting.cr, push))

@@ -27,10 +27,10 @@ _HARRIS_PRIESTER = np.array([
 
 @dataclass(frozen=True)
 class HarrisPriester:
-    """The Earth's atmosphere up to 1000 km, with a bulge that follows the Sun by two hours.
+    """The Earth's atmosphere, with a bulge that follows the Sun by two hours.
 
-    `exponent` narrows the bulge: 2 suits low inclinations and 6 polar orbits. The lowest layer, which starts
-    at 100 km, is continued to the ground.
+    `exponent` narrows the bulge: 2 suits low inclinations and 6 polar orbits. The table runs from 100 to
+    1000 km; its end layers are continued, so that the density has no jump.
     """
 
     exponent: float = 4.0
@@ -41,10 +41,8 @@ class HarrisPriester:
     def layers(self) -> Floats:
         """Rows of the base height, the night and day densities there, and the two inverse scale heights."""
         height, densities = _HARRIS_PRIESTER[:, :1], _HARRIS_PRIESTER[:, 1:]
-        layers = np.zeros((len(height), 5))
-        layers[:, :1], layers[:-1, 1:3] = height, densities[:-1]
-        layers[:-1, 3:] = -np.diff(np.log(densities), axis=0) / np.diff(height, axis=0)
-        return layers
+        falls = -np.diff(np.log(densities), axis=0) / np.diff(height, axis=0)
+        return np.hstack([_HARRIS_PRIESTER[:-1], falls])
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,14 @@ from chebgrav.orbits import layout
 from chebgrav.orbits.dynamics import Dynamics
 from chebgrav.orbits.layout import accelerate, setting_at
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import FUSED, inline
+from chebgrav.orbits.vectors import FUSED, inline, length, load
 
 STAGES = 16  # twelve for the step, one at its end, and three for the dense output
 _END = 12
 # Rows of the tableau after those of the stages. The stages' times stand in its last column.
 _FIFTH, _THIRD, _DENSE = 16, 17, 18
+# The method's own estimate misses the kink at a shadow's edge. This share of the impulse at stake is used.
+_EDGE_ERROR = 0.003
 _STALLED = -1  # a status beside the fields' own
 # A step's record is its start and end times, then eight vectors: y, and the terms of the dense output.
 _TIMES, _VECTORS = 2, 8
@@ -84,20 +86,24 @@ def _advance(
 ) -> tuple[int, int]:
     """Take steps from number `index` until `records` is full or a stage lies inside a body.
 
-    `clock` holds the time and the next step, and slopes[0] the derivative of `y`. With a tolerance of 0 the steps
+    `clock` holds the time, the next step and the sunlight, and slopes[0] the derivative of `y`. With a tolerance of 0 the steps
     end at `ends`; otherwise only the last of those counts. Returns the status and the number of steps taken.
     """
     setting, width, size, taken = setting_at(address, 0), len(y), len(y) // 2, 0
-    t, h, growth = clock[0], clock[1], 4.0
+    t, h, lit, growth = clock[0], clock[1], clock[2], 4.0
     while taken < len(records) and t != ends[-1] and setting.struck == layout.NOWHERE:
         end = t + h if abs(1.01 * h) < abs(ends[-1] - t) else ends[-1]
         end = end if tolerance else ends[index + taken]
         if end == t:
             return _STALLED, taken
-        h, error = end - t, 0.0
+        h, error, dimmest, brightest = end - t, 0.0, clock[2], clock[2]
         for stage in range(1, STAGES):
             if stage == _END and tolerance:
-                error = _error(table, y, slopes, h) / tolerance
+                error = _error(table, y, slopes, h)
+                if dimmest < brightest and (dimmest == 0 or brightest == 1):
+                    speed = length(load(y, size)) + abs(h) * setting.push
+                    error = max(error, _EDGE_ERROR * abs(h) * (brightest - dimmest) * setting.push / speed)
+                error /= tolerance
                 if not error <= 1:
                     break
             for k in range(width):
@@ -108,6 +114,8 @@ def _advance(
             status = accelerate(address, t + table[stage, STAGES] * h, key, address_of(trial), out)
             if status != OK:
                 return status, taken
+            dimmest, brightest = min(dimmest, setting.lit), max(brightest, setting.lit)
+            lit = setting.lit if stage == _END else lit
         factor = 0.85 * (error + 1e-30) ** -0.125
         if not error <= 1:
             h *= factor if factor > 0.2 else 0.2
@@ -125,7 +133,7 @@ def _advance(
                 records[taken, at + 4 + term] = h * _combine(table, _DENSE + term, STAGES, slopes, k)
             y[k], slopes[0, k] = y[k] + change, slopes[_END, k]
         t, h, growth, taken = end, h * min(growth, factor), 4.0, taken + 1
-        clock[0], clock[1] = t, h
+        clock[0], clock[1], clock[2] = t, h, lit
     return OK, taken
 
 
@@ -168,7 +176,8 @@ class Dop853:
         slope = np.concatenate([y0[size:], dynamics.call(0.0, 0, y0)])
         distance, speed, pull = (math.hypot(*vector[:3]) for vector in (y0, slope, slope[size:]))
         step = 1e-3 * distance / (speed + math.sqrt(pull * distance) + 1e-9)
-        return Checkpoint(0, np.array([0.0, math.copysign(step, self._ends[-1])]), y0, slope)
+        clock = np.array([0.0, math.copysign(step, self._ends[-1]), dynamics.setting["lit"]])
+        return Checkpoint(0, clock, y0, slope)
 
     def advance(
         self, dynamics: Dynamics, start: Any, evaluations: int

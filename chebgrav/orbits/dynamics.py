@@ -136,9 +136,12 @@ class Dynamics:
         if forces.radiation:
             values.update(radiation_area=forces.radiation.area_to_mass, cr=forces.radiation.cr)
         if forces.empirical or set(problem.parameters) & set(EMPIRICAL_TERMS):
-            normal = np.cross(problem.start.position, problem.start.velocity)
+            (x, y, z), (u, v, w) = problem.start.position.tolist(), problem.start.velocity.tolist()
+            normal = y * w - z * v, z * u - x * w, x * v - y * u
             values.update(
-                empirical=self._keep(np.array([forces.parameter(name) for name in EMPIRICAL_TERMS])),
+                empirical=self._keep(
+                    np.array([getattr(forces.empirical, name, 0.0) for name in EMPIRICAL_TERMS])
+                ),
                 equatorial=math.hypot(*normal[:2]) < _EQUATORIAL * math.hypot(*normal),
             )
         return values
@@ -184,7 +187,7 @@ class Dynamics:
         forces = self._forces
         parts = np.empty((*seconds.shape, *self._parts.shape))
         for index in np.ndindex(seconds.shape):
-            self.call(seconds[index], layout.NO_KEY, vectors[index])
+            self.call(float(seconds[index]), layout.NO_KEY, vectors[index])
             parts[index] = self._parts
         rows = {"gravity": layout.GRAVITY}
         rows |= {third.body.name: layout.THIRD_BODIES + i for i, third in enumerate(forces.third_bodies)}

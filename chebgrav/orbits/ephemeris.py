@@ -1,7 +1,7 @@
 """Where the Sun, the Moon and the planets are: from ERFA's series, or from an SPK file."""
 
 from functools import cached_property
-from pathlib import Path
+
 
 import numpy as np
 from erfa import DAU, ufunc
@@ -10,12 +10,13 @@ from chebgrav.errors import warn
 from chebgrav.orbits.bodies import EARTH, MOON, SUN, Body
 from chebgrav.orbits.spice import spk_position
 from chebgrav.orbits.time import Epoch, Floats
+from chebgrav.text import PathLike
 
 
 class Sky:
     """The positions of bodies from `centre` at some times. Each series is summed once."""
 
-    def __init__(self, centre: Body, epoch: Epoch, seconds: Floats, spk: Path | None = None) -> None:
+    def __init__(self, centre: Body, epoch: Epoch, seconds: Floats, spk: PathLike | None = None) -> None:
         self._centre, self._spk = centre, spk
         self._epoch, self._seconds = epoch, seconds
         self._geocentric: dict[int | None, Floats] = {EARTH.naif: np.zeros((*seconds.shape, 3))}
@@ -27,7 +28,8 @@ class Sky:
 
     def position(self, body: Body) -> Floats:
         """The body's position in metres and ICRF axes, with shape (..., 3)."""
-        assert body.naif and self._centre.naif
+        assert body.naif
+        assert self._centre.naif
         if self._spk:
             return spk_position(self._spk, body.naif, self._centre.naif, self._date)
         return self._from_earth(body) - self._from_earth(self._centre)

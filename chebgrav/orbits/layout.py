@@ -73,6 +73,8 @@ SETTING = np.dtype(
         ("evaluations", "i8"),
         ("nearest", "f8"),
         ("farthest", "f8"),
+        ("lit", "f8"),  # the share of the Sun in sight at the latest point
+        ("push", "f8"),  # the radiation pressure there in full light, m/s²
         ("braking", "f8"),  # the greatest drag, m/s²
         ("struck", "i8"),  # a body that some point lay inside
         ("culprit", "i8"),  # the body whose field failed, and where

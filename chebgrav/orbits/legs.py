@@ -64,7 +64,7 @@ class Legs:
         owners = np.searchsorted([abs(leg.end) for leg in self.legs[:-1]], abs(seconds))
         order = np.argsort(owners, kind="stable")
         edges = np.searchsorted(owners[order], np.arange(len(self.legs) + 1))
-        for index in np.flatnonzero(np.diff(edges)) if self.legs else ():
+        for index in np.flatnonzero(np.diff(edges)).tolist():
             rows = order[edges[index] : edges[index + 1]]
             part = np.empty((len(rows), *out.shape[1:]))
             self.stepper.sample(self.legs[index].start, self.records(index), seconds[rows], part)

@@ -35,7 +35,7 @@ class Drag:
 
     area_to_mass: float
     cd: float = 2.2
-    atmosphere: HarrisPriester | Exponential = HarrisPriester()
+    atmosphere: HarrisPriester | Exponential = HarrisPriester()  # noqa: RUF009 (it is frozen)
 
     def __post_init__(self) -> None:
         # A fit may pass through negative coefficients, so only the area must be physical.

@@ -4,9 +4,11 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, overload
+
+import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
@@ -49,10 +51,6 @@ def _check_start(start: State, forces: Forces) -> None:
 
 def _stepper(integrator: Integrator, duration: float) -> Stepper:
     if integrator.step:
-        if abs(duration) / integrator.step > MOST_STEPS:
-            raise ChebgravError(
-                f"{abs(duration):g} s in steps of {integrator.step:g} s is over the limit of {MOST_STEPS:,} steps"
-            )
         return GaussJackson(duration, math.copysign(integrator.step, duration))
     steps = integrator.steps
     if steps is not None and duration and not 0 < duration / steps[-1] <= 1:
@@ -84,7 +82,8 @@ def _fly(
     """Integrate one orbit. `report` is told the seconds flown in each leg, and may raise to end the run."""
     stepper = _stepper(integrator, duration)
     dynamics, y0 = Dynamics(problem, stepper.step), problem.initial()
-    setting, legs, impact, reached, strained = dynamics.setting, [], None, 0.0, False
+    legs: list[Leg] = []
+    setting, impact, reached, strained = dynamics.setting, None, 0.0, False
     if body := dynamics.body_around(0.0, y0):
         raise ChebgravError(f"the start lies inside {body}")
     checkpoint = stepper.begin(dynamics, y0)
@@ -95,6 +94,8 @@ def _fly(
         records, following, early, end = stepper.advance(dynamics, checkpoint, evaluations)
         pace = (time.perf_counter() - began) / evaluations
         end = math.copysign(min(abs(end), abs(duration)), duration)
+        if not np.isfinite(records[-1]).all():
+            raise ChebgravError(f"the forces are not finite somewhere within {end:g} s of the start")
         if setting["struck"] != layout.NOWHERE:
             early = early if early * duration > 0 else 0.0
             impact = find_impact(dynamics, stepper, checkpoint, records, early, end)
@@ -106,7 +107,7 @@ def _fly(
             warn(
                 f"the orbit sinks too far for the fixed step of {integrator.step:g} s; dop853 would follow it"
             )
-        # A leg that ended at a surface is always kept, since the starter may be what ended it.
+        # The first leg is always kept: the starter may have ended it, and that would not happen again.
         memory -= records.nbytes
         legs.append(Leg(checkpoint, evaluations, end, records if memory >= 0 or not legs else None))
         report(abs(end - reached))
@@ -157,7 +158,12 @@ def _on_threads(
         return [job(index) for index in range(count)]
     pool = ThreadPoolExecutor(min(threads, count))
     try:
-        return list(pool.map(job, range(count)))
+        futures = [pool.submit(job, index) for index in range(count)]
+        # An endless wait would not hear Ctrl-C on every system.
+        while (waited := wait(futures, 0.2, FIRST_EXCEPTION)).not_done:
+            for future in waited.done:
+                future.result()
+        return [future.result() for future in futures]
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
@@ -214,6 +220,8 @@ def propagate(  # type: ignore[misc]
     def fly(index: int, wanted: Integrator = given) -> Trajectory:
         state = starts[index]
         chosen = choose_integrator(state, forces, wanted)
+        if chosen.step and abs(duration) / chosen.step > MOST_STEPS:
+            raise ChebgravError(f"steps of {chosen.step:g} s would be over the limit of {MOST_STEPS:,} steps")
         problem = Problem(state, forces, timetable(state.epoch, chosen.step), stm, names, field_partials)
         try:
             return _fly(problem, duration, chosen, wanted.method == "auto", memory / len(starts), report)

@@ -155,13 +155,13 @@ def _forces(settings: Settings, epoch: Epoch) -> Forces:
     else:
         field = _harmonics(settings, epoch)
     check_keys("empirical", settings.get("empirical", {}), EMPIRICAL_TERMS)
-    radiation = settings.get("radiation"), settings.get("cr", Radiation.cr)
+    cr = settings.get("cr", Radiation.cr)
     return Forces(
         field,
         _body(settings, field.gm),
         third_bodies=[_third_body(entry, epoch) for entry in _listed(settings.get("third_bodies", []))],
         drag=_drag(settings) if "drag" in settings else None,
-        radiation=Radiation(*radiation) if "radiation" in settings else None,
+        radiation=Radiation(settings["radiation"], cr) if "radiation" in settings else None,
         tides=_switch(settings, "tides"),
         relativity=_switch(settings, "relativity"),
         empirical=Empirical(**settings["empirical"]) if "empirical" in settings else None,

@@ -5,7 +5,7 @@ import math
 from chebgrav.orbits.vectors import Vector, dot, inline, length, plus
 
 SUN_RADIUS = 695700e3
-_SAMPLES = 24  # in each step, which resolves a penumbra that lasts a third of one
+_SAMPLES = 32  # in each step, which resolves a penumbra that lasts a third of one
 
 
 @inline
@@ -31,16 +31,22 @@ def _angles(r: Vector, sun: Vector, radius: float) -> tuple[float, float]:
 
 
 @inline
+def _weight(s: float) -> float:
+    """The share that cubic interpolation gives to a node `s` ≥ 0 steps away."""
+    return (1 - s) * (2 - s) * ((1 + s) / 2 if s < 1 else (3 - s) / 6) if s < 2 else 0.0
+
+
+@inline
 def sunlight(r: Vector, v: Vector, a: Vector, sun: Vector, radius: float, step: float) -> tuple[float, float]:
     """The lit fraction at `r`, and its skew in time. Positions are from the centre of the occulting body.
 
-    A fixed step can be longer than the penumbra, and would then feel the shadow's edge up to half a step early
-    or late. So with a `step` the fraction is averaged over the path from one step before to one after, with
-    the weight 1 − |s| at s steps. That average is just what a second difference of positions feels. The skew
-    is the same integral with the weights before s = 0 negated.
+    A fixed step can be longer than the penumbra, and would then feel the shadow's edge up to half a step
+    early or late. So with a `step` the light of each moment is shared among the four nearest nodes, which
+    keeps its impulse and the impulse's first three moments in time. The skew is twice what that sharing
+    moves from after this node to before it, which a run that starts here must take back.
     """
     far = length(sun)
-    sunward, travel = dot(r, sun) / far, 1.1 * abs(step) * length(v)
+    sunward, travel = dot(r, sun) / far, 2.2 * abs(step) * length(v)
     fringe = 1.1 * length(r) * (SUN_RADIUS + radius) / far + travel
     off_axis = math.sqrt(max(0.0, dot(r, r) - sunward * sunward))
     if sunward > fringe or off_axis > radius + fringe:
@@ -52,15 +58,15 @@ def sunlight(r: Vector, v: Vector, a: Vector, sun: Vector, radius: float, step: 
     if step == 0:
         return _uncovered(gap + body, disc, body), 0.0
     bent = plus(r, step * step / 2, a)
-    before, after = (
-        _angles(plus(bent, -step, v), sun, radius)[0],
-        _angles(plus(bent, step, v), sun, radius)[0],
-    )
+    before = _angles(plus(bent, -step, v), sun, radius)[0]
+    after = _angles(plus(bent, step, v), sun, radius)[0]
+    slope, curve = (after - before) / 2, (after + before) / 2 - gap
+    if abs(gap) > disc + 2 * abs(slope) + 4 * abs(curve):
+        return _uncovered(gap + body, disc, body), 0.0
     mean = skew = 0.0
-    for sample in range(-_SAMPLES, _SAMPLES):
+    for sample in range(-2 * _SAMPLES, 2 * _SAMPLES):
         s = (sample + 0.5) / _SAMPLES
-        then = gap + s * (after - before) / 2 + s * s * ((after + before) / 2 - gap)
-        share = _uncovered(then + body, disc, body) * (1 - abs(s)) / _SAMPLES
-        mean += share
-        skew += math.copysign(share, s)
+        lit = _uncovered(gap + s * (slope + s * curve) + body, disc, body) / _SAMPLES
+        mean += lit * _weight(abs(s))
+        skew += lit * math.copysign(1.0, s) * (_weight(abs(s)) + 2 * _weight(abs(s) + 1))
     return mean, skew

@@ -20,7 +20,7 @@ _LUNAR_FRAMES = range(31000, 32000)
 
 
 @contextmanager
-def _segments(path: Path, kind: str) -> Iterator[Sequence[Any]]:
+def _segments(path: PathLike, kind: str) -> Iterator[Sequence[Any]]:
     """The segments of a kernel of `kind`, SPK or PCK. Whatever goes wrong in reading them names the file."""
     from jplephem.daf import DAF
     from jplephem.pck import PCK
@@ -39,7 +39,7 @@ def _segments(path: Path, kind: str) -> Iterator[Sequence[Any]]:
 
 
 def _evaluate(
-    path: Path, segments: Sequence[Any], date: tuple[Floats, Floats], compute: Callable[..., Floats]
+    path: PathLike, segments: Sequence[Any], date: tuple[Floats, Floats], compute: Callable[..., Floats]
 ) -> Floats:
     """Three numbers at each two-part TDB date, from the last of `segments` that covers it."""
     whole, fraction = np.ravel(date[0]), np.ravel(date[1])
@@ -73,7 +73,7 @@ def kernel_path(path: PathLike, kind: str) -> Path:
         return as_path(path).absolute()
 
 
-def spk_position(path: Path, target: int, centre: int, date: tuple[Floats, Floats]) -> Floats:
+def spk_position(path: PathLike, target: int, centre: int, date: tuple[Floats, Floats]) -> Floats:
     """The position, in metres, of one NAIF body from another at two-part TDB dates."""
     with _segments(path, "SPK") as segments:
         parents = {segment.target: segment.center for segment in segments}

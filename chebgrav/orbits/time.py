@@ -113,9 +113,11 @@ class Epoch:
     second: float  # of that day
     scale: str = field(compare=False)  # the one in which it is shown
 
-    def __init__(self, time: str | datetime.date, scale: str | None = None) -> None:
+    def __init__(self, time: str | datetime.date | np.datetime64, scale: str | None = None) -> None:
         if isinstance(time, datetime.datetime) and time.utcoffset() is not None:
             time = time.astimezone(datetime.UTC).replace(tzinfo=None).isoformat() + "Z"
+        if isinstance(time, np.datetime64):
+            time = str(time)
         if isinstance(time, datetime.date):
             time = time.isoformat()
         if not isinstance(time, str):
@@ -204,7 +206,7 @@ class Epoch:
         return f"Epoch({str(self)!r})"
 
 
-EpochLike = Epoch | str | datetime.date
+EpochLike = Epoch | str | datetime.date | np.datetime64
 
 
 def as_epoch(time: EpochLike) -> Epoch:

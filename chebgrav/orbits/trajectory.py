@@ -45,8 +45,8 @@ class Trajectory:
         """The state at the end, or at the impact."""
         return self.at(self.duration)
 
-    def _seconds(self, seconds: ArrayLike | None) -> Floats:
-        times = as_seconds(self.duration if seconds is None else seconds)
+    def _seconds(self, seconds: ArrayLike) -> Floats:
+        times = as_seconds(seconds)
         low, high = sorted((0.0, self.duration))
         outside = (times < low - _SLACK) | (times > high + _SLACK)
         if outside.any():
@@ -83,7 +83,7 @@ class Trajectory:
         columns = self._output.problem.columns
         if columns == 1:
             raise ChebgravError("this orbit has no transition matrix; propagate it with stm=True")
-        times = self._seconds(seconds)
+        times = self._seconds(self.duration if seconds is None else seconds)
         values = self._output.sample(times.ravel(), columns).reshape(-1, 2, columns, 3)
         return values[:, :, 1:].transpose(0, 1, 3, 2).reshape(*times.shape, 6, columns - 1)
 
