@@ -1,0 +1,81 @@
+"""The figures of an orbit fit's report."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from chebgrav.fitting.result import Residuals
+from chebgrav.reports.drawing import ALARM, BLUE, COLOURS, GREY, ORANGE, chart, drawable, legend
+from chebgrav.reports.wording import shortened
+
+History = Sequence[Mapping[str, Any]]
+
+_MOST_NAMED = 15  # stations in a legend
+_MOST_SHAPES = 3000  # points past which an SVG holds a picture of them
+
+
+def residuals(subject: str, found: Residuals, kind: str, title: str) -> Figure:
+    """One kind of residual against time, by station if it has stations. Far outliers sit on the edge."""
+    rows, rate = found.kind == kind, kind == "range_rate"
+    hours, values, used, stations = (
+        found.seconds[rows] / 3600,
+        found.values[rows],
+        found.used[rows],
+        found.station[rows],
+    )
+    reach = 1.3 * np.abs(values[used] if used.any() else values).max()
+    prefix, unit = ("k", 1e3) if reach > 3e3 else ("", 1.0) if reach > 3 else ("m", 1e-3)
+    values = np.clip(values, -reach, reach) / unit
+    figure, axes = chart(
+        subject, title, "time from the epoch (h)", f"observed − computed ({prefix}m{'/s' * rate})"
+    )
+    axes.axhline(0, color=GREY, lw=0.8)
+    names = np.unique(stations).tolist()
+    style = {"ls": "", "ms": 3 if len(hours) < 1000 else 1.8, "rasterized": len(hours) > _MOST_SHAPES}
+    for name, (marker, colour) in zip(names, cycle(product("o^s", COLOURS))):
+        chosen = used & (stations == name)
+        # The space keeps matplotlib from hiding a name that starts with an underscore.
+        label = f" {shortened(name, 14)}" if name and len(names) <= _MOST_NAMED else None
+        axes.plot(hours[chosen], values[chosen], marker=marker, color=colour, mew=0, label=label, **style)
+    if not used.all():
+        axes.plot(hours[~used], values[~used], "x", color=ALARM, label=" left out")
+    if axes.get_legend_handles_labels()[0]:
+        legend(figure, 3 if max(map(len, names)) > 9 else 4)
+    return figure
+
+
+def _iterations(axes: Axes, history: History) -> Any:
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlim(0.4, len(history) + 0.6)
+    return np.arange(1, len(history) + 1)
+
+
+def convergence(subject: str, history: History, unit: str) -> Figure:
+    """The RMS at each iteration."""
+    figure, axes = chart(subject, "Convergence", "iteration", f"RMS of all residuals ({unit})", "y")
+    number, rms = _iterations(axes, history), drawable([step["rms"] for step in history])
+    accepted = np.array([step["accepted"] for step in history])
+    axes.plot(number[accepted], rms[accepted], "o-", label="best so far")
+    if not accepted.all():
+        axes.plot(number[~accepted], rms[~accepted], "x", color=ALARM, label="no better")
+        legend(figure)
+    return figure
+
+
+def work(subject: str, history: History) -> Figure:
+    """Force-file hits and whole evaluations of the field at each iteration."""
+    figure, axes = chart(
+        subject, "Force-file hits and full evaluations", "iteration", "integration points (count)"
+    )
+    number = _iterations(axes, history)
+    evaluated, hits = ([step[key] for step in history] for key in ("field_evaluations", "hits"))
+    axes.bar(number, evaluated, color=ORANGE, label="whole field evaluated")
+    axes.bar(number, hits, bottom=evaluated, color=BLUE, label="replayed from the file")
+    axes.grid(False, axis="x")
+    legend(figure)
+    return figure

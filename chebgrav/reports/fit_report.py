@@ -1,0 +1,147 @@
+"""The report on an orbit fit: residuals, convergence and the force file's work."""
+
+import math
+from functools import partial
+from typing import Any
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+from chebgrav.fitting.result import FitResult
+from chebgrav.reports import wording
+from chebgrav.reports.report import Plot, Report, Section
+from chebgrav.reports.wording import rounded
+from chebgrav.text import one_line
+
+_KINDS = {
+    "radial": "Radial",
+    "along": "Along-track",
+    "cross": "Cross-track",
+    "range": "Range",
+    "range_rate": "Range rate",
+}
+
+
+class FitReport(Report):
+    """The page for what `fit` returned. `passed` says whether it converged."""
+
+    def __init__(self, result: FitResult) -> None:
+        if not isinstance(result, FitResult):
+            raise ChebgravError(f"a fit's report needs the result of fit; got {checks.shown(result)}")
+        self._result, self._name = result, wording.shortened(result.name)
+        self._rms = _sized(result.rms, result.rms_unit)
+        self.numbers, self.passed = result.summary(), result.converged
+        self.title = f"Orbit fit: {self._name}"
+        self.verdict = f"FAILED: {one_line(result.message)}."
+        if result.converged:
+            count = f"{result.iterations} iteration{'s' * (result.iterations > 1)}"
+            self.verdict = f"CONVERGED in {count}, to an RMS of {self._rms}."
+
+    def _facts(self) -> list[tuple[str, str]]:
+        result, rows = self._result, self.numbers["residuals"]
+        field, file = result.forces.field, result.force_file
+        model, kind = getattr(field, "model", None), type(field).__name__.lower()
+        used, edited = (sum(row[key] for row in rows) for key in ("used", "edited"))
+        of = {"range": "ranges", "range_rate": "range rates"}.get(rows[0]["kind"], "positions, 3-D")
+        hits = sum(step.hits for step in result.history)
+        return [
+            (f"RMS of {of}", self._rms),
+            (
+                "position uncertainty",
+                f"{wording.length(math.sqrt(result.covariance[:3, :3].trace()))} (1σ, 3-D)",
+            ),
+            ("residuals", f"{used:,} used, {edited:,} left out"),
+            ("epoch", f"{result.state.epoch.iso(digits=3)} {result.state.epoch.scale}"),
+            ("arc", wording.duration(result.residuals.seconds.max() - result.residuals.seconds.min())),
+            ("field", kind if model is None else f"{wording.model_name(model)} ({kind})"),
+            ("full evaluations", f"{result.field_evaluations:,}"),
+            (
+                "force file",
+                "none" if file is None else f"{hits:,} hits within {wording.length(file.tolerance)}",
+            ),
+        ]
+
+    def _sections(self) -> list[Section]:
+        from chebgrav.reports import fit_figures as draw
+
+        subject = wording.shortened(self._name, 50)
+        return [self._residuals(draw, subject), self._iterations(draw, subject), self._parameters()]
+
+    def _residuals(self, draw: Any, subject: str) -> Section:
+        rows, plots = self.numbers["residuals"], []
+        for kind in dict.fromkeys(row["kind"] for row in rows):
+            title = f"{_KINDS[kind]} residuals"
+            caption = f"{title}{', by station' * kind.startswith('range')}."
+            figure = partial(draw.residuals, subject, self._result.residuals, kind, title)
+            plots.append(Plot(kind.replace("_", "-"), caption, figure))
+        return Section(
+            "Residuals",
+            "What was observed, less what the fitted orbit gives. Noise scatters evenly about zero; a wave or a "
+            "trend is a force or a bias that the model lacks. Crosses are outliers that the fit left out, drawn "
+            "at the edge if they lie beyond it.",
+            plots,
+            ("Residual", "Used", "Left out", "Mean", "RMS"),
+            [
+                (
+                    f"{_KINDS[row['kind']]} {wording.shortened(row['station'], 30)}",
+                    f"{row['used']:,}",
+                    f"{row['edited']:,}",
+                    *(
+                        _sized(row[key], "m/s" if row["kind"] == "range_rate" else "m")
+                        for key in ("mean", "rms")
+                    ),
+                )
+                for row in rows
+            ],
+        )
+
+    def _iterations(self, draw: Any, subject: str) -> Section:
+        history, unit = self.numbers["history"], self._result.rms_unit
+        work = "A hit replays the high degrees from an earlier iteration."
+        if self._result.force_file is None:
+            work = "This fit used no force file, so every point was evaluated."
+        return Section(
+            "Iterations",
+            "Each iteration flies the whole arc once. The last column is the correction that it asks for, in "
+            "standard deviations of the parameters.",
+            [
+                Plot(
+                    "convergence", "Outliers are included.", partial(draw.convergence, subject, history, unit)
+                ),
+                Plot("force-file", work, partial(draw.work, subject, history)),
+            ],
+            ("Iteration", "RMS", "Hits", "Evaluated", "Next step (σ)"),
+            [
+                (
+                    str(number),
+                    _sized(step["rms"], unit),
+                    f"{step['hits']:,}",
+                    f"{step['field_evaluations']:,}",
+                    rounded(step["correction"]) if math.isfinite(step["correction"]) else "–",
+                )
+                for number, step in enumerate(history, 1)
+            ],
+        )
+
+    def _parameters(self) -> Section:
+        result = self._result
+        sigmas, units, forms = result.sigmas, result.units, {"m/s²": ".4e", "m/s": ".7f"}
+        return Section(
+            "Parameters",
+            "The state is at the epoch, in inertial axes. Standard deviations are formal: they assume independent "
+            "errors and a complete model.",
+            headings=("Parameter", "Value", "1σ", "Unit"),
+            rows=[
+                (
+                    one_line(name),
+                    format(value, forms.get(units[name], ".4f")),
+                    f"{sigmas[name]:.2g}",
+                    units[name],
+                )
+                for name, value in result.parameters.items()
+            ],
+        )
+
+
+def _sized(value: float, unit: str) -> str:
+    """A value in m or m/s, with the prefix that suits it."""
+    return wording.length(value) + unit.removeprefix("m") if math.isfinite(value) else "–"

@@ -1,0 +1,141 @@
+"""What every report is: numbers, a verdict and figures, and the one page that holds them."""
+
+import base64
+import datetime
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from chebgrav import __version__, checks
+from chebgrav.errors import ChebgravError
+from chebgrav.text import PathLike, as_path, check_writable, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "svg")
+
+
+class Plot(NamedTuple):
+    """A figure that is drawn when it is wanted."""
+
+    name: str
+    caption: str
+    draw: Callable[[], "Figure"]
+
+
+class Section(NamedTuple):
+    """A heading and a paragraph, then figures and a table if it has them. All text is plain."""
+
+    title: str
+    text: str
+    plots: Sequence[Plot] = ()
+    headings: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+
+
+class Report(ABC):
+    """Measurements, as `numbers` (plain values in SI units and radians), as figures and as a page."""
+
+    title: str
+    verdict: str  # one sentence
+    passed: bool | None = None  # None if there is nothing to pass
+    numbers: dict[str, Any]
+
+    @abstractmethod
+    def _facts(self) -> list[tuple[str, str]]:
+        """The labels and values that stand under the verdict."""
+
+    @abstractmethod
+    def _sections(self) -> list[Section]:
+        """The body of the page."""
+
+    @cached_property
+    def _plots(self) -> dict[str, Plot]:
+        return {plot.name: plot for section in self._sections() for plot in section.plots}
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The names of the figures, in the page's order."""
+        return tuple(self._plots)
+
+    def figure(self, name: str) -> "Figure":
+        """A new matplotlib figure."""
+        from chebgrav.reports import drawing
+
+        with drawing.house_style():
+            return self._plots[checks.choice("the figure's name", name, self._plots)].draw()
+
+    def _images(self, name: str, formats: Sequence[str]) -> dict[str, bytes]:
+        from chebgrav.reports import drawing
+
+        return drawing.render(self.figure(name), formats)
+
+    def save_figure(self, name: str, path: PathLike) -> None:
+        """Write one figure, as PNG or SVG by the ending of `path`."""
+        suffix = as_path(path).suffix.lower().lstrip(".")
+        if suffix not in FORMATS:
+            raise ChebgravError(f"cannot write {path}: a figure's name must end in .png or .svg")
+        where = check_writable(path)
+        image, draft = self._images(name, [suffix])[suffix], where.with_name(f".{os.urandom(8).hex()}.part")
+        try:
+            draft.write_bytes(image)
+            draft.replace(where)
+        except OSError as error:
+            raise ChebgravError(f"cannot write {path}: {error.strerror}") from None
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def save_figures(self, folder: PathLike, format: str = "png") -> list[Path]:
+        """Write every figure into `folder`, as "png" or "svg", and return the files."""
+        checks.choice("the figure format", format, FORMATS)
+        where = make_folder(folder)
+        paths = [where / f"{name}.{format}" for name in self.figures]
+        for path in paths:
+            self.save_figure(path.stem, path)
+        return paths
+
+    def save(self, path: PathLike) -> None:
+        """Write the page: one HTML file that holds no script and loads nothing."""
+        import jinja2
+
+        check_writable(path)
+        images = {
+            name: {
+                kind: base64.b64encode(data).decode() for kind, data in self._images(name, FORMATS).items()
+            }
+            for name in self.figures
+        }
+        source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+        template = jinja2.Template(
+            source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+        )
+        date = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d at %H:%M UTC")
+        content = {"facts": self._facts(), "sections": self._sections(), "images": images}
+        write_text(path, template.render(report=self, version=__version__, date=date, **content))
+
+    def __str__(self) -> str:
+        facts = self._facts()
+        width = max(len(label) for label, _ in facts)
+        return "\n".join([self.verdict, "", *(f"{label.ljust(width)}  {value}" for label, value in facts)])
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.verdict}>"
+
+
+def make_folder(folder: PathLike) -> Path:
+    """A folder that exists and can be written to."""
+    where = as_path(folder)
+    try:
+        where.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise ChebgravError(f"cannot write into {folder}: it is a file, not a folder") from None
+    except OSError as error:
+        raise ChebgravError(f"cannot make the folder {folder}: {error.strerror}") from None
+    if not os.access(where, os.W_OK):
+        raise ChebgravError(f"cannot write into {folder}: permission denied")
+    return where

@@ -1,0 +1,117 @@
+import base64
+import dataclasses
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import matplotlib
+import pytest
+
+import chebgrav as cg
+
+NAME = '<b>$\\x{</b> & "q" $ 重力'
+PNG = b"\x89PNG\r\n\x1a\n"
+
+
+@pytest.fixture(scope="module")
+def report(table):
+    request = dataclasses.replace(table.request, model=dataclasses.replace(table.model, name=NAME))
+    return cg.TableReport(cg.Table(request, table.plan, table.records, table.check), points=10_000)
+
+
+@pytest.fixture(scope="module")
+def page(report, page_of):
+    return page_of(report)
+
+
+def test_the_page_loads_nothing_and_offers_each_figure_in_both_formats(report, page):
+    assert not {"script", "link", "iframe"} & {tag for tag, _ in page.tags}
+    targets = [attributes[key] for _, attributes in page.tags for key in ("src", "href") if key in attributes]
+    assert all(target.startswith(("data:", "#")) for target in targets)
+    files = {
+        a["download"]: base64.b64decode(a["href"].partition(",")[2]) for _, a in page.tags if "download" in a
+    }
+    assert len(files) == 2 * len(report.figures) == 22
+    for name in report.figures:
+        assert files[f"{name}.png"].startswith(PNG)
+        assert NAME in "".join(ElementTree.fromstring(files[f"{name}.svg"]).itertext())
+
+
+def test_the_verdict_comes_first_with_the_same_numbers(report, page):
+    top = page.text.partition("Maps")[0]
+    for words in ("PASSED", "1e-10", f"{report.numbers['worst_error']:.1e}", "300 to 1000 km", "MB", "×"):
+        assert words in top
+
+
+def test_markup_in_a_name_stays_text(page):
+    assert NAME in page.text
+    assert "b" not in {tag for tag, _ in page.tags}
+
+
+def test_axes_carry_units_and_colour_scales_are_uniform(report):
+    for name in report.figures:
+        for axes in report.figure(name).axes:
+            labels = [label for label in (axes.get_xlabel(), axes.get_ylabel()) if label]
+            assert all(re.search(r"\(.+\)", label) for label in labels)
+            assert len(labels) == (1 if axes.get_label() == "<colorbar>" else 2 * axes.axison)
+            assert all(image.get_cmap().name == "viridis" for image in axes.images)
+
+
+def test_the_map_is_red_at_a_spoiled_cell_and_nowhere_else(table, spoil):
+    layout = table.plan.layout
+    cell = int(layout.locate(1.06 * cg.State.from_elements("2024-01-01", 1, 1, i=0.6, anomaly=2).position))
+    report = cg.TableReport(spoil(table, cell, (0, 1, 0), 1e-9), points=10_000, duration=0)
+    axes = report.figure("map-failure").axes[0]
+    rows, columns = (axes.images[0].get_array() > table.tolerance).nonzero()
+    ring = axes.lines[0].get_xydata()[0]
+    assert [columns.mean() / 2 - 179.75, rows.mean() / 2 - 89.75] == pytest.approx(ring, abs=0.5)
+    assert ring == pytest.approx([119, 31], abs=10)
+
+
+def test_figures_are_saved_whatever_the_users_matplotlib_settings(report, tmp_path):
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
+        report.save_figure("jumps", tmp_path / "jumps.PNG")
+        assert matplotlib.rcParams["font.size"] == 30
+    assert (tmp_path / "jumps.PNG").read_bytes().startswith(PNG)
+
+
+def test_bad_outputs_are_named(report, tmp_path):
+    (tmp_path / "file").write_text("kept")
+    for call, words in (
+        (lambda: report.save(tmp_path / "none" / "page.html"), "no folder"),
+        (lambda: report.save_figure("jumps", tmp_path / "jumps.jpg"), ".png or .svg"),
+        (lambda: report.save_figure("jump", tmp_path / "jumps.png"), "'map-bottom'"),
+        (lambda: report.save_figures(tmp_path / "file"), "not a folder"),
+    ):
+        with pytest.raises(cg.ChebgravError, match=words):
+            call()
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+# A frame gives the page an exact width, which a headless window under 500 pixels does not.
+_PROBE = """<iframe src="report.html" style="border: 0; width: {width}px; height: 20000px" onload="
+const page = this.contentDocument, images = [...page.images], widths = images.map(image => image.width);
+document.title = [page.documentElement.scrollWidth, Math.min(...widths), Math.max(...widths),
+                  images.filter(image => image.naturalWidth).length].join(' ')"></iframe>"""
+
+
+@pytest.mark.parametrize(("width", "smallest_figure"), [(1280, 500), (360, 320)])
+def test_the_page_fits_its_window_in_chromium(report, page, tmp_path, width, smallest_figure):
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("needs Chromium")
+    probe = page.path.with_name(f"probe-{width}.html")
+    probe.write_text(_PROBE.format(width=width))
+    flags = "headless no-sandbox disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync allow-file-access-from-files dump-dom"
+    command = [
+        browser,
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path}",
+        probe.as_uri(),
+    ]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    content, smallest, largest, drawn = map(int, re.search("<title>(.*)</title>", shown)[1].split())
+    assert content == width
+    assert smallest_figure <= smallest <= largest < width
+    assert drawn == len(report.figures)
