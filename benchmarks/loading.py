@@ -14,6 +14,7 @@ from timing import best, duration, row
 import chebgrav as cg
 
 DEGREE = 2190
+SIGMAS = "    0.7481239490D-11    0.7348347201D-11"
 HEADER = (
     "product_type gravity_field\nmodelname synthetic\nearth_gravity_constant 0.3986004415E+15\n"
     "radius 0.63781363E+07\nmax_degree {}\nerrors calibrated\nend_of_head\n"
@@ -39,7 +40,7 @@ def write_model(path: Path, by_order: bool) -> None:
             terms = [(n, k) for n in range(k, DEGREE + 1)] if by_order else [(k, m) for m in range(k + 1)]
             draws = random.normal(0, 1e-5, (len(terms), 2)).tolist()
             file.writelines(
-                f"gfc {n:5d}{m:5d}{c / n**2:25.15e}{s / n**2:25.15e}    0.7481239490D-11    0.7348347201D-11\n"
+                f"gfc {n:5d}{m:5d}{c / n**2:25.15e}{s / n**2:25.15e}{SIGMAS}\n"
                 for (n, m), (c, s) in zip(terms, draws, strict=True)
                 if n >= 2
             )

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 from chebgrav.checks import shown
 from chebgrav.errors import ChebgravError
-from chebgrav.text import SIZE_LIMIT, PathLike, line_error, read_text
+from chebgrav.text import COMMENT_MARK, SIZE_LIMIT, PathLike, line_error, read_text
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _TITLE_LINES = 200  # how far down the header may stand
 _CLOSING = "\x1a"  # read_text leaves none in a file
-_COMMENT = re.compile(r'^[ \t"]*(?:#|//|%).*', re.MULTILINE)
+_COMMENT = re.compile(rf'^[ \t"]*{COMMENT_MARK}.*', re.MULTILINE)
+_UNIT = re.compile(r"[(\[]?(-*|[kcdm]?m(/s)?|s|h|deg|rad|utc|tai|tt|gps|tdb)[)\]]?", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{groups}' ][0-9]{{3}})+(?:[{mark}][0-9]*)?")
@@ -91,7 +92,7 @@ def _header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str, lis
             # Blanks part the columns only where nothing else does, and a unit stays with its name.
             if delimiter == " " and re.search("[,;|]", line):
                 continue
-            heading = re.sub(r" +(?=[(\[])", "", line.lstrip("#%/"))
+            heading = re.sub(r" +(?=[(\[])", "", line.lstrip("#%/!"))
             names = [column_name(cell) for _, cells in _records(heading, delimiter) for cell in cells]
             score: float = sum(any(name == k or name.startswith(k + "_") for k in known) for name in names)
             if score < len(names) / 2 and (delimiter == " " or _COMMENT.match(line)):
@@ -105,13 +106,16 @@ def _header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str, lis
 def _bare_start(lines: Sequence[str], columns: Sequence[str]) -> tuple[int, str, list[str]] | None:
     """As `_header`, for a table of numbers with no header."""
     for number, line in enumerate(lines):
+        if _COMMENT.match(line):
+            continue
         for delimiter in _DELIMITERS:
             for _, cells in _records(line, delimiter):
-                numeric = (parse_number(c) is not None or parse_number(c, ",") is not None for c in cells)
-                if len(cells) == len(columns) and all(numeric):
+                numbers = sum(any(parse_number(cell, mark) is not None for mark in ".,") for cell in cells)
+                # A first row with a fault in it must not pass for a title.
+                if len(cells) == len(columns) and 2 * numbers > len(cells):
                     return number, delimiter, list(columns)
-        if not _COMMENT.match(line) and re.match(r'[ \t"]*[-+.]?[0-9]', line):
-            break  # a faulty first row must not pass for a title
+        if re.match(r'[ \t"]*[-+.]?[0-9]', line):
+            break
     return None
 
 
@@ -132,7 +136,8 @@ def read_csv(
     """Yield the rows of a table, whatever its delimiter, decimal mark, title, comments and blank rows.
 
     The header is the row that names most of the `known` columns, each alone or before a unit ("x" matches
-    x_km). All of its columns are returned, under `column_name`. A table of bare numbers is accepted if
+    x_km). All of its columns are returned, under `column_name`, with the unit from any row of units
+    below it. A table of bare numbers is accepted if
     `headerless` names its columns.
     """
     text = read_text(path, limit)
@@ -159,6 +164,12 @@ def read_csv(
     line, cells = records.pop()
     if cells != [_CLOSING]:
         raise line_error(path, above + line, "a quote is not closed")
+    if records and all(map(_UNIT.fullmatch, records[0][1])):
+        units = records.pop(0)[1] + [""] * len(names)
+        names = [
+            name if f"{name}_".endswith(f"_{column_name(unit)}_") else column_name(f"{name} {unit}")
+            for name, unit in zip(names, units, strict=False)
+        ]
     decimal = _decimal_mark([cell for _, cells in records for cell in cells], delimiter)
     for line, cells in records:
         if len(cells) > len(names):

@@ -26,6 +26,9 @@ EXPANSION_LIMIT = 100  # gzip shrinks tables of numbers by 3 to 40
 _FREE_EXPANSION = 4_000_000  # up to this many bytes, any ratio is allowed
 _BLOCK = 1 << 18
 
+# What starts a comment line. A spreadsheet's error in the first cell must not make its row vanish.
+COMMENT_MARK = r"(?:#(?!(?i:N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?))|//|%|!)"
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32-be"),

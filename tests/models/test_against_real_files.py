@@ -6,23 +6,27 @@ import pytest
 
 import chebgrav as cg
 
+# C20 at 2003.5, from the files' rows.
+EIGEN_5C = -0.484165270522e-03 - (0.5 + 274 / 366) * 0.1162755e-10
+EIGEN_6S4 = -4.84165227624e-04 - 4.92366971847e-11 / 2 - 3.84911295545e-11 + 7.66906872209e-12
+
 # Malformed files whose flaw leaves the coefficients beyond doubt. All the others must be errors.
 HARMLESS = {
     "egm/corrupted-1-egm96_to5": -0.484165371736e-03,
     "grgs/corrupted-1-grim5.dat": -0.48416511550920e-03 + 6.5 * 0.13637590952454e-10,
     "grgs/corrupted-2-grim5.dat": -0.48416511550920e-03 + 6.5 * 0.13637590952454e-10,
-    "icgem/corrupted-01-g007_eigen_coef": -0.484165270522e-03 - (0.5 + 274 / 366) * 0.1162755e-10,
-    "icgem/corrupted-05-g007_eigen_coef": -0.484165270522e-03 - (0.5 + 274 / 366) * 0.1162755e-10,
-    "icgem/corrupted-06-g007_eigen_coef": -0.484165270522e-03 - (0.5 + 274 / 366) * 0.1162755e-10,
-    "icgem/corrupted-10-eigen-6s4": -4.84165227624e-04 - 4.92366971847e-11 / 2 - 3.84911295545e-11 + 7.66906872209e-12,
-    "icgem/corrupted-12-eigen-6s4": -4.84165227624e-04 - 4.92366971847e-11 / 2 - 3.84911295545e-11 + 7.66906872209e-12,
+    "icgem/corrupted-01-g007_eigen_coef": EIGEN_5C,
+    "icgem/corrupted-05-g007_eigen_coef": EIGEN_5C,
+    "icgem/corrupted-06-g007_eigen_coef": EIGEN_5C,
+    "icgem/corrupted-10-eigen-6s4": EIGEN_6S4,
+    "icgem/corrupted-12-eigen-6s4": EIGEN_6S4,
     "icgem/dummy_invalid_error_icgem": 1.0,
     "icgem/dummy_invalid_tide_icgem": 1.0,
     "icgem_julia/no_end_of_head.gfc": -0.484165371736e-03 / 5**0.5,
     "icgem_julia/two_begin_of_head.gfc": -0.484165371736e-03 / 5**0.5,
     "sha/corrupted-1_sha.grgm1200b_sigma_truncated_5x5": -9.0882399518633699e-05,
     "shm/corrupted-1-eigen_coef": -0.484165149773e-03 + 6.5 * 0.11628e-10,
-}  # fmt: skip
+}
 
 
 def test_reference_files(shared, reference):

@@ -73,6 +73,12 @@ def test_a_spreadsheet_with_decimal_commas(load, samples, egm96):
     assert load(f"My model;;;\n{head}\nn;m;C;S\n{rows};;;\n").fingerprint == egm96.truncated(5).fingerprint
 
 
+def test_degrees_written_as_floats_and_decimal_commas_in_quotes(load, samples, egm96):
+    wanted = egm96.truncated(5).fingerprint
+    assert load(re.sub(r"(?m)^(\d),(\d)", r"\1.0e+00,\2.0", samples(5)["pykep"])).fingerprint == wanted
+    assert load(re.sub(r"(-?\d+)\.([^,\n]+)", r'"\1,\2"', samples(5)["pykep"])).fingerprint == wanted
+
+
 def _outcome(load, content):
     """The model, or None for a ChebgravError; and whether there was a ChebgravWarning."""
     with warnings.catch_warnings(record=True) as caught:
@@ -140,6 +146,7 @@ def test_a_damaged_gzip_is_an_error(load, samples):
         ("icgem", "radius 6378136.3", "radius -1", "line 6: radius must be a number above 0"),
         ("pykep", ",3,3\n", ",70000,3\n", "line 1: .*limit of 6000"),
         ("nga", "   2   0", "70000 0", "line 1: .*limit of 6000"),
+        ("pykep", "3,0,", "#REF!,0,", "line 5: '#ref!' starts no row"),
         ("nga", "   2   0", "z 0", "line 1: expected a number"),
         ("shadr", " 1, 0.0E+00", " 2, 0.0E+00", "line 1: the normalization state is '2'"),
         ("shadr", " 1, 0.0E+00", " 1, 90.0", "line 1: .*reference longitude"),

@@ -38,7 +38,8 @@ def test_a_bad_epoch_is_an_error(epoch):
 
 @pytest.mark.parametrize("sigmas", ["", "0 0", "0 0 0 0"])
 def test_periodic_terms_with_any_errors_setting(load, sigmas):
-    rows = f"gfct 2 1 1e-9 2e-9 {sigmas} 20050101\nacos 2 1 1e-10 0 {sigmas} 1.0\nasin 2 1 0 1e-10 {sigmas} 0.5\n"
+    rows = f"gfct 2 1 1e-9 2e-9 {sigmas} 20050101\nacos 2 1 1e-10 0 {sigmas} 1.0\n"
+    rows += f"asin 2 1 0 1e-10 {sigmas} 0.5\n"
     model = load(icgem(rows), epoch=2007.125)
     assert (model.c[2, 1], model.s[2, 1]) == pytest.approx((1e-9 + 1e-10 / 2**0.5, 2.1e-9), rel=1e-12, abs=0)
 
@@ -51,9 +52,7 @@ def test_no_epoch_gives_the_reference_values_or_asks_for_one(load):
 
 
 def test_an_epoch_outside_the_span_is_an_error(load):
-    with pytest.raises(
-        cg.ChebgravError, match="valid from 2003-01-01 to 2004-01-01; the epoch is 2020-01-01"
-    ):
+    with pytest.raises(cg.ChebgravError, match="from 2003-01-01 to 2004-01-01; the epoch is 2020"):
         load(icgem(YEAR_2003, "format icgem2.0"), epoch=2020)
 
 
@@ -115,6 +114,7 @@ def test_rows_by_order_with_a_zero_c00_and_a_degree_one(load):
         ("3396 42828370000000 2 2", 4.282837e13, 3396e3),
         ("16, 0.00044, 2, 2", 4.4e5, 16e3),
         ("16000, 440000, 2, 2", 4.4e5, 16e3),
+        ("16000, 440000, 0.0, 2, 2, 1, 0, 0", 4.4e5, 16e3),
         ("265, 17.288, 2, 2", 1.7288e10, 265e3),
         ("290, 4.892, 2, 2", 4.892, 290),
         ("6378136.3, 4.0e14, 7.29e-5, 2", 4e14, RADIUS),

@@ -15,6 +15,7 @@ from chebgrav.checks import shown
 from chebgrav.models.formats.constants import readings
 from chebgrav.models.formats.source import Header, Source
 from chebgrav.models.formats.terms import Term, real, term, words_of
+from chebgrav.text import COMMENT_MARK
 
 _NUMERIC = r"[-+]?\.?\d"
 _NOT_A_MODEL = (
@@ -28,10 +29,11 @@ def numeric_row(words: list[str]) -> Term | None:
 
 
 def _is_row(words: list[str]) -> bool:
-    """A header that starts with two whole numbers goes on with a degree, where a row has C."""
-    if len(words) < 3 or not (words[0].isdigit() and words[1].isdigit()):
+    """A header can start with two whole numbers too, but it goes on with a degree where a row has C or S."""
+    n, m, *rest = (real(word) for word in [*words, ""][:4])
+    if len(words) < 3 or n is None or m is None or not (n.is_integer() and m.is_integer() and 0 <= m <= n):
         return False
-    return real(words[1]) == 0 or not (words[2].isdigit() and real(words[2]) not in (0, 1))
+    return m == 0 or not any(value and value >= 2 and value.is_integer() for value in rest)
 
 
 def _first_numbers(source: Source) -> int:
@@ -45,7 +47,7 @@ def _first_numbers(source: Source) -> int:
         if words and re.match(_NUMERIC, line) and 2 * sum(real(w) is not None for w in words) >= len(words):
             return number
         # A first row with a fault at its start must not pass for a title.
-        if line[:1] not in "#%!/" and len(words) >= 4 and all(real(w) is not None for w in words[1:]):
+        if len(words) >= 4 and None not in map(real, words[1:]) and not re.match(COMMENT_MARK, line):
             raise source.error(
                 number, f"expected a number; got {shown(words[0])}. If that is no slip, {_NOT_A_MODEL}"
             )

@@ -9,12 +9,13 @@ import numpy as np
 from chebgrav.checks import shown
 from chebgrav.models.formats.source import Header, Source
 from chebgrav.models.formats.terms import DEGREE_LIMIT, BadField, Term, blanked, real, words_of
+from chebgrav.text import COMMENT_MARK
 
 _FLAW_LIMIT = 1000  # repeated rows, or stray lines
 _IDLE_LIMIT = 100_000  # blank and comment lines, beyond three for each row
 _TIMED_LIMIT = 2_000_000
 _TAIL = 20  # rows that show what the last row should look like
-_FIELDS = [("n", "i4"), ("m", "i4"), ("c", "f8"), ("s", "f8")]
+_FIELDS = [("n", "f8"), ("m", "f8"), ("c", "f8"), ("s", "f8")]
 
 
 def packed(n: Any, m: Any) -> Any:
@@ -35,7 +36,7 @@ class Rows:
         self.stopped_early = False
 
         self._source, self._header, self._keep = source, header, keep
-        self._comment = re.compile("|".join(filter(None, ["[#%!]|//", header.comment])))
+        self._comment = re.compile("|".join(filter(None, [COMMENT_MARK, header.comment])))
         self._closing = re.compile(header.closing or "(?!)")
         self._closed = False
         self._timed_count = 0
@@ -94,6 +95,7 @@ class Rows:
         rows = np.loadtxt(lines, dtype=layout, comments=None, ndmin=1)
         n, m = rows["n"], rows["m"]
         sound = (m >= 0) & (m <= n) & (n <= DEGREE_LIMIT) & np.isfinite(rows["c"]) & np.isfinite(rows["s"])
+        sound &= (n == np.floor(n)) & (m == np.floor(m))
         if not sound.all() or (keyword and (rows["keyword"] != keyword).any()):
             raise ValueError
         places = np.arange(count) if len(rows) == count else np.flatnonzero([bool(x.strip()) for x in lines])
@@ -152,14 +154,14 @@ class Rows:
         rows, lines = rows[kept], lines[kept]
         self.reserve(min(self.degree, self._keep))
 
-        places = packed(rows["n"], rows["m"])
+        places = packed(rows["n"], rows["m"]).astype(np.int64)
         _, first = np.unique(places, return_index=True)
         new = first[self.line[places[first]] == 0]
         self.c[places[new]], self.s[places[new]] = rows["c"][new], rows["s"][new]
         self.line[places[new]] = lines[new]
         for again in np.flatnonzero(self.line[places] != lines):
             row, place = rows[again], places[again]
-            remark = f"the term ({row['n']}, {row['m']}) is also on line {self.line[place]}"
+            remark = f"the term ({row['n']:.0f}, {row['m']:.0f}) is also on line {self.line[place]}"
             if (row["c"], row["s"]) != (self.c[place], self.s[place]):
                 raise self._source.error(lines[again], f"{remark}, with other values")
             self._flaw("repeat", lines[again], f"{remark}, with the same values")

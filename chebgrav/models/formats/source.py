@@ -19,6 +19,12 @@ _DECIMAL_COMMA_ROW = re.compile(
 )
 
 
+def _plain(block: str) -> str:
+    """Undo what word processors and spreadsheets do to numbers."""
+    block = block if block.isascii() else block.translate(_TYPESET)
+    return re.sub(r'"([-+]?\d*),(\d[-+\deE]*)"', r"\1.\2", block) if '"' in block else block
+
+
 @dataclass(frozen=True)
 class Header:
     """What a file says before its rows, and how to read them."""
@@ -47,7 +53,7 @@ class Source:
         self.path = path
         self.notes: list[str] = []
         self._stream = read_blocks(path, SIZE_LIMIT)
-        blocks = (block if block.isascii() else block.translate(_TYPESET) for block in self._stream)
+        blocks = map(_plain, self._stream)
         self._top = "".join(islice(blocks, 2))
         self._rest: Iterator[str] = blocks
         if _DECIMAL_COMMA_ROW.search(self._top, 0, 50_000):
