@@ -80,7 +80,7 @@ def command(
     if inertia is None:
         _refuse("without --inertia", attitude=attitude, off_diagonal=off_diagonal)
     settings = options.model_settings(degree, order, epoch, gm, radius)
-    field, magnetic = _open(source, settings, algorithm, unnormalized, no_central)
+    field, magnetic = _open(source, settings, algorithm, unnormalized, no_central, many=csv is not None)
 
     from chebgrav.harmonics.geodetic import WGS84, north_east_down, surface_of
 
@@ -120,7 +120,12 @@ def _refuse(reason: str, **values: Any) -> None:
 
 
 def _open(
-    source: str, settings: dict[str, Any], algorithm: str | None, unnormalized: bool, no_central: bool
+    source: str,
+    settings: dict[str, Any],
+    algorithm: str | None,
+    unnormalized: bool,
+    no_central: bool,
+    many: bool,
 ) -> tuple[Any, bool]:
     """The field, and whether it is magnetic."""
     from chebgrav.harmonics.engine import Harmonics
@@ -133,7 +138,7 @@ def _open(
         from chebgrav.tables.table import Table
 
         _refuse("for a table, which is fixed when it is built", **settings, **engine)
-        table = Table.open(source)
+        table = Table.open(source, memory_limit=None if many else "64MB")  # one point needs one cell
         return table, table.quantity == "magnetic"
     if is_magnetic(source):
         _refuse("for a magnetic field", gm=settings["gm"], order=settings["order"], **engine)

@@ -75,6 +75,8 @@ def _read(path: Path) -> Given:
     rows = list(read_csv(path, known, headerless=("x", "y", "z")))
     if not rows:
         raise ChebgravError(f"{path} holds no positions")
+    if any(re.fullmatch(r"(grand )?(totals?|sum):?", cell.lower()) for cell in rows[-1].cells.values()):
+        raise rows[-1].error("a spreadsheet's total is not a position; remove the row")
     for coordinates in _CARTESIAN, _ANGULAR:
         columns = [column for names, units in coordinates if (column := _column(rows[0], names, units))]
         if len(columns) == 3:
@@ -93,7 +95,7 @@ def located(given: Given, surface: "Surface", radius: float) -> Points:
     from chebgrav.harmonics import geodetic
     from chebgrav.harmonics.convention import INNERMOST
 
-    farthest = 0.0
+    distances = []
     for (first, second, third), place in zip(given.coordinates, given.places, strict=True):
         distance = surface[0] + third if given.angular else math.hypot(first, second, third)
         if not math.hypot(first, second, third) < 1e30:
@@ -106,7 +108,10 @@ def located(given: Given, surface: "Surface", radius: float) -> Points:
                 f"{place}: {distance / KM:g} km from the centre is deep inside the body, whose radius is "
                 f"{radius / KM:.8g} km{hint}"
             )
-        farthest = max(farthest, distance)
+        distances.append(distance)
+    nearest, farthest = min(distances), max(distances)
+    if nearest < 0.9 * radius:
+        warn(f"a position is {(radius - nearest) / KM:g} km inside the reference sphere: the sum may diverge")
     if farthest > 0.9 * KM * radius:
         warn(f"a position is {farthest / radius:.0f} radii away. Is it in metres? Commands take km")
     values = np.array(given.coordinates)

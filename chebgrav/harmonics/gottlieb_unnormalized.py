@@ -8,22 +8,17 @@ In the notation of gottlieb.py, with P' taken from the next order's P:
 
 from typing import Any
 
-from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, POTENTIAL, floats_at, ints_at
-from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, distance, status_of
-from chebgrav.harmonics.rows import ENTRY, C, S, advance, fill_gradient, row_start, start
+from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, status_of
+from chebgrav.harmonics.rows import ENTRY, C, S, advance, begin, first_rows, row_start
 
 
 def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
     """One point, by the convention of `chebgrav.compiled`."""
-    if level < POTENTIAL:
-        return OK
-    data, out = floats_at(ints_at(handle)[CONTEXT]), floats_at(address)
-    r = distance(data, x, y, z)
+    data, out, r, status = begin(handle, x, y, z, level, address)
     if r == 0:
-        return BAD_POSITION
-    fill_gradient(handle, x, y, z, level, out)
+        return status
     ex, ey, ez, order = x / r, y / r, z / r, int(data[ORDER])
-    p, last, re, im = start(handle, ex, ey)
+    p, last, re, im = first_rows(handle, ex, ey)
     potential = gamma = j = k = h = 0.0
     power = 1.0
     for n in range(1, int(data[DEGREE]) + 1):

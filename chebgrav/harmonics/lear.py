@@ -13,26 +13,21 @@ At a pole any longitude serves, since the same one turns the result into body-fi
 import math
 from typing import Any
 
-from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, POTENTIAL, floats_at, ints_at
-from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, distance, status_of
-from chebgrav.harmonics.rows import ENTRY, TO_LAST_DEGREE, C, S, advance, fill_gradient, row_start, start
+from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, status_of
+from chebgrav.harmonics.rows import ENTRY, TO_LAST_DEGREE, C, S, advance, begin, first_rows, row_start
 
 MAX_DEGREE = 1500  # above it, cosᵐ φ underflows in orders that matter
 
 
 def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
     """One point, by the convention of `chebgrav.compiled`."""
-    if level < POTENTIAL:
-        return OK
-    data, out = floats_at(ints_at(handle)[CONTEXT]), floats_at(address)
-    r = distance(data, x, y, z)
+    data, out, r, status = begin(handle, x, y, z, level, address)
     if r == 0:
-        return BAD_POSITION
-    fill_gradient(handle, x, y, z, level, out)
+        return status
     from_axis, order = math.hypot(x, y), int(data[ORDER])
     sin_lat, cos_lat = z / r, from_axis / r
     cos_lon, sin_lon = (x / from_axis, y / from_axis) if cos_lat > 1e-200 else (1.0, 0.0)
-    row, last, cosines, sines = start(handle, cos_lon, sin_lon)
+    row, last, cosines, sines = first_rows(handle, cos_lon, sin_lon)
     potential = up = east = north = slope = 0.0  # slope is P'(n)
     power = 1.0
     for n in range(1, int(data[DEGREE]) + 1):

@@ -113,6 +113,8 @@ def read_history(path: PathLike) -> History:
     """The model in a file of any of the four formats."""
     lines = _lines(path)
     if (found := _find_header(lines)) is None:
+        if next(_lines(path), None) is None:
+            raise ChebgravError(f"{path} is empty")
         raise ChebgravError(
             f"{path} is not a geomagnetic model: expected a WMM .COF, an IGRF .txt or an .shc file"
         )

@@ -9,8 +9,7 @@ With A(n,m) the m-th derivative of the Legendre polynomial at u, r(m) + i i(m) =
 
 from typing import Any
 
-from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, POTENTIAL, floats_at, ints_at
-from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, distance, status_of
+from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, status_of
 from chebgrav.harmonics.rows import (
     ENTRY,
     TO_NEXT_BOTH,
@@ -18,9 +17,9 @@ from chebgrav.harmonics.rows import (
     C,
     S,
     advance,
-    fill_gradient,
+    begin,
+    first_rows,
     row_start,
-    start,
 )
 
 MAX_DEGREE = 1300  # the normalized A reaches 1e272 at the poles
@@ -28,15 +27,11 @@ MAX_DEGREE = 1300  # the normalized A reaches 1e272 at the poles
 
 def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
     """One point, by the convention of `chebgrav.compiled`."""
-    if level < POTENTIAL:
-        return OK
-    data, out = floats_at(ints_at(handle)[CONTEXT]), floats_at(address)
-    r = distance(data, x, y, z)
+    data, out, r, status = begin(handle, x, y, z, level, address)
     if r == 0:
-        return BAD_POSITION
-    fill_gradient(handle, x, y, z, level, out)
+        return status
     s, t, u, order = x / r, y / r, z / r, int(data[ORDER])
-    row, next_row, re, im = start(handle, s, t)
+    row, next_row, re, im = first_rows(handle, s, t)
     advance(data, 1, u, row, next_row)
     potential = a1 = a2 = a3 = a4 = 0.0
     power = 1.0

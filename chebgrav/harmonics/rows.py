@@ -11,9 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from chebgrav.compiled import CONTEXT, GRADIENT, SCRATCH, evaluate, floats_at, ints_at
+from chebgrav.compiled import (
+    BAD_POSITION,
+    CONTEXT,
+    GRADIENT,
+    OK,
+    POTENTIAL,
+    SCRATCH,
+    evaluate,
+    floats_at,
+    ints_at,
+)
 from chebgrav.field import Floats
-from chebgrav.harmonics.convention import BODY, ORDER, column_factors, new_data, sectoral_values
+from chebgrav.harmonics.convention import BODY, ORDER, column_factors, distance, new_data, sectoral_values
 from chebgrav.jit import inner
 from chebgrav.models.model import Model
 from chebgrav.models.normalization import normalization_factors
@@ -59,7 +69,7 @@ def prepare(model: Model, central: bool, normalized: bool) -> Floats:
 
 
 def scratch_size(model: Model) -> int:
-    """Room for the gradient's handle and for what `start` lays out."""
+    """Room for the gradient's handle and for what `first_rows` lays out."""
     return 1 + 4 * (model.order + 2)
 
 
@@ -70,7 +80,7 @@ def row_start(data: Any, n: int) -> int:
 
 
 @inner
-def start(handle: int, x: float, y: float) -> tuple[Any, Any, Any, Any]:
+def first_rows(handle: int, x: float, y: float) -> tuple[Any, Any, Any, Any]:
     """Row 0 of P, a row of zeros, and the real and imaginary parts of (x + iy)ᵐ."""
     width = int(floats_at(ints_at(handle)[CONTEXT])[ORDER]) + 2
     first = handle + 8 * (GRADIENT_HANDLE + 1)
@@ -96,7 +106,14 @@ def advance(data: Any, n: int, sine: float, last: Any, older: Any) -> None:
 
 
 @inner
-def fill_gradient(handle: int, x: float, y: float, z: float, level: int, out: Any) -> None:
-    """The default engine's results, if the gradient is wanted. A failure shows as numbers not finite."""
+def begin(handle: int, x: float, y: float, z: float, level: int, address: int) -> tuple[Any, Any, float, int]:
+    """A call's data, outputs and distance from the centre. If that is 0, the call ends with the last value.
+
+    The default engine fills in the gradient if it is wanted; a failure there shows as numbers not finite.
+    """
+    data, out = floats_at(ints_at(handle)[CONTEXT]), floats_at(address)
+    if level < POTENTIAL:
+        return data, out, 0.0, OK
     if level >= GRADIENT:
         evaluate(ints_at(handle)[GRADIENT_HANDLE], x, y, z, level, out)
+    return data, out, distance(data, x, y, z), BAD_POSITION

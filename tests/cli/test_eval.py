@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import pytest
@@ -49,7 +50,7 @@ def test_latitude_is_spherical_unless_asked(cli):
 def test_gottliebs_torque(cli, reference, shared):
     report = reference("gottlieb_1993")
     angles = Rotation.from_euler("YZX", [20, 30, 40], degrees=True).as_euler("ZYX", degrees=True)
-    model = shared / "data" / report["model"], "--degree", 4, "--gm", 398600.47, "--radius", 6378.139
+    model = shared / "data/models/earth/GEM10.gfc", "--degree", 4, "--gm", 398600.47, "--radius", 6378.139
     body = "--inertia", 477, 770, 821, "--off-diagonal", 63, 0, 0, "--attitude", *angles
     result = cli("eval", *model, "--position", 5489.15, 802.222, 3140.916, *body, "--json").json
     np.testing.assert_allclose(
@@ -101,10 +102,11 @@ def test_a_stored_table(cli, name, field, tmp_path):
     assert "--degree has no meaning for a table" in cli("eval", path, *AT, "--degree", 4).err
 
 
-def test_metres_get_a_hint(cli):
-    run = cli(*EARTH, "--position", 7e6, 0, 0)
+@pytest.mark.parametrize(("x", "message"), [(7e6, "Is it in metres?"), (3000, "3378.14 km inside")])
+def test_an_unlikely_distance_warns(cli, x, message):
+    run = cli(*EARTH, "--position", x, 0, 0)
     assert run.status == 0
-    assert "Is it in metres?" in run.err
+    assert message in run.err
 
 
 @pytest.mark.parametrize(
@@ -139,6 +141,7 @@ def test_bad_input(cli, arguments, message):
         ("x,y\n1,2\n", "needs the columns"),
         ("x,y,z\n7000,0,0\n7000,zero,0\n", "line 3"),
         ("x,y,z\n7000,0,0\n0,0,0\n", "line 3: 0 km from the centre"),
+        ("name,x,y,z\na,7000,0,0\nTotal,7000,0,0\n", "line 3.*total"),
         ("x_ft,y_ft,z_ft\n1,2,3\n", "km or m"),
         ("x_km,x_m,y,z\n1,2,3,4\n", "x twice"),
     ],
@@ -147,4 +150,4 @@ def test_a_bad_table_of_positions(cli, text, message, tmp_path):
     (tmp_path / "bad.csv").write_text(text)
     run = cli(*EARTH, "--csv", tmp_path / "bad.csv")
     assert (run.status, run.out) == (1, "")
-    assert message in run.err
+    assert re.search(message, run.err)
