@@ -1,7 +1,8 @@
 """The compiled equations of motion, and their variational equations.
 
 A column δ of the variational equations obeys δ'' = (∂a/∂r) δ + (∂a/∂v) δ' + ∂a/∂p. The derivatives by r and v
-take in the fields, the third bodies and drag. Those of the other forces are under 1e-6 of gravity's, and are left out.
+take in the fields, the third bodies, drag and the tide. Those of radiation pressure, relativity and the
+empirical terms are left out, which changes a transition matrix by about 1e-6 of itself.
 """
 
 import math
@@ -130,33 +131,35 @@ def _third_bodies(setting: Any, now: Any, level: int, values: Any, y: Any, out: 
 
 
 @inline
-def _density(setting: Any, now: Any, pole: Vector, up: Vector, distance: float) -> tuple[float, float]:
-    """The air's density, and its relative fall per metre of height."""
-    # The height above the ellipsoid, to second order in the flattening.
-    f, sin2 = setting.flattening, dot(up, pole) ** 2
-    squash = f * sin2 + 2 * f * f * sin2 * (1 - sin2) * (setting.radius / distance - 0.25)
+def _density(setting: Any, now: Any, pole: Vector, r: Vector) -> tuple[float, Vector]:
+    """The air's density and its gradient."""
+    distance = length(r)
+    up = scaled(1 / distance, r)
+    # The height above the ellipsoid, to second order in the flattening, and its gradient to first order.
+    f, sin = setting.flattening, dot(up, pole)
+    squash = f * sin * sin * (1 + 2 * f * (1 - sin * sin) * (setting.radius / distance - 0.25))
     height = distance - setting.radius * (1 - squash)
+    normal = plus(up, 2 * f * sin * setting.radius / distance, plus(pole, -sin, up))
     layers, low, high = floats_at(setting.layers), 0, setting.layer_count
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if layers[5 * middle] <= height else (low, middle)
     above, night_fall, day_fall = height - layers[5 * low], layers[5 * low + 3], layers[5 * low + 4]
-    night, day = layers[5 * low + 1] * math.exp(-above * night_fall), 0.0
-    if setting.bulge_exponent and night:
+    night, day, sideways = layers[5 * low + 1] * math.exp(-above * night_fall), 0.0, _ZERO
+    if setting.bulge_exponent:
         sun = load(now, setting.sun_channel)
         apex = plus(scaled(_BULGE_COS, sun), _BULGE_SIN, cross(pole, sun))
-        apex = plus(apex, (1 - _BULGE_COS) * dot(pole, sun), pole)
-        share = max(0.0, 0.5 + 0.5 * dot(up, apex) / length(sun)) ** (setting.bulge_exponent / 2)
-        night, day = (1 - share) * night, share * layers[5 * low + 2] * math.exp(-above * day_fall)
-    density = night + day
-    return density, (night * night_fall + day * day_fall) / density if density else 0.0
+        apex = scaled(1 / length(sun), plus(apex, (1 - _BULGE_COS) * dot(pole, sun), pole))
+        cos, power = max(dot(up, apex), 1e-12 - 1), setting.bulge_exponent / 2
+        share, day = (0.5 + 0.5 * cos) ** power, layers[5 * low + 2] * math.exp(-above * day_fall)
+        sideways = scaled((day - night) * share * power / ((1 + cos) * distance), plus(apex, -cos, up))
+        night, day = (1 - share) * night, share * day
+    return night + day, plus(sideways, -night * night_fall - day * day_fall, normal)
 
 
 @inline
 def _drag(setting: Any, now: Any, pole: Vector, r: Vector, v: Vector, y: Any, out: Any) -> None:
-    distance = length(r)
-    up = scaled(1 / distance, r)
-    density, fall = _density(setting, now, pole, up, distance)
+    density, thickening = _density(setting, now, pole, r)
     wind = plus(v, -setting.rate, cross(pole, r))
     speed = length(wind)
     k = -0.5 * density * setting.drag_area * speed
@@ -167,7 +170,7 @@ def _drag(setting: Any, now: Any, pole: Vector, r: Vector, v: Vector, y: Any, ou
     for column in range(1, setting.columns if k else 1):
         delta = load(y, 3 * column)
         gust = plus(load(y, 3 * (setting.columns + column)), -setting.rate, cross(pole, delta))
-        growth = dot(wind, gust) / (speed * speed) - fall * dot(up, delta)
+        growth = dot(wind, gust) / (speed * speed) + dot(thickening, delta) / density
         _add(out, column, scaled(k, plus(gust, growth, wind)))
 
 
@@ -193,10 +196,16 @@ def _radiation(setting: Any, now: Any, r: Vector, v: Vector, out: Any) -> None:
 
 
 @inline
-def _tide(matrix: Matrix, r: Vector) -> Vector:
+def _tide(setting: Any, matrix: Matrix, r: Vector, y: Any, out: Any) -> None:
     """The gradient of rᵀ T r / |r|⁵."""
-    square, turned = dot(r, r), times(matrix, r)
-    return scaled(2 / (square * square * math.sqrt(square)), plus(turned, -2.5 * dot(r, turned) / square, r))
+    inverse, turned = 1 / dot(r, r), times(matrix, r)
+    size, height = 2 * inverse * inverse * math.sqrt(inverse), 2.5 * dot(r, turned) * inverse
+    _apply(setting, out, layout.TIDES, scaled(size, plus(turned, -height, r)))
+    for column in range(1, setting.columns):
+        delta = load(y, 3 * column)
+        rise = dot(r, delta) * inverse
+        change = plus(plus(times(matrix, delta), -height, delta), -5 * rise, turned)
+        _add(out, column, scaled(size, plus(change, 7 * height * rise - 5 * dot(turned, delta) * inverse, r)))
 
 
 @inline
@@ -275,7 +284,7 @@ def _accelerate(address: int, t: float, key: int, y_address: int, out_address: i
     if setting.radiation_area:
         _radiation(setting, now, r, v, out)
     if setting.tide_channel:
-        _apply(setting, out, layout.TIDES, _tide(load_matrix(now, setting.tide_channel), r))
+        _tide(setting, load_matrix(now, setting.tide_channel), r, y, out)
     if setting.relativity:
         _apply(setting, out, layout.RELATIVITY, _schwarzschild(setting.gm, r, v))
     if setting.empirical:

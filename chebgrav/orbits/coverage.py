@@ -18,7 +18,7 @@ _MARGIN = 1e-3  # of the distance, for what the higher degrees add to it
 
 
 def altitudes_flown(start: State, duration: float, forces: Forces) -> tuple[float, float]:
-    """The range of altitudes (m) above the model's radius, from a quick run at a low degree, with a margin."""
+    """The altitudes (m) above the model's radius, from a quick run at a low degree, with a margin."""
     model = getattr(forces.field, "model", None)
     if model is None:
         raise ChebgravError("a table needs a field that has a model, such as Harmonics(model)")
@@ -32,7 +32,7 @@ def altitudes_flown(start: State, duration: float, forces: Forces) -> tuple[floa
 def table_covering(
     start: State, duration: float, forces: Forces, tolerance: float = DEFAULT_TOLERANCE
 ) -> Table:
-    """A table of the model in `forces.field` for this orbit: one from the cache, or a new one that is added to it.
+    """A table of the model in `forces.field` for this orbit, from the cache or newly added to it.
 
     It stops short of the surface, where tables grow very large. Below it the harmonics answer.
     """

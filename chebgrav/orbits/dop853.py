@@ -1,7 +1,8 @@
 """Dormand and Prince's adaptive Runge-Kutta method of order 8, with its dense output of order 7.
 
-The method is that of Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I; SciPy supplies the
-coefficients. Only the orbit's own error sets the step, so asking for derivatives does not change the orbit.
+The method is that of Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I; SciPy supplies
+the coefficients. Only the orbit's own error sets the step, so asking for derivatives does not change the
+orbit.
 """
 
 import math
@@ -86,8 +87,9 @@ def _advance(
 ) -> tuple[int, int]:
     """Take steps from number `index` until `records` is full or a stage lies inside a body.
 
-    `clock` holds the time, the next step and the sunlight, and slopes[0] the derivative of `y`. With a tolerance of 0 the steps
-    end at `ends`; otherwise only the last of those counts. Returns the status and the number of steps taken.
+    `clock` holds the time, the next step and the sunlight, and slopes[0] the derivative of `y`. With a
+    tolerance of 0 the steps end at `ends`; otherwise only the last of those counts. Returns the status and
+    the number of steps taken.
     """
     setting, width, size, taken = setting_at(address, 0), len(y), len(y) // 2, 0
     t, h, lit, growth = clock[0], clock[1], clock[2], 4.0
@@ -161,7 +163,7 @@ class Checkpoint(NamedTuple):
 
 
 class Dop853:
-    """The method over `duration` seconds: within `tolerance` in each step, or through the step ends `ends`."""
+    """The method over `duration` seconds: within `tolerance` in each step, or with steps to `ends`."""
 
     step = 0.0
 
@@ -192,8 +194,8 @@ class Dop853:
         status, count = _advance(dynamics.address, _tableau(), *control, clock, y, slopes, y.copy(), records)
         if status == _STALLED:
             raise ChebgravError(
-                f"the step shrank to nothing {clock[0]:.9g} s from the start, {math.hypot(*y[:3]):.7g} m from the "
-                "centre: the forces there are singular or not finite"
+                f"the step shrank to nothing {clock[0]:.9g} s from the start, {math.hypot(*y[:3]):.7g} m "
+                "from the centre: the forces there are singular or not finite"
             )
         dynamics.check(status)
         after = Checkpoint(start.steps + count, clock, y, slopes[0].copy())

@@ -183,7 +183,7 @@ class Dynamics:
         return None if struck == layout.NOWHERE else bodies[struck]
 
     def accelerations(self, seconds: Floats, vectors: Floats) -> dict[str, Floats]:
-        """Each force by name, (..., 3), on the states `vectors`, (..., 6). The problem must have one column."""
+        """Each force by name, (..., 3), on the states `vectors`, (..., 6), for a problem of one column."""
         forces = self._forces
         parts = np.empty((*seconds.shape, *self._parts.shape))
         for index in np.ndindex(seconds.shape):

@@ -45,8 +45,9 @@ def orientation_parameters(epoch: Epoch, seconds: Floats) -> tuple[Floats, Float
     if day.size and not days[0] <= day.min() <= day.max() <= days[-1]:
         first, last = (datetime.date(1858, 11, 17) + datetime.timedelta(int(end)) for end in days[[0, -1]])
         warn(
-            f"Earth orientation is known from {first} to {last}; outside that span the nearest values are held, "
-            "which can turn the Earth by hundreds of metres. Upgrade astropy-iers-data for later dates"
+            f"Earth orientation is known from {first} to {last}; outside that span the nearest values "
+            "are held, which can turn the Earth by hundreds of metres. Upgrade astropy-iers-data for "
+            "later dates"
         )
     x, y, ut1_minus_tai = (np.interp(day, days, values) for values in series)
     return x, y, (whole, fraction + ut1_minus_tai / DAY)

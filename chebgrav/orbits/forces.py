@@ -49,8 +49,8 @@ def _body_at_rest(field: Field) -> Body:
 class Forces:
     """A central `field` that turns with `body`, and any other forces, each off unless given.
 
-    `tides` is True, or the field's tide system ("tide_free", "zero_tide" or "mean_tide") where its model names
-    none. `ephemeris` is the path of an SPK file to use in place of ERFA's Sun, Moon and planets.
+    `tides` is True, or the field's tide system ("tide_free", "zero_tide" or "mean_tide") where its model
+    names none. `ephemeris` is the path of an SPK file to use in place of ERFA's Sun, Moon and planets.
     """
 
     field: Field
@@ -116,8 +116,8 @@ class Forces:
             return given
         if stated == "unknown":
             warn(
-                "the field does not state its tide system and is taken as tide-free; if it is not, the permanent "
-                "tide counts twice. Set tides to 'tide_free' or 'zero_tide' to say which it is"
+                "the field does not state its tide system and is taken as tide-free; if it is not, the "
+                "permanent tide counts twice. Load the model with its tide system, tide_free or zero_tide"
             )
             return "tide_free"
         return True

@@ -16,7 +16,7 @@ _TERRESTRIAL = re.compile(r"ITRF[-_ ]?\d*")
 
 
 def _teme(*tt: Floats) -> Floats:
-    """SGP4's axes are those that the 1982 sidereal time turns into the Earth's; UT1 cancels but for 0.1 mas."""
+    """SGP4's axes, which the 1982 sidereal time turns into the Earth's. UT1 cancels but for 0.1 mas."""
     return ufunc.rz(ufunc.era00(*tt) - ufunc.gmst82(*tt), ufunc.c2i06a(*tt))
 
 

@@ -8,9 +8,10 @@ If p(σ) is the polynomial through the accelerations around node n, then σ step
 
     r / h² = second[n] + σ first[n] + P(σ),        v / h = first[n] + P'(σ),
 
-where P'' = p, and Euler and Maclaurin's formula fixes P(0) and P'(0). That one formula serves three times. With the
-ten latest nodes and σ = 1 it predicts where the forces are evaluated, once a step. With thirteen nodes centred on
-n it corrects, which gives the output at any time. Solved for the sums at n = 0, it starts the run.
+where P'' = p, and Euler and Maclaurin's formula fixes P(0) and P'(0). That one formula serves three times.
+With the ten latest nodes and σ = 1 it predicts where the forces are evaluated, once a step. With thirteen
+nodes centred on n it corrects, which gives the output at any time. Solved for the sums at n = 0, it starts
+the run.
 """
 
 import math
@@ -84,7 +85,8 @@ def _start(
 ) -> int:
     """Fill the thirteen nodes around the start, by iterating the corrector from the initial vector `y0`.
 
-    The rough passes change only the central term, so that the field is not asked for points far off the orbit.
+    The rough passes change only the central term, so that the field is not asked for points far off the
+    orbit.
     """
     setting, size = setting_at(address, 0), nodes.shape[2]
     parts, node_bytes = floats_at(setting.parts), 8 * 3 * size
@@ -134,7 +136,7 @@ def _start(
 
 @kernel(fastmath=FUSED)
 def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tuple[int, int]:
-    """Fill the nodes after the thirteenth, up to one inside a body. Returns the status and the nodes now filled."""
+    """Fill the nodes after the thirteenth, up to one inside a body. Returns the status and their number."""
     setting, size = setting_at(address, 0), nodes.shape[2]
     width = 3 * size
     for n in range(_WINDOW, len(nodes)):

@@ -1,4 +1,4 @@
-"""The IAU's rotation elements, as NAIF's pck00011 gives them: the report of 2015, and for the Moon that of 2009."""
+"""The IAU's rotation elements, as in NAIF's pck00011: those of 2015, and for the Moon those of 2009."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,8 @@ class IauRotation:
     ra: tuple[float, float]  # value, and rate per century
     dec: tuple[float, float]
     meridian: tuple[float, float, float]  # value, per day, per day²
-    # Phase, its rate per century, and the amplitudes of its sine in ra, cosine in dec and sine in the meridian.
+    # Phase, its rate per century, and the amplitudes of its sine in ra, cosine in dec and sine in the
+    # meridian.
     periodic: tuple[tuple[float, float, float, float, float], ...] = ()
 
     @property

@@ -98,8 +98,9 @@ class Conic(NamedTuple):
 def natural_step(forces: Forces, conic: Conic) -> float:
     """The fixed step that keeps the error near 1e-10 of the radius over fifteen revolutions.
 
-    The orbit meets degree n of the field as a ripple of θ = n ω h radians a step. The sums integrate any ripple
-    below θ = 2π without drift. What remains is the error in the starting velocity, near θ¹³ times the ripple.
+    The orbit meets degree n of the field as a ripple of θ = n ω h radians a step. The sums integrate any
+    ripple below θ = 2π without drift. What remains is the error in the starting velocity, near θ¹³ times the
+    ripple.
     """
     rate, e = conic.rate(forces.field.gm), conic.eccentricity
     angle = _STEP_ANGLE / (1 + 2 * min(e, 1.0))
@@ -145,7 +146,8 @@ def choose_integrator(start: State, forces: Forces, integrator: Integrator | str
         return Integrator(tolerance=DEFAULT_TOLERANCE)
     conic = conic.raised(surface_radius(forces))
     if given.step is None:
-        # Steps of three binary digits and a sign make every node's time exact, and nearby orbits agree on one.
+        # Steps of three binary digits and a sign make every node's time exact, and nearby orbits agree on
+        # one.
         fraction, exponent = math.frexp(natural_step(forces, conic))
         return Integrator(step=math.ldexp(math.floor(16 * fraction), exponent - 4))
     longest = STABLE_ANGLE / conic.rate(gm)

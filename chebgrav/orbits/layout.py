@@ -1,7 +1,8 @@
 """The memory that Python and the compiled loops share during a run.
 
-The integrated vector y holds `columns` positions, three numbers each, and then as many velocities. Column 0 is
-the orbit; the others are its derivatives by the initial state, the force parameters and the field's parameters.
+The integrated vector y holds `columns` positions, three numbers each, and then as many velocities. Column 0
+is the orbit; the others are its derivatives by the initial state, the force parameters and the field's
+parameters.
 """
 
 from typing import Any
@@ -118,8 +119,8 @@ ACCELERATE = types.int64(types.int64, types.float64, types.int64, types.int64, t
 def accelerate(typing: Any, setting: Any, t: Any, key: Any, y: Any, out: Any) -> Any:
     """Fill `out` with the second derivatives of y's positions, and return a status of `chebgrav.compiled`.
 
-    `setting`, `y` and `out` are addresses. The call goes through a pointer so that the forces are compiled once,
-    not once in each integrator.
+    `setting`, `y` and `out` are addresses. The call goes through a pointer so that the forces are compiled
+    once, not once in each integrator.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -26,7 +26,8 @@ class Stepper(Protocol):
     def advance(self, dynamics: Dynamics, start: Any, evaluations: int) -> tuple[Floats, Any, float, float]:
         """Go on for about so many evaluations, or until a point lies inside a body.
 
-        Returns the records for `sample`, the next checkpoint, a time before the last step, and the time reached.
+        Returns the records for `sample`, the next checkpoint, a time before the last step, and the time
+        reached.
         """
 
     def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:

@@ -90,7 +90,7 @@ def write_oem(
 
 
 def write_csv(path: PathLike, orbit: Trajectory, step: float = 60.0, scale: str | None = None) -> None:
-    """Write a row every `step` seconds. The time scale, which the first heading names, is the start's unless given."""
+    """Write a row every `step` seconds. The time scale is the start's unless given."""
     scale = str(scale or orbit.start.epoch.scale)
     header = f"time_{scale.lower()},x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
     write_text(path, chain([header], _rows(orbit, step, scale, ",".join(["{}", *_NUMBERS, "{:.15g}"]))))

@@ -45,7 +45,8 @@ def _check_start(start: State, forces: Forces) -> None:
     if distance == 0 or distance < radius * (1 - forces.body.flattening):
         hint = ". Is it in km? Python calls take metres" if distance < radius / 100 < 10 * distance else ""
         raise ChebgravError(
-            f"the start is {distance:.7g} m from the centre, inside {forces.body} (radius {radius:.7g} m){hint}"
+            f"the start is {distance:.7g} m from the centre, inside {forces.body} "
+            f"(radius {radius:.7g} m){hint}"
         )
 
 
@@ -144,7 +145,8 @@ def _checked_starts(start: Any, forces: Forces) -> list[State]:
     for state in starts:
         if not isinstance(state, State):
             raise ChebgravError(
-                f"the start must be State(epoch, position, velocity), or a list of them; got {checks.shown(state)}"
+                "the start must be State(epoch, position, velocity), or a list of them; "
+                f"got {checks.shown(state)}"
             )
         _check_start(state, forces)
     return starts
@@ -184,21 +186,21 @@ def propagate(  # type: ignore[misc]
     parameters: Iterable[str] = (),
     integrator: Integrator | str = "auto",
     field_partials: FieldPartials | None = None,
+    impact: str = "warn",
     memory: float = 32e6,
     threads: int = 1,
     progress: bool | None = None,
 ) -> Trajectory | list[Trajectory]:
-    """Fly `start` for `duration` seconds, backward if that is negative. A list of states gives a list of orbits.
+    """Fly `start` for `duration` seconds, backward if negative. A list of states gives a list of orbits.
 
     stm: also integrate the state transition matrix.
     parameters: names of force parameters, such as "cd", whose sensitivities are wanted; implies `stm`.
     integrator: "auto", "gauss-jackson", "dop853", or an Integrator that sets the step or tolerance.
     field_partials: the derivatives of the field by parameters of its own, for their sensitivities.
+    impact: "warn" to end an orbit where it hits a body, with a warning, or "raise" for an error.
     memory: bytes of dense output to keep, over all orbits. The rest is computed again when it is asked for.
     threads: how many orbits of a list to fly at once.
     progress: show a bar on stderr during a long run; by default, only on a terminal.
-
-    An orbit that hits a body ends there, with a warning, and names the body in `impact`.
     """
     starts = _checked_starts(start, forces)
     duration = checks.number("the duration", duration, -LONGEST_RUN, LONGEST_RUN, "s")
@@ -206,6 +208,7 @@ def propagate(  # type: ignore[misc]
     threads = checks.integer("threads", threads, 1, MAX_THREADS)
     memory = math.inf if memory == math.inf else checks.number("memory", memory, 0, unit="bytes")
     stm = bool(stm or names or field_partials)
+    checks.choice("impact", impact, ("warn", "raise"))
     stop = threading.Event()
 
     @cache
@@ -231,10 +234,9 @@ def propagate(  # type: ignore[misc]
     with progress_bar("Propagating", abs(duration) * len(starts), progress) as advance:
         orbits = _on_threads(fly, len(starts), threads, stop)
     if hit := [orbit for orbit in orbits if orbit.impact]:
-        which = (
-            "the orbit" if len(orbits) == 1 else f"{len(hit)} of {len(orbits)} orbits end early; the first"
-        )
-        warn(
-            f"{which} hits {hit[0].impact} after {hit[0].duration:.3f} s, at {hit[0].final.epoch}, and ends there"
-        )
+        which = f"{len(hit)} of {len(orbits)} orbits end early; the first" if orbits[1:] else "the orbit"
+        message = f"{which} hits {hit[0].impact} after {hit[0].duration:.3f} s, at {hit[0].final.epoch}"
+        if impact == "raise":
+            raise ChebgravError(message)
+        warn(f"{message}, and ends there")
     return orbits[0] if isinstance(start, State) else orbits

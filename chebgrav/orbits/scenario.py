@@ -1,4 +1,4 @@
-"""A run described by named settings, in km, hours and degrees: the keys of a TOML file, or a command's flags."""
+"""A run described by settings in km, hours and degrees: the keys of a TOML file, or a command's flags."""
 
 import math
 from collections.abc import Mapping
@@ -40,7 +40,8 @@ KEYS = (
 )
 _PATHS = ("model", "table", "pck", "ephemeris", "output")
 _NEEDS = {"cd": "drag", "atmosphere": "drag", "cr": "radiation"}
-# No key of one side goes with a key of the other. A flag of either side displaces the file's keys of the other.
+# No key of one side goes with a key of the other. A flag of either side displaces the file's keys of the
+# other.
 _RIVALS = (
     (("state",), ("elements",)),
     (("body", "pck"), ("spin_period",)),
@@ -115,7 +116,7 @@ def _harmonics(settings: Settings, epoch: Epoch) -> Harmonics:
         radius=scaled("radius", _KM),
         tide_system=settings.get("tide_system"),
     )
-    default = max(_DEFAULT_DEGREE, settings.get("order", 0))
+    default = max(_DEFAULT_DEGREE, int(settings.get("order", 0)))
     return Harmonics(model if "degree" in settings else model.truncated(min(model.degree, default)))
 
 
@@ -147,7 +148,8 @@ def _drag(settings: Settings) -> Drag:
     return Drag(settings["drag"], settings.get("cd", Drag.cd), atmosphere)
 
 
-def _forces(settings: Settings, epoch: Epoch) -> Forces:
+def forces_from(settings: Settings, epoch: Epoch) -> Forces:
+    """The forces that `settings` describe, on the harmonics of their model or on their saved table."""
     if "table" in settings:
         from chebgrav.tables.table import Table
 
@@ -169,7 +171,8 @@ def _forces(settings: Settings, epoch: Epoch) -> Forces:
     )
 
 
-def _start(settings: Settings, epoch: Epoch, forces: Forces) -> State:
+def start_from(settings: Settings, epoch: Epoch, forces: Forces) -> State:
+    """The inertial state that `settings` give as a state or as elements."""
     frame = str(settings.get("frame", "GCRF")).upper()
     if "state" in settings:
         vector = _KM * _numbers(settings, "state", "x", "y", "z", "vx", "vy", "vz")
@@ -240,9 +243,9 @@ class Scenario:
             settings.get("step"),
             settings.get("integrator_tolerance"),
         )
-        integrator, forces = Integrator(*method), _forces(settings, epoch)
+        integrator, forces = Integrator(*method), forces_from(settings, epoch)
         return cls(
-            _start(settings, epoch, forces),
+            start_from(settings, epoch, forces),
             duration,
             forces,
             tolerance if tabulated and "table" not in settings else None,

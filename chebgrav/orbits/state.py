@@ -85,8 +85,8 @@ class State:
             )
         if 1 + e * math.cos(anomaly) <= 0:
             raise ChebgravError(
-                f"a hyperbola with e = {e:g} has true anomalies within ±{math.degrees(math.acos(-1 / e)):.3f}°; "
-                f"got {math.degrees(anomaly):g}°"
+                f"a hyperbola with e = {e:g} has true anomalies within "
+                f"±{math.degrees(math.acos(-1 / e)):.3f}°; got {math.degrees(anomaly):g}°"
             )
         node = np.array([math.cos(raan), math.sin(raan), 0.0])
         apex = np.array([-node[1] * math.cos(i), node[0] * math.cos(i), math.sin(i)])

@@ -1,7 +1,7 @@
 """The solid Earth tide of degree 2, after chapter 6 of the IERS Conventions (2010).
 
-In axes that share the Earth's equator but not its spin, the tidal bulge changes only as fast as the Moon moves.
-So it is worked out ahead, as the symmetric matrix T of the potential rᵀ T r / |r|⁵.
+In axes that share the Earth's equator but not its spin, the tidal bulge changes only as fast as the Moon
+moves. So it is worked out ahead, as the symmetric matrix T of the potential rᵀ T r / |r|⁵.
 """
 
 import math
@@ -17,8 +17,8 @@ from chebgrav.orbits.time import J2000, Epoch, Floats
 # Love numbers of the anelastic Earth for orders 1 and 2; the imaginary parts are the bulge's lag.
 _K21, _K22 = 0.29830 - 0.00144j, 0.30102 - 0.00130j
 
-# The core's resonance changes k21 near one cycle a day. These are the corrections above 5e-12: multiples of the
-# Delaunay arguments l', F, D and Ω, then the in-phase and out-of-phase amplitudes in units of 1e-12.
+# The core's resonance changes k21 near one cycle a day. These are the corrections above 5e-12: multiples of
+# the Delaunay arguments l', F, D and Ω, then the in-phase and out-of-phase amplitudes in units of 1e-12.
 _DIURNAL = np.array(
     [
         (0, 2, 0, 2, -6.8, 0.6),  # O1

@@ -1,6 +1,7 @@
 """Instants, and the time scales in which they are read and written.
 
-ERFA's bare ufuncs are used because they return a status where the wrappers warn of any year past their release.
+ERFA's bare ufuncs are used because they return a status where the wrappers warn of any year past their
+release.
 """
 
 import datetime
