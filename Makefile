@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable
-BENCHMARKS ?= tables harmonics propagation fitting mascons loading reports
+BENCHMARKS ?= tables building harmonics propagation fitting mascons loading reports startup
 
 .PHONY: demo test lint bench clean
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import best
+from timing import best, duration, row
 
 from chebgrav.models.model import Model
 
@@ -124,3 +124,34 @@ def heyoka_acceleration(model: Model, points: np.ndarray) -> Peer:
     width = heyoka.recommended_simd_size()
     trials = [peer(True, width)] + ([peer(False, 2 * width)] if model.degree <= 40 else [])
     return min(trials, key=lambda trial: best(trial.run, 0.2))
+
+
+def scattered(model: Model, count: int) -> np.ndarray:
+    """Points in all directions, 300 to 1000 km high."""
+    rng = np.random.default_rng(0)
+    directions = rng.normal(size=(count, 3))
+    distances = model.radius + rng.uniform(300e3, 1000e3, count)
+    return directions * (distances / np.linalg.norm(directions, axis=1))[:, None]
+
+
+def race(
+    label: str,
+    ours: Callable[[], object],
+    peer: Peer,
+    found: np.ndarray,
+    target: float = 0,
+    within: float = 1e-13,
+) -> None:
+    """Print both times per point, and how far the peer's result is from `found`, which is ours.
+
+    The peer may have been given only the first of the points. A target is met only if both agree `within` that.
+    """
+    # The two take turns, so that a slow spell of the machine falls on both.
+    mine, theirs = np.min([[best(job, 0.4) for job in (ours, peer.run)] for _ in range(3)], axis=0)
+    result = peer.result()
+    expected = result[-1] if isinstance(result, tuple) else result
+    mine, theirs = mine / len(found), theirs / len(expected)
+    misses, sizes = (rows.reshape(len(rows), -1) for rows in (found[: len(expected)] - expected, expected))
+    agreement, ratio = np.max(np.linalg.norm(misses, axis=1) / np.linalg.norm(sizes, axis=1)), theirs / mine
+    measured = f"{ratio:.4g}x ({duration(mine)} to {duration(theirs)}; Δ {agreement:.0e})"
+    row(label, measured, *((f"{target:g}x", ratio >= target and agreement < within) if target else ()))

@@ -10,8 +10,7 @@ from chebgrav.jit import kernel
 Floats = NDArray[np.float64]
 
 # sin(θ)^m underflows long before the functions that grow out of it matter. They grow by at most e^(n/e), so
-# starting 2^930 higher keeps everything that counts up to this degree.
-MAX_DEGREE = 3500
+# starting 2^930 higher keeps everything that counts up to degree 3500, past the reference engine's limit.
 _LIFT = 2.0**465  # applied twice
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
+from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
 from chebgrav.tables.layout import MIN_BANDS
 from chebgrav.tables.terms import MAX_DEGREE, MIN_DEGREE
@@ -56,6 +57,7 @@ class Request:
                 "a table is built from a Model (see load_model) or a MagneticField; "
                 f"got {type(self.model).__name__}{hint}"
             )
+        Harmonics(self.model)  # refuses, before any work, a degree that could not be checked
         checks.choice("quantity", self.quantity, QUANTITIES)
         object.__setattr__(self, "altitude", self._checked_altitude())
         object.__setattr__(self, "tolerance", checks.number("tolerance", self.tolerance, TIGHTEST, LOOSEST))

@@ -17,8 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from chebgrav.errors import ChebgravError
-from chebgrav.tables import budget, legendre
+from chebgrav.tables import budget
 from chebgrav.tables.layout import MIN_BANDS
 from chebgrav.tables.request import Request
 from chebgrav.tables.series import power_series
@@ -160,12 +159,6 @@ class _Candidates:
 
 def make_sketch(request: Request, caution: float = 1.0) -> Sketch:
     """The sketch for a request, aiming at an error `caution` times under its tolerance."""
-    needed = budget.model_degree(request, request.q_range[0])[0]
-    if needed > legendre.MAX_DEGREE:
-        raise ChebgravError(
-            f"model degrees up to {needed} matter at {request.altitude[0] / 1e3:g} km, and tables take "
-            f"at most {legendre.MAX_DEGREE}; lower the degree or raise the lowest altitude"
-        )
     if request.chebyshev_degree is not None:
         limits = {request.chebyshev_degree: math.inf}
     elif request.cell_size is not None:
