@@ -45,7 +45,8 @@ def main() -> None:
             table = cg.Table.build(model, (low * 1e3, high * 1e3), tolerance, outside="raise", threads=2)
             times.append(time.perf_counter() - start)
         row("  build and check on two threads", duration(times[1]), *against(most_seconds, times[1], " s"))
-        size = f"{table.nbytes / 1e6:.1f} MB, {table.plan.layout.cells:,} cells of degree {table.plan.terms.degree}"
+        degree_k = table.plan.terms.degree
+        size = f"{table.nbytes / 1e6:.1f} MB, {table.plan.layout.cells:,} cells, K = {degree_k}"
         row("  size", size, *against(most_mb, table.nbytes / 1e6, " MB"))
         check = table.verify(10**6, seed=1, threads=os.cpu_count() or 1)
         found = f"{check.worst_error:.2g} (bound {table.plan.bound:.2g})"

@@ -144,7 +144,7 @@ def race(
 ) -> None:
     """Print both times per point, and how far the peer's result is from `found`, which is ours.
 
-    The peer may have been given only the first of the points. A target is met only if both agree `within` that.
+    The peer may have been given only the first of the points. To meet a target, both agree `within` that.
     """
     # The two take turns, so that a slow spell of the machine falls on both.
     mine, theirs = np.min([[best(job, 0.4) for job in (ours, peer.run)] for _ in range(3)], axis=0)

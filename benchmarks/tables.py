@@ -125,9 +125,7 @@ def limits(table: cg.Table) -> None:
 
 
 def main() -> None:
-    print(
-        "EGM2008, 300–1000 km, 1e-12. Times are per point; Δ is the largest relative difference from the peer."
-    )
+    print("EGM2008, 300–1000 km, 1e-12. Times are per point; Δ is the largest relative difference.")
     tables = {n: cg.Table.cached(cg.load_model("EGM2008", n), ALTITUDE, TOLERANCE) for n in PEER_POINTS}
     against_peers(tables)
     on_two_threads(tables[120])

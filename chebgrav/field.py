@@ -110,7 +110,7 @@ class CompiledField(ABC):
         if distance == 0:
             return ChebgravError(f"{where} is the centre of the body, where the field has no value")
         hint = ""
-        if distance < 0.5 * self.radius < 1000 * distance:
+        if distance < 0.1 * self.radius < 200 * distance:
             hint = ". Is it in km? Python calls take metres"
         return ChebgravError(
             f"{where} is {distance:.7g} m from the centre, where the field has no finite value "

@@ -88,7 +88,7 @@ class Evaluator(CompiledField):
         if status == compiled.FAILED:
             return self.records.failure()
         distance = math.hypot(*np.asarray(position))
-        if status == compiled.OUT_OF_RANGE and 0.5 * self.radius < distance < math.inf:
+        if status == compiled.OUT_OF_RANGE and 0.1 * self.radius < distance < math.inf:
             height = (distance - self.radius) / 1e3
             return ChebgravError(f"{label} is at {height:.10g} km, outside the table's range ({self._range})")
         return super().failure(status, position, label)
