@@ -29,6 +29,8 @@ _MODULES = {
     "orbits.output": "write_oem write_csv",
     "fitting.orbit_fit": "fit",
     "fitting.read": "read_observations",
+    "fitting.observations": "Positions Tracking",
+    "fitting.simulate": "simulate_tracking",
     "fitting.force_file": "ForceFile",
     "mascons.field": "Mascons",
     "mascons.raney": "TwoMass ThreeMass FourMass",
