@@ -23,11 +23,11 @@ HEADER = (
 LOAD = """
 import json, resource, sys, time
 from chebgrav import load_model
-start = time.perf_counter()
+start, busy = time.perf_counter(), time.process_time()
 model = load_model(sys.argv[1], degree=json.loads(sys.argv[2]))
-seconds = time.perf_counter() - start
+seconds, busy = time.perf_counter() - start, time.process_time() - busy
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([seconds, peak, model.degree, model.order]))
+print(json.dumps([seconds, busy, peak, model.degree, model.order]))
 """
 
 
@@ -46,11 +46,13 @@ def write_model(path: Path, by_order: bool) -> None:
             )
 
 
-def load(path: Path, degree: int | None) -> tuple[float, float]:
+def load(path: Path, degree: int | None) -> tuple[float, float, float]:
     command = [sys.executable, "-c", LOAD, str(path), json.dumps(degree)]
-    seconds, peak, *size = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    seconds, busy, peak, *size = json.loads(
+        subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+    )
     assert size == [degree or DEGREE] * 2
-    return seconds, peak
+    return seconds, busy, peak
 
 
 def refusal(label: str, path: Path, content: bytes) -> None:
@@ -71,11 +73,11 @@ def main() -> None:
         path = Path(folder) / "model.gfc"
         for sorting in ("degree", "order"):
             write_model(path, by_order=sorting == "order")
-            seconds, peak = load(path, None)
+            seconds, busy, peak = load(path, None)
             label = f"degree {DEGREE}, {path.stat().st_size / 1e6:.0f} MB, sorted by {sorting}"
             met = seconds < 10 and peak < 1e9
-            row(label, f"{duration(seconds)}, {peak / 1e6:.0f} MB", "10 s, 1 GB", met)
-            part, _ = load(path, 120)
+            row(label, f"{duration(seconds)} ({duration(busy)} CPU), {peak / 1e6:.0f} MB", "10 s, 1 GB", met)
+            part, _, _ = load(path, 120)
             row(
                 "  only degree 120",
                 f"{duration(part)}, {seconds / part:.0f}x faster",

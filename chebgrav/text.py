@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from chebgrav.checks import shown
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -109,8 +109,7 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("chebgrav.cp1252", _as_cp1252)
 
 
-def _decoded(path: PathLike, limit: int) -> Iterator[str]:
-    blocks = _byte_blocks(path, limit)
+def _decoded(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
     first = next(blocks, b"")
     for magic, what in _NOT_TEXT.items():
         if first.startswith(magic):
@@ -133,7 +132,7 @@ def _decoded(path: PathLike, limit: int) -> Iterator[str]:
 def read_blocks(path: PathLike, limit: int = SIZE_LIMIT) -> Generator[str, None, None]:
     """Yield a file's text in blocks of whole lines, as `read_text` would give it."""
     rest = ""
-    for text in _decoded(path, limit):
+    for text in _decoded(path, _byte_blocks(path, limit)):
         whole, newline, rest = (rest + text).rpartition("\n")
         if newline:
             yield whole + newline
@@ -156,13 +155,17 @@ def read_text(path: PathLike, limit: int = SIZE_LIMIT) -> str:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """The content of a TOML file."""
-    text = read_text(path, limit=4_000_000)
+    raw = b"".join(_byte_blocks(path, limit=4_000_000))
+    text = "".join(_decoded(path, iter([raw])))
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(re.sub(r'(?m)^[^"\'\n]+', lambda bare: bare[0].replace("\xa0", " "), text))
     except (ValueError, RecursionError) as error:
         hint = "; put Windows paths in 'single quotes'" if "\\" in text else ""
         hint = "; use straight quotes" if re.search("[“”‘’]", text) else hint
         raise ChebgravError(f"{path} is not valid TOML: {error}{hint}") from None
+    if not (str(table).isascii() or _wide_encoding(raw) or raw.decode(errors="ignore").encode() == raw):
+        warn(f"{path} is not UTF-8, so its letters were read as Western European; save it as UTF-8")
+    return table
 
 
 def check_keys(where: object, table: object, valid: Collection[str], required: Collection[str] = ()) -> None:

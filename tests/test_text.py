@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from chebgrav import ChebgravError
+from chebgrav import ChebgravError, ChebgravWarning
 from chebgrav.text import check_keys, one_line, read_lines, read_text, read_toml, write_text
 
 
@@ -78,6 +78,14 @@ def test_toml(path):
     path.write_text("a = 1\nb = \n")
     with pytest.raises(ChebgravError, match="line 2"):
         read_toml(path)
+
+
+def test_toml_in_a_code_page_warns_where_a_value_depends_on_it(path):
+    path.write_bytes("# réglages\ndegree\xa0=\xa03\n".encode("cp1252"))
+    assert read_toml(path) == {"degree": 3}
+    path.write_bytes('name = "é"\n'.encode("cp1252"))
+    with pytest.warns(ChebgravWarning, match="save it as UTF-8"):
+        assert read_toml(path) == {"name": "é"}
 
 
 def test_a_failed_write_leaves_the_earlier_file(path):

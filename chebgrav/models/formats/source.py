@@ -22,6 +22,8 @@ _DECIMAL_COMMA_ROW = re.compile(
 def _plain(block: str) -> str:
     """Undo what word processors and spreadsheets do to numbers."""
     block = block if block.isascii() else block.translate(_TYPESET)
+    if ";" in block:  # between semicolons, a comma marks decimals
+        block = re.sub(r"(?m)(?:^|(?<=;))( *[-+]?\d+),(?=\d[-+\deE]* *(?:;|$))", r"\1.", block)
     return re.sub(r'"([-+]?\d*),(\d[-+\deE]*)"', r"\1.\2", block) if '"' in block else block
 
 
