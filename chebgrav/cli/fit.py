@@ -109,18 +109,18 @@ def command(
     }
     file = f", force file within {kept.tolerance:g} m" if kept else ""
     emit(as_json, data, f"{used.model.name} to degree {used.model.degree}, {method}{file}\n{result}")
+    if result.converged and output:
+        result.write_oem(output, every)
+    if result.converged and kept and force_file:
+        if kept.discarded:
+            progress.note(f"{force_file} was made for another {kept.discarded}, so it was made anew")
+        kept.save(force_file)
     if report:
         from chebgrav.reports.fit_report import FitReport
 
         FitReport(result).save(report)
     if not result.converged:
         raise ChebgravError(result.message)
-    if output:
-        result.write_oem(output, every)
-    if kept and force_file:
-        if kept.discarded:
-            progress.note(f"{force_file} was made for another {kept.discarded}, so it was made anew")
-        kept.save(force_file)
 
 
 def _sigma(text: str) -> tuple[str, float]:

@@ -1,15 +1,14 @@
 """The orbit of each iteration: flown both ways from the epoch, over the same steps every time."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.force_file import ForceFile, Plan, Track
 from chebgrav.orbits.dynamics import FieldPartials
@@ -30,6 +29,12 @@ class Arc:
 
     forward: Trajectory
     backward: Trajectory | None
+
+    def __getattr__(self, name: str) -> Any:
+        """What is not defined here, such as `start`, `final` and `duration`, is the forward part's."""
+        if name.startswith("_") or name in ("forward", "backward"):
+            raise AttributeError(name)
+        return getattr(self.forward, name)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -60,7 +65,7 @@ class Arc:
         return State(self.forward.start.epoch + float(times), vectors[:3], vectors[3:])
 
     def __repr__(self) -> str:
-        return f"<Arc from {self.span[0]:g} to {self.span[1]:g} s after {self.forward.start.epoch}>"
+        return f"<Orbit from {self.span[0]:g} to {self.span[1]:g} s after {self.forward.start.epoch}>"
 
 
 def _is_near(vectors: Floats, planned: Floats) -> bool:
@@ -94,8 +99,6 @@ class _OneWay:
                         self._track, forces.field, self._duration, points, share
                     )
                     flown = replace(forces, field=stack.enter_context(replaying))
-                stack.enter_context(warnings.catch_warnings())
-                warnings.filterwarnings("ignore", "the orbit hits")
                 orbit = propagate(
                     start,
                     self._duration,
@@ -105,10 +108,9 @@ class _OneWay:
                     integrator=integrator,
                     field_partials=partials,
                     memory=math.inf,
+                    impact="raise",
                 )
             self.evaluations += orbit.evaluations
-            if orbit.impact:
-                raise ChebgravError(f"the orbit hits {orbit.impact} at {orbit.final.epoch}")
             return replace(orbit, forces=forces)
 
         points = None

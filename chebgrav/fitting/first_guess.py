@@ -4,6 +4,7 @@ Two positions a short way apart give a velocity. Fits to ever longer arcs then r
 where the problem is nearly linear. They use only the field's lower degrees.
 """
 
+import cmath
 import math
 from dataclasses import replace
 
@@ -32,18 +33,24 @@ _ROWS = 60  # in each arc
 _RESOLUTION = 1e-7  # of the radius
 
 
+def _stumpff(z: float) -> tuple[float, float]:
+    if abs(z) < 1e-3:
+        return 1 / 2 - z / 24 + z * z / 720, 1 / 6 - z / 120 + z * z / 5040
+    root = cmath.sqrt(z)
+    return ((1 - cmath.cos(root)) / z).real, ((root - cmath.sin(root)) / root**3).real
+
+
 def _velocity_between(first: Floats, second: Floats, seconds: float, gm: float) -> Floats:
     """The velocity at `first` on the short conic to `second`: Lambert's problem in universal variables."""
     a, b = math.hypot(*first), math.hypot(*second)
     reach = math.sqrt(max(a * b + float(first @ second), 1e-12 * a * b))
-    low, high = -4 * math.pi**2, 4 * math.pi**2
+    low, high = -(math.pi**2), 3 * math.pi**2
     y = a
     for _ in range(50):  # the time of flight rises with z
         z = (low + high) / 2
-        c = sum((-z) ** k / math.factorial(2 * k + 2) for k in range(16))  # Stumpff's functions
-        s = sum((-z) ** k / math.factorial(2 * k + 3) for k in range(16))
-        y = max(a + b + reach * (z * s - 1) / math.sqrt(abs(c)), 1e-16 * a)
-        if (y / abs(c)) ** 1.5 * s + reach * math.sqrt(y) < math.sqrt(gm) * seconds:
+        c, s = _stumpff(z)
+        y = max(a + b + reach * (z * s - 1) / math.sqrt(c), 1e-16 * a)
+        if (y / c) ** 1.5 * s + reach * math.sqrt(y) < math.sqrt(gm) * seconds:
             low = z
         else:
             high = z
@@ -51,10 +58,10 @@ def _velocity_between(first: Floats, second: Floats, seconds: float, gm: float) 
 
 
 def _rough_state(
-    seconds: Floats, positions: Floats, velocities: Floats | None, segment: Floats, gm: float
+    data: Positions, seconds: Floats, positions: Floats, forces: Forces, epoch: Epoch
 ) -> tuple[int, Floats, float]:
     """A row, the velocity there, and the seconds over which it was found."""
-    found = []
+    found, gm, segment = [], forces.field.gm, data.segment
     for row in range(len(seconds) - 1):
         unit = math.sqrt(math.hypot(*positions[row]) ** 3 / gm)  # seconds for a radian
         after = int(np.searchsorted(seconds, seconds[row] + _BEST_ANGLE * unit))
@@ -68,12 +75,9 @@ def _rough_state(
     if found:
         found.sort(key=lambda each: each[1] @ each[1] / 2 - gm / math.hypot(*positions[each[0]]))
         return found[(len(found) - 1) // 2]
-    if velocities is not None and len(rows := np.flatnonzero(np.isfinite(velocities).all(axis=1))):
-        return (
-            rows[0],
-            velocities[rows[0]],
-            _BEST_ANGLE * math.sqrt(math.hypot(*positions[rows[0]]) ** 3 / gm),
-        )
+    if data.velocities is not None and len(rows := np.flatnonzero(np.isfinite(data.velocities).all(axis=1))):
+        velocity = np.ravel(np.asarray(inertial_states(data[rows[0]], forces.body, epoch)[2]))
+        return rows[0], velocity, _BEST_ANGLE * math.sqrt(math.hypot(*positions[rows[0]]) ** 3 / gm)
     if seconds[0] == seconds[-1]:
         raise ChebgravError("too few observations: positions at one time cannot determine an orbit")
     raise ChebgravError(
@@ -105,9 +109,35 @@ def _refined(state: State, data: Positions, forces: Forces) -> tuple[State, int]
     return State(state.epoch, x[:3], x[3:]), propagator.counts()[2]
 
 
+def _grown(
+    data: Positions,
+    seconds: Floats,
+    forces: Forces,
+    epoch: Epoch,
+    row: int,
+    position: Floats,
+    velocity: Floats,
+    arc: float,
+) -> tuple[State, int]:
+    """The state at `epoch` after fits to growing arcs around `row`, and the evaluations that they took."""
+    then = float(seconds[row])
+    rough = Propagator((-then, -then))
+    vector = rough.fly(State(epoch + then, position, velocity), forces).vectors(-then)
+    state, evaluations = State(epoch, vector[:3], vector[3:]), rough.counts()[2]
+    distance = np.where(data.segment == data.segment[row], np.abs(seconds - then), np.inf)
+    # The first arc is about one revolution. One near the whole span is left to the fit itself.
+    arcs = arc * _GROWTH ** np.arange(1.0, 12)
+    for arc in arcs[(3 * arcs < seconds[-1] - seconds[0]) | (arcs == arcs[0])]:
+        rows = np.flatnonzero(distance <= arc)
+        if len(np.unique(seconds[rows])) > 2:
+            state, count = _refined(state, data[rows[:: 1 + len(rows) // _ROWS]], forces)
+            evaluations += count
+    return state, evaluations
+
+
 def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, int]:
     """A state at `epoch` near the orbit through `data`, and the evaluations of the whole field it took."""
-    seconds, positions, velocities = inertial_states(data, forces.body, epoch)
+    seconds, positions, _ = inertial_states(replace(data, velocities=None), forces.body, epoch)
     typical, surface = float(np.median(np.linalg.norm(positions, axis=1))), surface_radius(forces)
     if typical <= surface * (1 - forces.body.flattening):
         raise ChebgravError(
@@ -118,17 +148,12 @@ def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, i
     if cheap:
         forces = replace(forces, field=low_part(forces.field, _DEGREE))
 
-    row, velocity, arc = _rough_state(seconds, positions, velocities, data.segment, forces.field.gm)
-    then = float(seconds[row])
-    rough = Propagator((-then, -then))
-    vector = rough.fly(State(epoch + then, positions[row], velocity), forces).vectors(-then)
-    state, evaluations = State(epoch, vector[:3], vector[3:]), rough.counts()[2]
-    distance = np.where(data.segment == data.segment[row], np.abs(seconds - then), np.inf)
-    # The first arc is about one revolution. One near the whole span is left to the fit itself.
-    arcs = arc * _GROWTH ** np.arange(1.0, 12)
-    for arc in arcs[(3 * arcs < seconds[-1] - seconds[0]) | (arcs == arcs[0])]:
-        rows = np.flatnonzero(distance <= arc)
-        if len(np.unique(seconds[rows])) > 2:
-            state, count = _refined(state, data[rows[:: 1 + len(rows) // _ROWS]], forces)
-            evaluations += count
+    row, velocity, arc = _rough_state(data, seconds, positions, forces, epoch)
+    try:
+        state, evaluations = _grown(data, seconds, forces, epoch, row, positions[row], velocity, arc)
+    except ChebgravError as error:
+        raise ChebgravError(
+            f"the first positions give no starting orbit: {error}. Are they in {data.frame}, as assumed? "
+            "Check their frame, times and unit, or give a starting state"
+        ) from None
     return state, 0 if cheap else evaluations

@@ -21,7 +21,7 @@ from chebgrav.text import PathLike
 
 KIND = "force file"
 VERSION = 1
-MAX_POINTS = 4_000_000  # in each direction; later points are evaluated in full every time
+MAX_POINTS = 2_000_000  # in each direction; later points are evaluated in full every time
 
 _DIRECTIONS = ("forward", "backward")
 _POINTS_PER_SECOND = 4  # room for an adaptive run of unknown length; untouched pages cost nothing

@@ -20,8 +20,7 @@ from chebgrav.orbits.bodies import BODIES, EARTH, MOON, SUN
 from chebgrav.orbits.forces import Forces
 from chebgrav.orbits.integrators import Conic, Integrator
 from chebgrav.orbits.perturbations import Drag, Radiation
-from chebgrav.orbits.scenario import _forces as forces_from
-from chebgrav.orbits.scenario import _start as start_from
+from chebgrav.orbits.scenario import forces_from, start_from
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 from chebgrav.text import PathLike

@@ -28,6 +28,7 @@ _ROUNDING = 1e-11  # of the radius, in an orbit of _REVOLUTIONS; it grows as the
 _REVOLUTIONS = 15
 _MISFIT = 0.01  # of the radius or the speed: residuals this large mean that the orbit is not the observed one
 _UNDETERMINED = 0.1  # of the radius, as a standard deviation
+_VAGUEST_COEFFICIENT = 1000.0  # the same for cd and cr
 
 
 def _epoch(sets: Sequence[Observations], forces: Forces) -> Epoch:
@@ -63,7 +64,9 @@ def _weigh(measurements: Measurements, sigma: float | Mapping[str, float] | None
         measurements.sigma_known[rows] = True
 
 
-def _verdict(solution: Solution, measurements: Measurements, start: State, first: Floats) -> tuple[bool, str]:
+def _verdict(
+    solution: Solution, names: Sequence[str], measurements: Measurements, start: State, first: Floats
+) -> tuple[bool, str]:
     """Whether the orbit can be trusted, and what to say. `first` holds the residuals of the start."""
     radius, speed = math.hypot(*start.position), math.hypot(*start.velocity)
     rms, unit = overall_rms(measurements.kind, solution.residuals, solution.used)
@@ -78,6 +81,12 @@ def _verdict(solution: Solution, measurements: Measurements, start: State, first
             f"unobservable: the observations leave the position uncertain by {spread:.2g} m. "
             "Add observations, from other passes or stations, or give a priori values"
         )
+    for name, spread in zip(names, np.sqrt(np.diag(solution.covariance)), strict=True):
+        if name in ("cd", "cr") and spread > _VAGUEST_COEFFICIENT:
+            raise ChebgravError(
+                f"unobservable: the observations leave {name} uncertain by {spread:.2g}. "
+                "Do not estimate it, or give an a priori value"
+            )
     return solution.converged, solution.message
 
 
@@ -167,7 +176,7 @@ def fit(
     )
 
     assert seen[0] is not None
-    converged, message = _verdict(solution, measurements, start, seen[0])
+    converged, message = _verdict(solution, names, measurements, start, seen[0])
     if not converged:
         warn(message)
     everything = np.ones(len(ranging), bool)

@@ -3,6 +3,9 @@
 A record holds a point's time and body-fixed position, and the potential U, acceleration a and gradient G
 there of the field's high part: the whole less its low terms. At an offset d from it the high part is
 U + a·d + d·G d/2, a + G d and G, so the error of the acceleration is of second order in d.
+
+Each point keeps its last two records and replays the nearer. So a first guess does not drive out the fitted
+orbit when a fit is repeated, nor a rejected step the orbit to which the fit returns.
 """
 
 from functools import cache
@@ -33,7 +36,8 @@ from chebgrav.orbits.layout import POINT_KEY, POINT_TIME
 TIME = 0
 POSITION = 1
 VALUES = 4
-WIDTH = VALUES + OUTPUTS
+RECORD = VALUES + OUTPUTS
+WIDTH = 2 * RECORD  # the newer record, then the older
 
 # The kernel's slots in a handle.
 _WHOLE, _LOW, _RECORDS, _CAPACITY, _REACH_SQUARED, _HITS, _UPDATES, _KEYS, _END = range(SCRATCH, SCRATCH + 9)
@@ -49,10 +53,17 @@ def _kernel(handle: int, x: float, y: float, z: float, level: int, address: int)
         return evaluate(slots[_WHOLE], x, y, z, level, address)
     if key >= slots[_KEYS]:
         slots[_KEYS] = key + 1
-    record = floats_at(slots[_RECORDS] + 8 * WIDTH * key)
-    dx, dy, dz = x - record[POSITION], y - record[POSITION + 1], z - record[POSITION + 2]
-    filled = record[POSITION] != 0 or record[POSITION + 1] != 0 or record[POSITION + 2] != 0
-    if filled and record[TIME] == time and dx * dx + dy * dy + dz * dz <= floats_at(handle)[_REACH_SQUARED]:
+    newer = slots[_RECORDS] + 8 * WIDTH * key
+    found, least = 0, floats_at(handle)[_REACH_SQUARED]
+    for place in (newer + 8 * RECORD, newer):
+        record = floats_at(place)
+        dx, dy, dz = x - record[POSITION], y - record[POSITION + 1], z - record[POSITION + 2]
+        filled = record[POSITION] != 0 or record[POSITION + 1] != 0 or record[POSITION + 2] != 0
+        if filled and record[TIME] == time and dx * dx + dy * dy + dz * dz <= least:
+            found, least = place, dx * dx + dy * dy + dz * dz
+    if found:
+        record = floats_at(found)
+        dx, dy, dz = x - record[POSITION], y - record[POSITION + 1], z - record[POSITION + 2]
         slots[_HITS] += 1
         status = evaluate(slots[_LOW], x, y, z, GRADIENT, address)
         for i in range(3):
@@ -68,6 +79,9 @@ def _kernel(handle: int, x: float, y: float, z: float, level: int, address: int)
     low = stack_floats(OUTPUTS)
     status = evaluate(slots[_WHOLE], x, y, z, GRADIENT, address)
     if status == OK and evaluate(slots[_LOW], x, y, z, GRADIENT, low) == OK:
+        record = floats_at(newer)
+        for i in range(RECORD):
+            record[RECORD + i] = record[i]
         record[TIME], record[POSITION], record[POSITION + 1], record[POSITION + 2] = time, x, y, z
         for i in range(OUTPUTS):
             record[VALUES + i] = out[i] - low[i]

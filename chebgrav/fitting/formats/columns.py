@@ -172,7 +172,15 @@ def _tracking(rows: Sequence[Row], settings: Settings, name: str) -> Tracking:
 
 def read(path: PathLike, settings: Settings) -> Positions | Tracking:
     """Tracking if there is a column of stations, and positions otherwise."""
-    rows = list(read_csv(path, _KNOWN))
+    try:
+        rows = list(read_csv(path, _KNOWN))
+    except ChebgravError as error:
+        if "has no header" not in str(error):
+            raise
+        raise ChebgravError(
+            f"{path} is not an SP3, OEM or TDM file, nor CSV under a header such as time,x_km,y_km,z_km "
+            "or time,station,range_km"
+        ) from None
     if not rows:
         raise ChebgravError(f"{path} holds no observations")
     name = settings.satellite or "SATELLITE"

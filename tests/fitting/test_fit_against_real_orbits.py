@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+import chebgrav as cg
+from chebgrav.fitting.job import run_job
+
+SENTINEL, LAGEOS = "ssas3a20.b18358.e19003.DG_.sp3", "ilrsa.orb.lageos2.160319.v35.sp3"
+
+
+@pytest.fixture
+def day(shared):
+    return lambda name, **more: run_job([shared / "data/orbits/sp3" / name], {"hours": 24} | more)
+
+
+@pytest.mark.parametrize(("name", "limit"), [(SENTINEL, 0.20), (LAGEOS, 0.04)])
+def test_a_day_by_default_and_by_harmonics(day, name, limit):
+    table, exact = day(name, degree=120), day(name, degree=120, field="harmonics", reuse=0)
+    assert isinstance(table.forces.field, cg.Table)
+    assert isinstance(exact.forces.field, cg.Harmonics)
+    assert table.converged
+    assert table.residuals.used.all()
+    assert table.rms <= limit
+    seconds = np.linspace(0, 86400, 2000)
+    assert (
+        np.linalg.norm(table.orbit.at(seconds).position - exact.orbit.at(seconds).position, axis=1).max()
+        < 1e-3
+    )
+
+
+def test_a_higher_degree_fits_no_worse_by_default(day):
+    low, high = (day(SENTINEL, degree=degree, field="harmonics").rms for degree in (30, 100))
+    assert high < low / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [
+        ("sp3/asi.orb.etalon2.171209.v70.sp3", 0.03),
+        ("sp3/grgtop03.b97344.e97348.D_S.sp3", 0.2),
+        ("sp3/nsgf.orb.stella.v00.sp3.gz", 0.1),
+        ("oem/ISS.OEM_J2K_EPH_20230420.txt", 10.0),
+    ],
+)
+def test_the_other_files_fit_so_their_frames_and_times_are_right(shared, name, limit):
+    assert run_job([shared / "data/orbits" / name], {"hours": 24, "field": "harmonics"}).rms < limit
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "epoch", "days", "last", "velocity"),
+    [
+        ("sp3/asi.orb.etalon2.171209.v70.sp3", 673, "2017-12-03 UTC", 7, 11084834.308, -2813.3905671),
+        (
+            "sp3/grgtop03.b97344.e97348.D_S.sp3",
+            5046,
+            "1997-12-10T12:00 TAI",
+            5045 / 1440,
+            439055.165,
+            2761.164213,
+        ),
+        (f"sp3/{LAGEOS}", 5040, "2016-03-13 UTC", 5039 / 720, 7414175.665, -1652.498797),
+        ("sp3/nsgf.orb.stella.v00.sp3.gz", 100, "2023-12-08 UTC", 99 / 480, 593382.885, -4965.3915),
+        (f"sp3/{SENTINEL}", 13109, "2018-12-24T21:56 TAI", 13108 / 1440, -5690086.686, -1175.7349996),
+        (
+            "oem/ISS.OEM_J2K_EPH_20230420.txt",
+            5767,
+            "2023-04-17T12:00 UTC",
+            15,
+            4234964.20296286,
+            5797.9327312776,
+        ),
+    ],
+)
+def test_real_files_are_read_whole(shared, name, count, epoch, days, last, velocity):
+    data = cg.read_observations(shared / "data/orbits" / name)
+    assert (len(data), data.epoch) == (count, cg.State(epoch, [1, 0, 0], [0, 0, 0]).epoch)
+    assert data.frame == ("ITRF" if name.startswith("sp3") else "EME2000")
+    found = data.seconds[-1] / 86400, data.positions[-1, 0], data.velocities[-1, 0]
+    assert found == pytest.approx((days, last, velocity), rel=1e-12)
