@@ -93,7 +93,7 @@ def _story(found: dict[str, Any]) -> str:
         )
 
     low, high = (altitude / KM for altitude in table["altitude"])
-    how = "built" if table["built"] else "opened from the cache"
+    how = "built, with any compiling," if table["built"] else "opened from the cache"
     verdict = "within" if check["passed"] else "FAILED: past"
     outcome = "converged" if fit["converged"] else "FAILED to converge"
     share = fit["force_file_hits"] / (fit["force_file_hits"] + fit["field_evaluations"])
@@ -102,7 +102,8 @@ def _story(found: dict[str, Any]) -> str:
             ("model", f"{_MODEL} to degree {table['model']['degree']}, from {low:g} to {high:g} km"),
             (
                 "table",
-                f"{table['cells']:,} cells, {size_text(table['nbytes'])}, {how} in {duration(table['seconds'])}",
+                f"{table['cells']:,} cells, {size_text(table['nbytes'])}, {how} in "
+                f"{duration(table['seconds'])}",
             ),
             (
                 "verify",
@@ -117,8 +118,8 @@ def _story(found: dict[str, Any]) -> str:
             ("", f"the two orbits differ by at most {length(orbit['difference'])}"),
             (
                 "fit",
-                f"{fit['observations']:,} simulated ranges and range rates over {fit['duration'] / HOUR:g} h, "
-                f"from a start {length(fit['start_error'])} off",
+                f"{fit['observations']:,} simulated ranges and range rates over {fit['duration'] / HOUR:g} "
+                f"h, from a start {length(fit['start_error'])} off",
             ),
             (
                 "",

@@ -66,8 +66,8 @@ class Measurement:
         self._random = np.random.default_rng(0)
         self._latitudes = np.linspace(-np.pi / 2, np.pi / 2, _LATITUDE_BINS + 1)
         # Even in log r, so that the low shells of a tall table are not lost in one bin.
-        radii = np.add(table.radius, table.altitude)
-        self._altitudes = np.geomspace(*radii, _ALTITUDE_BINS + 1) - table.radius
+        bottom, top = np.add(table.radius, table.altitude)
+        self._altitudes = np.geomspace(bottom, top, _ALTITUDE_BINS + 1) - table.radius
         self._by_latitude, self._by_altitude = np.zeros(_LATITUDE_BINS), np.zeros(_ALTITUDE_BINS)
         self._by_cell = np.full(self._layout.cells, -1.0)
         self._worst, self._where, self._count = -1.0, np.zeros(3), 0
@@ -109,7 +109,7 @@ class Measurement:
         return worst
 
     def visit_cells(self) -> None:
-        """Measure every cell, the places that the build checks and the caps' rims; then the worst cells again."""
+        """Measure every cell, the build's hard points and the caps' rims; then the worst cells again."""
         layout = self._layout
         self._visit(np.arange(layout.cells), self._budget)
         for batch in sample_points(self._table, 1):

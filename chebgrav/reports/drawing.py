@@ -1,4 +1,4 @@
-"""The look that all figures share. Nothing here touches pyplot, so no window opens and no backend is chosen."""
+"""The look that all figures share. Without pyplot, no window opens and no backend is chosen."""
 
 import io
 import math
@@ -11,7 +11,7 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
-from matplotlib import colormaps, ticker
+from matplotlib import colormaps, rcsetup, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ _STYLE = {
     "font.size": 10,
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": rcsetup.cycler(color=COLOURS),
     "axes.edgecolor": GREY,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,

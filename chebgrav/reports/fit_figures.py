@@ -36,7 +36,11 @@ def residuals(subject: str, found: Residuals, kind: str, title: str) -> Figure:
     )
     axes.axhline(0, color=GREY, lw=0.8)
     names = np.unique(stations).tolist()
-    style = {"ls": "", "ms": 3 if len(hours) < 1000 else 1.8, "rasterized": len(hours) > _MOST_SHAPES}
+    style: dict[str, Any] = {
+        "ls": "",
+        "ms": 3 if len(hours) < 1000 else 1.8,
+        "rasterized": len(hours) > _MOST_SHAPES,
+    }
     for name, (marker, colour) in zip(names, cycle(product("o^s", COLOURS))):
         chosen = used & (stations == name)
         # The space keeps matplotlib from hiding a name that starts with an underscore.

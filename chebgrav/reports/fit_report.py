@@ -75,9 +75,9 @@ class FitReport(Report):
             plots.append(Plot(kind.replace("_", "-"), caption, figure))
         return Section(
             "Residuals",
-            "What was observed, less what the fitted orbit gives. Noise scatters evenly about zero; a wave or a "
-            "trend is a force or a bias that the model lacks. Crosses are outliers that the fit left out, drawn "
-            "at the edge if they lie beyond it.",
+            "What was observed, less what the fitted orbit gives. Noise scatters evenly about zero; a wave "
+            "or a trend is a force or a bias that the model lacks. Crosses are outliers that the fit left "
+            "out, drawn at the edge if they lie beyond it.",
             plots,
             ("Residual", "Used", "Left out", "Mean", "RMS"),
             [
@@ -127,8 +127,8 @@ class FitReport(Report):
         sigmas, units, forms = result.sigmas, result.units, {"m/s²": ".4e", "m/s": ".7f"}
         return Section(
             "Parameters",
-            "The state is at the epoch, in inertial axes. Standard deviations are formal: they assume independent "
-            "errors and a complete model.",
+            "The state is at the epoch, in inertial axes. Standard deviations are formal: they assume "
+            "independent errors and a complete model.",
             headings=("Parameter", "Value", "1σ", "Unit"),
             rows=[
                 (

@@ -29,7 +29,7 @@ def _seconds_per_point(field: Field, rounds: Floats) -> float:
 def measure_speed(table: Evaluator) -> dict[str, float]:
     """Seconds per acceleration on one thread, in the quickest of several batches of scattered points.
 
-    Each batch has new points, so the table gets no help from cells that the last left in the processor's cache.
+    Each batch has new points, so that the table does not find the same cells in the processor's cache.
     """
     z, turns, height = np.random.default_rng(0).random((3, _ROUNDS, _POINTS))
     low, high = table.altitude

@@ -1,4 +1,4 @@
-"""How cell size, Chebyshev degree and tolerance trade against each other for a model. It needs no stored table."""
+"""How cell size, Chebyshev degree and tolerance trade against each other for a model."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -107,12 +107,12 @@ class Study(Report):
         spheres, caption = self.numbers["by_cell_size"], "Dashed lines have the theoretical slope."
         return Section(
             "Error against cell size",
-            "Each point is the worst error against the harmonics in six cells at latitude 30°, at 125 places in "
-            "each, corners included. A cell's height and width in radians equal its thickness over r. The series is "
-            "of the potential, to total degree K, so the potential's error falls as the size to the power K + 1 "
-            "and the acceleration's, its derivative, to the power K. (A series of the force itself would reach "
-            "K + 1, with three times the coefficients.) Slopes are fitted to the four smallest sizes that stand clear "
-            "of rounding, which is the floor of the curves.",
+            "Each point is the worst error against the harmonics in six cells at latitude 30°, at 125 "
+            "places in each, corners included. A cell's height and width in radians equal its thickness "
+            "over r. The series is of the potential, to total degree K, so the potential's error falls as "
+            "the size to the power K + 1 and the acceleration's, its derivative, to the power K. (A series "
+            "of the force itself would reach K + 1, with three times the coefficients.) Slopes are fitted "
+            "to the four smallest sizes that stand clear of rounding, which is the floor of the curves.",
             [
                 Plot(f"cell-size-{name}", caption, partial(draw.against_size, subject, sphere))
                 for name, sphere in zip(("high", "low"), spheres, strict=True)
@@ -135,15 +135,16 @@ class Study(Report):
     def _by_latitude(self, draw: Any, subject: str) -> Section:
         found = self.numbers["by_latitude"]
         captions = {
-            "grid": "Cells of equal longitude. The last comes within 0.001° of the pole, where the east component "
-            "divides by the cosine of the latitude.",
-            "table": "Cells as a table has them: about as wide as they are high, with a round cap on the pole.",
+            "grid": "Cells of equal longitude. The last comes within 0.001° of the pole, where the east "
+            "component divides by the cosine of the latitude.",
+            "table": "Cells as a table has them: about as wide as high, with a round cap on the pole.",
         }
         return Section(
             "Error against latitude",
-            f"Cells are {math.degrees(found['cell_size']):g}° high and only {wording.length(found['thickness'])} "
-            f"thick, at {_km(found['altitude'])} km, with K = {found['chebyshev_degree']}, so that the force has "
-            f"degree {found['chebyshev_degree'] - 1}. The worst error is plotted at the cell's centre.",
+            f"Cells are {math.degrees(found['cell_size']):g}° high and only "
+            f"{wording.length(found['thickness'])} thick, at {_km(found['altitude'])} km, with K = "
+            f"{found['chebyshev_degree']}, so that the force has degree {found['chebyshev_degree'] - 1}. "
+            "The worst error is plotted at the cell's centre.",
             [
                 Plot(f"latitude-{layout}", caption, partial(draw.against_latitude, subject, found, layout))
                 for layout, caption in captions.items()
@@ -160,9 +161,9 @@ class Study(Report):
             plots.insert(0, Plot("size-speed", caption, partial(draw.trade, subject, tables)))
         return Section(
             "Size, speed and tolerance",
-            f"These are whole tables from {_km(low)} to {_km(high)} km. A higher Chebyshev degree makes a smaller "
-            "table with more to sum in each cell. The worst error is measured against the harmonics. Tables "
-            f"estimated at over {size_text(LARGEST_TRIAL)} are not built.",
+            f"These are whole tables from {_km(low)} to {_km(high)} km. A higher Chebyshev degree makes a "
+            "smaller table with more to sum in each cell. The worst error is measured against the "
+            f"harmonics. Tables estimated at over {size_text(LARGEST_TRIAL)} are not built.",
             plots,
             ("Tolerance", "K", "Size", "Time", "Worst error"),
             [

@@ -36,7 +36,7 @@ _FACE_LABELS = {"shells": "between shells", "bands": "north–south", "cells": "
 
 
 class TableFigures:
-    """Draws what has been measured of one table. All maps share one colour scale, which ends at the tolerance."""
+    """Draws what has been measured of one table. All maps share a colour scale that ends at the tolerance."""
 
     def __init__(self, table: Evaluator, numbers: Mapping[str, Any], spheres: Sequence[Sphere]) -> None:
         self._table, self._layout, self._numbers = table, table.plan.layout, numbers

@@ -81,7 +81,8 @@ class TableReport(Report):
     def _verdict(self) -> str:
         worst, tolerance, failed = (self.numbers[key] for key in ("worst_error", "tolerance", "cells_failed"))
         if self.passed:
-            return f"PASSED: the worst error measured, {scientific(worst)}, is within the tolerance {tolerance:g}."
+            within = f"within the tolerance {tolerance:g}"
+            return f"PASSED: the worst error measured, {scientific(worst)}, is {within}."
         return (
             f"FAILED: the worst error measured is {scientific(worst)}, past the tolerance {tolerance:g} "
             f"in {failed:,} cell{'s' * (failed > 1)}. Do not use this table."
@@ -102,7 +103,8 @@ class TableReport(Report):
             ("found at", f"{where} (cell {at['cell']})"),
             (
                 "measured at",
-                f"{numbers['points']:,} points in {'all' if visited == cells else f'{visited:,} of'} {cells:,} cells",
+                f"{numbers['points']:,} points in {'all' if visited == cells else f'{visited:,} of'} "
+                f"{cells:,} cells",
             ),
             ("model", wording.model_name(table.model)),
             ("altitude range", " to ".join(f"{altitude / 1e3:.10g}" for altitude in table.altitude) + " km"),
@@ -127,8 +129,8 @@ class TableReport(Report):
         caption = "The altitude of the worst error. Rings mark the listed cells of this shell."
         return Section(
             "Cells that fail",
-            f"Some cells are further from the harmonics than the tolerance allows. {listed} listed here by their "
-            "centres. The table is damaged or was built wrongly: build it again.",
+            f"Some cells are further from the harmonics than the tolerance allows. {listed} listed here by "
+            "their centres. The table is damaged or was built wrongly: build it again.",
             [Plot("map-failure", caption, partial(draw.world, self._failure or self._spheres[0]))],
             ("Cell", "Centre", "Altitude (km)", "Worst error"),
             [
@@ -163,9 +165,9 @@ class TableReport(Report):
         return Section(
             "Maps",
             f"An error is the length of the difference between the table's {what} and that of the model's "
-            "spherical harmonics (normalized Gottlieb), both evaluated for this report. Each cell is coloured by "
-            "the worst error found in it at that altitude, starting from its corners, where the error of a "
-            "Chebyshev series peaks. Altitudes are above the reference radius of "
+            "spherical harmonics (normalized Gottlieb), both evaluated for this report. Each cell is "
+            "coloured by the worst error found in it at that altitude, starting from its corners, where "
+            "the error of a Chebyshev series peaks. Altitudes are above the reference radius of "
             f"{self._table.radius / 1e3:.10g} km, and latitudes are geocentric.",
             [*plots, Plot("poles", caption, partial(draw.poles, self._spheres[0]))],
         )
@@ -173,8 +175,9 @@ class TableReport(Report):
     def _profiles(self, draw: Any) -> Section:
         return Section(
             "Latitude and altitude",
-            "The worst error is over all the points measured, most of them on the corners of cells. The root mean "
-            "square (RMS) is over points scattered at random, and is nearer to what an orbit meets.",
+            "The worst error is over all the points measured, most of them on the corners of cells. The "
+            "root mean square (RMS) is over points scattered at random, and is nearer to what an orbit "
+            "meets.",
             [
                 Plot(
                     "latitude",
@@ -199,9 +202,10 @@ class TableReport(Report):
         spin = f"as {orbit['body']} does" if orbit["body"] else "a guess, since the body is not a known one"
         text = (
             f"An orbit starts circular at {self._km(orbit['altitude'])} km, inclined "
-            f"{math.degrees(orbit['inclination']):.0f}°, and flies for {wording.duration(orbit['duration'])} under "
-            f"gravity alone. The body spins once in {period} ({spin}). The orbit is flown in the full harmonics, "
-            "in the table and in the model cut at lower degrees, with the same integrator steps each time."
+            f"{math.degrees(orbit['inclination']):.0f}°, and flies for "
+            f"{wording.duration(orbit['duration'])} under gravity alone. The body spins once in {period} "
+            f"({spin}). The orbit is flown in the full harmonics, in the table and in the model cut at "
+            "lower degrees, with the same integrator steps each time."
         )
         if orbit["share_in_range"] < 1:
             text += (
@@ -232,17 +236,17 @@ class TableReport(Report):
         )
         return Section(
             "Gradient and jumps",
-            "The tolerance does not cover the gradient, which is one derivative further from the series; its error "
-            "is the Frobenius norm of the difference. Neighbouring cells are separate series, so the field steps "
-            "at each face, by at most twice the tolerance in a sound table.",
+            "The tolerance does not cover the gradient, which is one derivative further from the series; "
+            "its error is the Frobenius norm of the difference. Neighbouring cells are separate series, so "
+            "the field steps at each face, by at most twice the tolerance in a sound table.",
             [Plot("gradient", errors, draw.gradient), Plot("jumps", steps, partial(draw.jumps, self._jumps))],
         )
 
     def _layout(self, draw: Any) -> Section:
         return Section(
             "Cell layout",
-            "Space is cut into shells, each shell into bands of latitude, and each band into as few cells as the "
-            "field there allows. One round cell covers each pole.",
+            "Space is cut into shells, each shell into bands of latitude, and each band into as few cells "
+            "as the field there allows. One round cell covers each pole.",
             [
                 Plot("shells", "Cells narrow where the field is rough, and beside the caps.", draw.shells),
                 Plot("cells", "The polar cap (orange) and the bands around it.", draw.cells),

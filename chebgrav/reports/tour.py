@@ -1,4 +1,4 @@
-"""The steps of `chebgrav demo`: each uses the public interface as a user would, and returns what it measured."""
+"""The steps of `chebgrav demo` that fly and fit an orbit. Each returns what it measured."""
 
 import math
 import time
@@ -10,6 +10,7 @@ import numpy as np
 from chebgrav.fitting.force_file import ForceFile
 from chebgrav.fitting.orbit_fit import fit
 from chebgrav.fitting.simulate import simulate_tracking
+from chebgrav.orbits.bodies import EARTH
 from chebgrav.orbits.forces import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
@@ -44,7 +45,7 @@ def _largest_distance(one: Any, other: Any, duration: float) -> float:
 
 
 def _fly(table: Table, field: Any, duration: float) -> Trajectory:
-    return propagate(_start(table), duration, Forces(field), progress=False)
+    return propagate(_start(table), duration, Forces(field, body=EARTH), progress=False)
 
 
 def propagate_both_ways(table: Table) -> dict[str, float]:
@@ -65,7 +66,7 @@ def fit_with_force_file(table: Table) -> dict[str, Any]:
     truth = _fly(table, table.harmonics, _DAY / 2)
     tracking = simulate_tracking(truth, noise=_NOISE, seed=1)
     guess = State(truth.start.epoch, truth.start.position + _START_OFF / math.sqrt(3), truth.start.velocity)
-    result = fit(tracking, Forces(table), start=guess, force_file=ForceFile(_REUSE))
+    result = fit(tracking, Forces(table, body=EARTH), start=guess, force_file=ForceFile(_REUSE))
     return {
         "observations": len(tracking),
         "duration": truth.duration,
