@@ -33,9 +33,9 @@ class Constraints:
     """The total GM and the centre of mass that the named parameters of `guess` must keep; None leaves one free."""
 
     def __init__(
-        self, guess: Mascons, names: Sequence[str], total_gm: float | None, center_of_mass: ArrayLike | None
+        self, guess: Mascons, names: list[str], total_gm: float | None, center_of_mass: ArrayLike | None
     ) -> None:
-        self._guess, self._names, self._scales = guess, names, natural_scales(guess, names)
+        self._guess, self.names, self.scales = guess, names, natural_scales(guess, names)
         self._kept = [center_of_mass is not None] * 3 + [total_gm is not None]
         self._total = guess.gm if total_gm is None else checks.positive("total_gm", total_gm)
         self._center = np.zeros(3) if center_of_mass is None else as_positions(center_of_mass)
@@ -48,32 +48,32 @@ class Constraints:
         self.start = self.meet(np.array([values[name] for name in names]))[0]
         _, sizes, rows = np.linalg.svd(self._linearized(self._place(self.start))[1], full_matrices=False)
         self._normals = rows[sizes > _REDUNDANT].T
-        self.plane = self._normals.T / self._scales  # the solver keeps plane @ u at plane @ start
+        self.plane = self._normals.T / self.scales  # the solver keeps plane @ u at plane @ start
 
     def _place(self, values: Floats) -> Mascons:
-        return self._guess.with_parameters(dict(zip(self._names, values.tolist(), strict=True)))
+        return self._guess.with_parameters(dict(zip(self.names, values.tolist(), strict=True)))
 
     def _linearized(self, mascons: Mascons) -> tuple[Floats, Floats]:
         """The misfit of Σ μ (r − centre) and Σ μ, and its derivatives, all in natural units."""
         arms = np.column_stack([mascons.positions - self._center, np.ones(len(mascons))])
-        parameter, mass, change = mascons.derivatives(self._names)
+        parameter, mass, change = mascons.derivatives(self.names)
         entries = arms[mass] * change[:, 3:]
         entries[:, :3] += mascons.gms[mass, None] * change[:, :3]
-        jacobian = np.array([np.bincount(parameter, column) for column in entries.T]) * self._scales
+        jacobian = np.array([np.bincount(parameter, column) for column in entries.T]) * self.scales
         units = np.abs(mascons.gms).sum() * np.array([*[self._guess.enclosing_radius or 1.0] * 3, 1.0])
         misfit = mascons.gms @ arms - [0, 0, 0, self._total]
         return (misfit / units)[self._kept], (jacobian / units[:, None])[self._kept]
 
     def meet(self, values: Floats) -> tuple[Floats, Mascons, Floats]:
         """The point x on the surface that `values` stand for, its masses, and dx/du."""
-        normals = self._scales[:, None] * self._normals
+        normals = self.scales[:, None] * self._normals
         for _ in range(_NEWTON_STEPS):
             mascons = self._place(values)
             misfit, jacobian = self._linearized(mascons)
             across = jacobian @ self._normals
             inverse = normals @ np.linalg.pinv(np.where(np.abs(across) > _MET, across, 0), _REDUNDANT)
             if np.all(np.abs(misfit) < _MET):
-                return values, mascons, np.eye(len(values)) - inverse @ jacobian / self._scales
+                return values, mascons, np.eye(len(values)) - inverse @ jacobian / self.scales
             values = values - inverse @ misfit
         what = "total mass" if self._kept[3] and abs(misfit[-1]) > np.abs(misfit[:-1]).max(initial=0) else ""
         raise ChebgravError(

@@ -13,27 +13,34 @@ from chebgrav.mascons.field import MAX_MASSES, Mascons
 from chebgrav.text import PathLike, as_path, line_error, read_lines, write_text
 
 GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
-METRES = {"m": 1.0, "km": 1e3}
+_METRES = {"m": 1.0, "km": 1e3}
 _SIZE_LIMIT = 128_000_000  # bytes
 _RADIUS = re.compile(r'[ "]*# *radius_m *= *([^"]*?)[",; \t]*')
 _TOP = 200  # lines in which the radius is looked for
 
 
-def find_column(row: Row, what: str, factors: Mapping[str, float]) -> tuple[str, float]:
-    """The one column of `row` that is among `factors`, and the factor that takes its values to SI."""
-    found = [name for name in factors if name in row.cells]
-    if len(found) != 1:
+def _lengths(unit: str | None) -> dict[str, float]:
+    """The endings of a length's heading, each with its factor to SI."""
+    return {f"_{name}": size for name, size in _METRES.items()} | ({"": _METRES[unit]} if unit else {})
+
+
+def _gms(unit: str | None) -> dict[str, float]:
+    """The same for GM."""
+    cubes = {f"_{name}{per}": size**3 for name, size in _METRES.items() for per in ("3_s2", "³_s²", "_3_s_2")}
+    return cubes | ({"": _METRES[unit] ** 3} if unit else {})
+
+
+def _column(row: Row, stem: str, endings: Mapping[str, float]) -> tuple[str, float]:
+    found = [(stem + ending, factor) for ending, factor in endings.items() if stem + ending in row.cells]
+    if len(found) == 1:
+        return found[0]
+    if not found and stem in row.cells:
         raise ChebgravError(
-            f"{row.path} needs exactly one column for {what}, among {', '.join(factors)}; "
-            f"it has {', '.join(row.cells)}"
+            f"{row.path} does not state the unit of {stem}: head the columns x_km, y_km, z_km and gm_km3_s2 "
+            '(or x_m ... gm_m3_s2), or give unit = "km" or "m"'
         )
-    return found[0], factors[found[0]]
-
-
-def headings(name: str, bare: float, suffix: str = "", power: int = 1) -> dict[str, float]:
-    """The headings of a quantity in metres or km to some `power`, each with its factor to SI."""
-    with_units = {f"{name}_{unit}{suffix}": size**power for unit, size in METRES.items()}
-    return {**with_units, name: bare**power}
+    names = " or ".join(stem + ending for ending in endings if ending.isascii() and "_3" not in ending)
+    raise ChebgravError(f"{row.path} needs one column {names}; it has {', '.join(row.cells)}")
 
 
 def _stated_radius(path: PathLike) -> float | None:
@@ -46,19 +53,20 @@ def _stated_radius(path: PathLike) -> float | None:
     return None
 
 
-def read_mascons(path: PathLike, unit: str, radius: float | None) -> Mascons:
+def read_mascons(path: PathLike, unit: str | None, radius: float | None) -> Mascons:
     """The masses of a file. `radius` replaces the one that it states."""
-    bare = METRES[checks.choice("unit", unit, METRES)]
+    if unit is not None:
+        checks.choice("unit", unit, _METRES)
     rows = read_csv(path, ("x", "y", "z", "gm", "mass"), headerless=("x", "y", "z", "gm"), limit=_SIZE_LIMIT)
     first = next(rows, None)
     if first is None:
         raise ChebgravError(f"{path} has no masses")
-    sizes = (
-        headings("gm", bare, "3_s2", 3) | headings("gm", bare, "³_s²", 3) | headings("gm", bare, "_3_s_2", 3)
-    )
-    if not any(name.partition("_")[0] == "gm" for name in first.cells):
-        sizes |= dict.fromkeys(("mass_kg", "mass"), GRAVITATIONAL_CONSTANT)
-    columns = [*(find_column(first, a, headings(a, bare)) for a in "xyz"), find_column(first, "GM", sizes)]
+    columns = [_column(first, axis, _lengths(unit)) for axis in "xyz"]
+    stems = {name.partition("_")[0] for name in first.cells}
+    if "mass" in stems and "gm" not in stems:
+        columns.append(_column(first, "mass", dict.fromkeys(("_kg", ""), GRAVITATIONAL_CONSTANT)))
+    else:
+        columns.append(_column(first, "gm", _gms(unit)))
     kept = islice(chain([first], rows), MAX_MASSES + 1)
     values = np.array([[row.number(name) * factor for name, factor in columns] for row in kept])
     radius = _stated_radius(path) if radius is None and as_path(path).is_file() else radius

@@ -29,3 +29,44 @@ def shell():
         return np.vstack([[0, 0, low], [0, 0, -low], points])
 
     return make
+
+
+@pytest.fixture(scope="session")
+def four_mass_radii():
+    """four_mass_radii(times) is (radius, radial rate) at each time on the orbit of data/four_mass.toml.
+
+    It uses nothing of chebgrav: 30 digits, and the midpoint rule with Richardson extrapolation.
+    """
+    mp = pytest.importorskip("mpmath")
+
+    def slope(t, y):
+        turn = mp.radians(mp.mpf("35.755")) + mp.mpf("7.292115e-5") * t
+        line, up = np.array([mp.cos(turn), mp.sin(turn), 0]), np.array([0, 0, 1])
+        arms = [place - y[:3] for place in (65_000 * line, 100_000 * up, -130_000 * line, -100_000 * up)]
+        return np.concatenate([y[3:], sum(d * (398600441800000 // 4 / mp.sqrt(d @ d) ** 3) for d in arms)])
+
+    def step(t, y, length):
+        row = []
+        for level in range(1, 9):
+            h = length / (2 * level)
+            before, now = y, y + slope(t, y) * h
+            for i in range(1, 2 * level):
+                before, now = now, before + slope(t + i * h, now) * (2 * h)
+            above, row = row, [now]
+            for k, coarse in enumerate(above, 1):
+                row.append(row[-1] + (row[-1] - coarse) / ((mp.mpf(level) / (level - k)) ** 2 - 1))
+        return row[-1]
+
+    def radii(times):
+        with mp.workdps(30):
+            t, found = mp.mpf(0), []
+            y = np.array([mp.mpf(v) for v in ("6578137", 0, 0, 0, "5974.368", "5013.090")])
+            for end in times:
+                length = (end - t) / 4
+                for _ in range(4):
+                    t, y = t + length, step(t, y, length)
+                radius = mp.sqrt(y[:3] @ y[:3])
+                found.append([float(radius), float(y[:3] @ y[3:] / radius)])
+            return np.array(found)
+
+    return radii

@@ -1,0 +1,189 @@
+"""`fit_mascons`: masses, their positions or a model's parameters, from observed orbits."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError, warn
+from chebgrav.field import Floats
+from chebgrav.fitting.least_squares import MAX_ITERATIONS, Solution
+from chebgrav.fitting.result import STATE, Residuals
+from chebgrav.mascons.arcs import observed_arcs
+from chebgrav.mascons.constraints import Constraints, natural_scales
+from chebgrav.mascons.field import Mascons, known_parameter
+from chebgrav.mascons.problem import Problem
+from chebgrav.mascons.result import MasconFit, listed
+from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.state import State
+from chebgrav.progress import progress_bar
+
+MAX_PARAMETERS = 2000
+_MOST_PARTIALS = 10**8  # measured values times parameters
+_MISFIT = 0.01  # of the orbit's radius: residuals this large mean that it is not the observed orbit
+_ALIKE = 0.9  # a correlation worth naming
+
+
+def parameter_groups(mascons: Mascons) -> dict[str, list[str]]:
+    """The parameters that "masses" and "positions" stand for. In the few-mass models gm only scales the shares."""
+    masses, positions = [], []
+    for name in mascons.parameters:
+        if name != "gm":
+            (masses if name.rstrip("0123456789") in ("gm", "m", "k") else positions).append(name)
+    return {"masses": masses, "positions": positions}
+
+
+def _chosen(mascons: Mascons, estimate: Iterable[str] | str) -> tuple[list[str], bool]:
+    """The masses' parameters to estimate, in their own order, and whether the states are wanted too."""
+    groups, wanted = parameter_groups(mascons), set()
+    valid = dict.fromkeys([*groups, "state", *mascons.parameters])
+    for name in estimate if isinstance(estimate, Iterable) and not isinstance(estimate, str) else [estimate]:
+        wanted.update(groups.get(known_parameter(name, valid), [name]))
+    names = [name for name in mascons.parameters if name in wanted]
+    if not 0 < len(names) <= MAX_PARAMETERS:
+        raise ChebgravError(
+            f"estimate must name from 1 to {MAX_PARAMETERS:,} parameters of the masses; it names {len(names):,}"
+        )
+    return names, "state" in wanted
+
+
+def _prior_sigmas(prior: Any, mascons: Mascons, names: list[str], states: list[str]) -> Floats:
+    """The a priori sigma of every parameter, infinite where there is none."""
+    if not isinstance(prior, Mapping):
+        raise ChebgravError(f"prior must map parameters to a priori sigmas; got {checks.shown(prior)}")
+    groups = parameter_groups(mascons)
+    groups["start_position"] = [name for at, name in enumerate(states) if at % 6 < 3]
+    groups["start_velocity"] = [name for at, name in enumerate(states) if at % 6 >= 3]
+    sigmas = dict.fromkeys(names + states, math.inf)
+    for key in sorted(prior, key=lambda key: key not in groups):  # a name overrides its group
+        members = [name for name in groups.get(key, [key]) if name in sigmas]
+        if not members:
+            raise ChebgravError(
+                f"{checks.shown(key)} has an a priori sigma, but is not among the estimated parameters"
+            )
+        sigmas |= dict.fromkeys(
+            members, checks.number(f"the a priori sigma of {key}", prior[key], 1e-30, 1e30)
+        )
+    return np.array(list(sigmas.values()))
+
+
+def _weakness(result: MasconFit, names: Sequence[str], prior: Floats) -> str:
+    """What to say if some parameter without an a priori value is less certain than its own natural size."""
+    sigmas = np.sqrt(np.diag(result.covariance))[: len(names)]
+    excess = np.where(np.isfinite(prior[: len(names)]), 0, sigmas / natural_scales(result.mascons, names))
+    if excess.max() <= 1:
+        return ""
+    alike = np.abs(result.correlation[excess > 1]).max(axis=0) > _ALIKE
+    together = list(compress(result.parameters, alike))
+    worst = names[int(excess.argmax())]
+    return (
+        f"the observations {'cannot separate' if len(together) > 1 else 'hardly depend on'} {listed(together)}: "
+        f"{worst} is {result.parameters[worst]:.4g} ± {result.sigmas[worst]:.2g} in SI units. The orbits may "
+        "still be matched. Estimate fewer parameters, give a priori sigmas or constraints, or add lower orbits"
+    )
+
+
+def _judged(result: MasconFit, problem: Problem) -> MasconFit:
+    """`result` with a verdict on its residuals and its covariance, which is also given as a warning."""
+    start = result.states[0]
+    if result.rms > _MISFIT * math.hypot(*(start.position if result.rms_unit == "m" else start.velocity)):
+        message = (
+            f"the fit diverged: the best masses found miss by {result.rms:.3g} {result.rms_unit} RMS. "
+            "Check the start, the body's rotation and the units, or use more masses"
+        )
+        result = replace(result, converged=False, message=message)
+    if not result.converged:
+        warn(result.message)
+    elif weakness := _weakness(result, problem.constraints.names, problem.prior):
+        warn(weakness)
+        return replace(result, message=f"{result.message}, but {weakness}")
+    return result
+
+
+def _result(problem: Problem, solution: Solution, forces: Forces, earlier: int) -> MasconFit:
+    (values, slope, mascons, orbits), arcs, column = solution.extra, problem.arcs, problem.column
+    covariance = slope @ solution.covariance @ slope.T
+    seconds = np.concatenate(
+        [arc.column("seconds") + (arc.start.epoch - arcs[0].start.epoch) for arc in arcs]
+    )
+    shown = np.concatenate([arc.shown_residuals(orbit) for arc, orbit in zip(arcs, orbits, strict=True)])
+    leaning = np.diag(covariance) > (0.5 * problem.prior) ** 2
+    return MasconFit(
+        mascons=mascons,
+        forces=replace(forces, field=mascons),
+        states=tuple(orbit.forward.start for orbit in orbits),
+        parameters=dict(zip(problem.names, values.tolist(), strict=True)),
+        covariance=covariance,
+        residuals=Residuals(seconds, column("kind"), column("station"), shown, np.ones(len(shown), bool)),
+        weighted_rms=math.sqrt(np.mean((solution.residuals[: len(shown)] / column("sigma")) ** 2)),
+        condition=solution.condition,
+        from_prior=tuple(compress(problem.names, leaning)),
+        history=tuple(trial.weighted_rms for trial in solution.history),
+        converged=solution.converged,
+        message=solution.message
+        + (f", after {earlier} on parts of the orbit" if earlier and solution.converged else ""),
+    )
+
+
+def fit_mascons(
+    observations: Any,
+    forces: Forces,
+    start: State | Sequence[State | None] | None = None,
+    *,
+    estimate: Iterable[str] | str = "masses",
+    total_gm: float | None = None,
+    center_of_mass: ArrayLike | None = None,
+    prior: Mapping[str, float] | None = None,
+    sigma: float | None = None,
+    integrator: Integrator | str = "auto",
+    max_iterations: int = 100,
+    progress: bool | None = None,
+) -> MasconFit:
+    """Improve the Mascons of `forces` until their orbit matches the observations: one set, or a list of sets.
+
+    start: the orbit's state. Positions need none, and it is then estimated too. A list of starts means
+        several arcs, with an item of `observations` for each; a spinning body is aligned at the first start.
+    estimate: "masses", "positions", "state", or any names of `forces.field.parameters`.
+    total_gm, center_of_mass: values that the masses must keep exactly.
+    prior: a priori sigmas about the first guess, by name or for "masses", "positions", "start_position" and
+        "start_velocity".
+    sigma: metres, in place of the observations' own for positions, ranges and radii. Where no sigma and no
+        prior is known, the covariance is scaled by the residuals.
+
+    Parameters that the observations cannot separate at all are an error, and those that they barely separate
+    give a warning. So does divergence, with a result whose `converged` is False.
+    """
+    guess = getattr(forces, "field", None)
+    if not (isinstance(forces, Forces) and isinstance(guess, Mascons)):
+        raise ChebgravError(
+            f"forces must be Forces(mascons, body=...), with the first guess; got {type(guess or forces).__name__}"
+        )
+    max_iterations = checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
+    names, with_states = _chosen(guess, estimate)
+    constraints = Constraints(guess, names, total_gm, center_of_mass)
+    arcs = observed_arcs(observations, start, with_states, forces, sigma, integrator)
+    free = {f"start {at + 1} " if len(arcs) > 1 else "start ": arc for at, arc in enumerate(arcs) if arc.free}
+    states = [label + axis for label in free for axis in STATE]
+    vectors, values = [arc.start.vector for arc in free.values()], guess.parameters
+    problem = Problem(
+        arcs,
+        constraints,
+        names + states,
+        np.concatenate([[values[name] for name in names], *vectors]),
+        _prior_sigmas({} if prior is None else prior, guess, names, states),
+    )
+    if (measured := len(problem.column("kind"))) * len(problem.names) > _MOST_PARTIALS:
+        raise ChebgravError(
+            f"{measured:,} measured values times {len(problem.names):,} parameters is over the limit of "
+            f"{_MOST_PARTIALS:,}; thin the observations"
+        )
+    with progress_bar("Fitting the masses", max_iterations, progress) as advance:
+        first, earlier = problem.approach(np.concatenate([constraints.start, *vectors]), lambda: advance(0.2))
+        solution = problem.solve(first, max_iterations, lambda: advance(1))
+    return _judged(_result(problem, solution, forces, earlier), problem)
