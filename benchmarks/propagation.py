@@ -127,9 +127,11 @@ def main():
     row("  peak memory, by default and with memory=0", " and ".join(f"{peak / 1e6:.0f} MB" for peak in peaks))
 
     members = list(itertools.islice(others, 100))
-    one, two = in_turn(
-        *(lambda n=n: cg.propagate(members, DAY, gravity, threads=n) for n in (1, 2)), rounds=3
-    )
+
+    def ensemble(threads):
+        return [orbit.final for orbit in cg.propagate(members, DAY, gravity, threads=threads)]
+
+    one, two = in_turn(lambda: ensemble(1), lambda: ensemble(2), rounds=3)
     row("100 orbits, two threads against one", f"{duration(two)}, {one / two:.2f}x", "1.8x", one / two >= 1.8)
 
 

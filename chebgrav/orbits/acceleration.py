@@ -14,7 +14,6 @@ from chebgrav.compiled import (
     GRADIENT,
     OK,
     OUTPUTS,
-    PREFETCH,
     evaluate,
     floats_at,
     ints_at,
@@ -258,11 +257,6 @@ def _accelerate(address: int, t: float, key: int, y_address: int, out_address: i
     setting.nearest, setting.farthest = min(setting.nearest, length(r)), max(setting.farthest, length(r))
 
     values, level = stack_floats(OUTPUTS), GRADIENT if columns > 1 else ACCELERATION
-    if setting.step:
-        # A table fetches the next step's cell while this step is worked out.
-        h, moving = setting.step, plus(v, -setting.rate, cross(turn[2], r))
-        soon = times(turn, plus(plus(r, h, moving), h * h / 2, point_mass(setting.gm, r)))
-        evaluate(handle, soon[0], soon[1], soon[2], PREFETCH, values)
     ints_at(handle)[layout.POINT_KEY], floats_at(handle)[layout.POINT_TIME] = key, t
     setting.evaluations += 1
     status = _call_field(setting, 0, handle, fixed, level, values)

@@ -21,6 +21,7 @@ DEFAULT_TOLERANCE = 1e-15
 
 _MOST_ECCENTRIC = 0.25  # beyond this a step that suits the periapsis is wasted on the rest of the orbit
 _STRONGEST_TIDE = 1e-3  # of a third body against the central pull, beyond which the orbit is no ellipse
+_NEAREST_REACH = 0.5  # apoapsis over a third body's distance, beyond which they may meet
 _STEP_ANGLE = 0.03  # radians of a circular orbit in one step, for a smooth field
 _ROUGHNESS = (
     5e-7  # measured on Earth, Moon and Mars orbits: under 0.5 mm a day here, several mm at 20 times this
@@ -124,11 +125,11 @@ def _is_steady(start: State, forces: Forces, conic: Conic) -> bool:
     if not forces.third_bodies or apoapsis < 3 * surface_radius(forces):
         return True
     sky = Sky(forces.body, start.epoch, np.zeros(()), forces.ephemeris)
-    return all(
-        third.body.gm / forces.field.gm * (apoapsis / math.hypot(*sky.position(third.body))) ** 3
-        < _STRONGEST_TIDE
-        for third in forces.third_bodies
-    )
+    for third in forces.third_bodies:
+        reach = apoapsis / math.hypot(*sky.position(third.body))
+        if reach > _NEAREST_REACH or third.body.gm / forces.field.gm * reach**3 > _STRONGEST_TIDE:
+            return False
+    return True
 
 
 def as_integrator(integrator: Integrator | str) -> Integrator:

@@ -51,6 +51,7 @@ class Legs:
     problem: Problem
     stepper: Stepper
     legs: Sequence[Leg]
+    ends: tuple[Floats, Floats]  # the first and last integrated vectors, which need no leg's records
 
     def records(self, index: int) -> Floats:
         """A leg's records, computed again, to the same bits, if they were not kept."""
@@ -62,16 +63,19 @@ class Legs:
     def sample(self, seconds: Floats, columns: int) -> Floats:
         """The first `columns` columns at times (n,), as [time, position or velocity, entry]."""
         out = np.empty((len(seconds), 2, 3 * columns))
-        owners = np.searchsorted([abs(leg.end) for leg in self.legs[:-1]], abs(seconds))
+        first, last = seconds == 0, seconds == (self.legs[-1].end if self.legs else 0)
+        out[first], out[last] = (y.reshape(2, -1)[:, : 3 * columns] for y in self.ends)
+        inner = np.flatnonzero(~(first | last))
+        if not len(inner):
+            return out
+        owners = np.searchsorted([abs(leg.end) for leg in self.legs[:-1]], abs(seconds[inner]))
         order = np.argsort(owners, kind="stable")
         edges = np.searchsorted(owners[order], np.arange(len(self.legs) + 1))
         for index in np.flatnonzero(np.diff(edges)).tolist():
-            rows = order[edges[index] : edges[index + 1]]
+            rows = inner[order[edges[index] : edges[index + 1]]]
             part = np.empty((len(rows), *out.shape[1:]))
             self.stepper.sample(self.legs[index].start, self.records(index), seconds[rows], part)
             out[rows] = part
-        if not seconds.all():
-            out[seconds == 0] = self.problem.initial().reshape(2, -1)[:, : 3 * columns]
         return out
 
 

@@ -115,6 +115,9 @@ def _fly(
         checkpoint, reached = following, end
         evaluations = int(max(fewest, min(most, _LEG_SECONDS / (pace + 1e-12))))
     dynamics.settle()
+    last = y0.copy()
+    if reached:
+        stepper.sample(legs[-1].start, records, np.array([reached]), last.reshape(1, 2, -1))
     return Trajectory(
         problem.start,
         problem.forces,
@@ -124,7 +127,7 @@ def _fly(
         tuple(problem.parameters),
         int(setting["evaluations"]),
         (float(setting["nearest"]), float(setting["farthest"])),
-        Legs(problem, stepper, legs),
+        Legs(problem, stepper, legs, (y0, last)),
     )
 
 

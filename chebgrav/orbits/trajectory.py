@@ -43,7 +43,8 @@ class Trajectory:
     @cached_property
     def final(self) -> State:
         """The state at the end, or at the impact."""
-        return self.at(self.duration)
+        position, velocity = self._output.ends[1].reshape(2, -1)[:, :3]
+        return State(self.start.epoch + self.duration, position, velocity)
 
     def _seconds(self, seconds: ArrayLike) -> Floats:
         times = as_seconds(seconds)

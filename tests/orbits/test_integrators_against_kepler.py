@@ -1,3 +1,4 @@
+import erfa
 import numpy as np
 import pytest
 from scipy.optimize import newton
@@ -114,3 +115,14 @@ def test_replayed_steps_give_the_same_bits(earth, circling):
     assert again.evaluations <= min(orbit.evaluations, orbit.replay().points(DAY))
     with pytest.raises(cg.ChebgravError, match="steps to replay"):
         cg.propagate(start, -DAY, forces, integrator=orbit.replay())
+
+
+def test_an_orbit_of_the_sun_that_meets_the_earth_takes_adaptive_steps_and_hits_it():
+    sun = cg.Harmonics(cg.Model(cg.SUN.gm, cg.SUN.radius, [[1.0]], [[0.0]]))
+    earth = erfa.epv00(*cg.Epoch(EPOCH).julian("TT"))[0]
+    offset = np.array([0, 0, 1e8])
+    start = cg.State(EPOCH, erfa.DAU * earth["p"] + offset, erfa.DAU / DAY * earth["v"] - offset / 1e5)
+    with pytest.warns(cg.ChebgravWarning, match="hits earth"):
+        orbit = cg.propagate(start, 30 * DAY, cg.Forces(sun, cg.SUN, third_bodies=["earth", "moon"]))
+    assert orbit.integrator.method == "dop853"
+    assert orbit.duration < DAY

@@ -46,6 +46,14 @@ def test_output_that_was_not_kept_comes_back_bit_for_bit(earth, circling, method
     assert np.array_equal(kept.replay().steps, dropped.replay().steps)
 
 
+def test_the_ends_of_an_orbit_are_never_computed_again(table, circling, monkeypatch):
+    orbit = cg.propagate(circling(5e5), DAY, cg.Forces(table, cg.EARTH), stm=True, memory=0)
+    just_before = orbit.partials(DAY - 1e-9)
+    monkeypatch.setattr(table, "handle", None)
+    assert orbit.at(DAY) == orbit.final
+    assert np.allclose(orbit.stm(), just_before)
+
+
 def test_memory_does_not_follow_the_duration(table, circling):
     forces = cg.Forces(table, cg.Body.spinning(7e-5))
     cg.propagate(circling(5e5), 60, forces)
