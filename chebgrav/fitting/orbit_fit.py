@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +14,15 @@ from chebgrav.field import Floats
 from chebgrav.fitting.arc import Propagator
 from chebgrav.fitting.first_guess import first_guess
 from chebgrav.fitting.force_file import ForceFile
-from chebgrav.fitting.least_squares import Linearization, Solution, solve
+from chebgrav.fitting.least_squares import Solution, solve
 from chebgrav.fitting.linear import Editing, Prior
 from chebgrav.fitting.measurements import AXES, Measurements, as_sets
 from chebgrav.fitting.observations import Observations, Positions, Tracking
+from chebgrav.fitting.orbit_problem import OrbitProblem
 from chebgrav.fitting.parameters import parameter_names, prior_covariance
-from chebgrav.fitting.result import BIAS, FitResult, Iteration, Residuals, overall_rms
+from chebgrav.fitting.replay import low_part
+from chebgrav.fitting.result import FitResult, Residuals, overall_rms
+from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.forces import PARAMETERS, Forces
 from chebgrav.orbits.integrators import Integrator
 from chebgrav.orbits.state import State
@@ -26,6 +31,10 @@ from chebgrav.orbits.time import Epoch
 _FAMILIES = {"position": AXES, "range": ("range",), "range_rate": ("range_rate",)}
 _ROUNDING = 1e-11  # of the radius, in an orbit of _REVOLUTIONS; it grows as their number to the power 1.5
 _REVOLUTIONS = 15
+_NEAR = 1e-5  # of the radius
+_PASS_RATE = 10  # how much faster than the orbit a station's line of sight can turn
+_COSTLY_DEGREE = 80
+_HIGHEST_CHEAP_DEGREE = 60
 _MISFIT = 0.01  # of the radius or the speed: residuals this large mean that the orbit is not the observed one
 _UNDETERMINED = 0.1  # of the radius, as a standard deviation
 _VAGUEST_COEFFICIENT = 1000.0  # the same for cd and cr
@@ -62,6 +71,21 @@ def _weigh(measurements: Measurements, sigma: float | Mapping[str, float] | None
         rows = np.isin(measurements.kind, _FAMILIES[checks.choice("a kind of sigma", family, _FAMILIES)])
         measurements.sigma[rows] = checks.number("sigma", value, 1e-12, 1e12)
         measurements.sigma_known[rows] = True
+
+
+def _resolutions(measurements: Measurements, start: State, gm: float) -> tuple[Floats, Floats]:
+    """For each row, the change that rounding can make, and the one within which an orbit counts as near."""
+    radius = max(math.hypot(*start.position), 1e-3)
+    rate = math.sqrt(gm / radius**3)
+    revolutions = rate * max(map(abs, measurements.span)) / math.tau
+    size = radius * np.where(measurements.kind == "range_rate", _PASS_RATE * rate, 1.0)
+    return _ROUNDING * size * max(1.0, revolutions / _REVOLUTIONS) ** 1.5, _NEAR * size
+
+
+def _editing(measurements: Measurements, limit: float, noise: Floats) -> Editing:
+    family = (measurements.kind == "range") + 2 * (measurements.kind == "range_rate")
+    floor = np.where(measurements.sigma_known, measurements.sigma, 10 * noise)
+    return Editing(limit, floor, measurements.group, family)
 
 
 def _verdict(
@@ -127,13 +151,9 @@ def fit(
             raise ChebgravError(f"{name} must be a {kind.__name__}; got {checks.shown(value)}")
     measurements = Measurements(sets, forces.body, start.epoch if start else _epoch(sets, forces))
     _weigh(measurements, sigma)
-    ranging = np.where(measurements.kind == "range", measurements.station, "")
-    stations = np.unique(ranging[measurements.kind == "range"]).tolist()
+    stations = np.unique(measurements.station[measurements.kind == "range"]).tolist()
     names = parameter_names(estimate, stations)
-    dynamic = [name for name in names if name in PARAMETERS]
-    biased = np.array([ranging == name.removeprefix(BIAS) for name in names[6 + len(dynamic) :]], float)
-    biased = biased.reshape(-1, len(ranging)).T
-    known = [*map(forces.parameter, dynamic), *[0.0] * biased.shape[1]]
+    known = [forces.parameter(name) if name in PARAMETERS else 0.0 for name in names[6:]]
     covariance = prior_covariance(prior, names, stations)
     if start is None and np.isfinite(np.diag(covariance)[:6]).any():
         raise ChebgravError("an a priori covariance of the state needs the a priori state: give start")
@@ -141,58 +161,33 @@ def fit(
     _warn_of_jumps(sets)
     start, spent = (start, 0) if start else starting_state(sets, forces)
 
-    propagator = Propagator(measurements.span, integrator, force_file)
-    epoch, counts, seen = start.epoch, [propagator.counts()], list[Floats | None]()
-
-    def model(x: Floats) -> Linearization:
-        seen.append(None)
-        try:
-            now = forces.with_parameters(dict(zip(dynamic, x[6:], strict=False)))
-            arc = propagator.fly(State(epoch, x[:3], x[3:6]), now, dynamic)
-        finally:
-            counts.append(propagator.counts())
-        residuals, jacobian = measurements.linearize(arc)
-        seen[-1] = residuals = residuals - biased @ x[6 + len(dynamic) :]
-        return Linearization(residuals, np.hstack([jacobian, biased]), arc)
-
-    radius = math.hypot(*start.position)
-    rate = math.sqrt(forces.field.gm / radius**3) if radius else 0.0
-    revolutions = rate * max(map(abs, measurements.span)) / math.tau
-    resolution = _ROUNDING * radius * max(1.0, revolutions / _REVOLUTIONS) ** 1.5
-    resolutions = resolution * np.where(measurements.kind == "range_rate", 10 * rate, 1.0)
-    family = sum(index * np.isin(measurements.kind, kinds) for index, kinds in enumerate(_FAMILIES.values()))
-    floor = np.where(measurements.sigma_known, measurements.sigma, 10 * resolutions)
-    first = np.concatenate([start.vector, known])
-    solution = solve(
-        model,
-        first,
+    guess = np.concatenate([start.vector, known])
+    noise, near = _resolutions(measurements, start, forces.field.gm)
+    correct = partial(
+        solve,
         names=names,
         sigma=measurements.sigma,
         relative=not measurements.sigma_known.any(),
-        prior=Prior(first, covariance),
-        editing=None if limit is None else Editing(limit, floor, measurements.group, np.asarray(family)),
-        resolution=resolutions,
+        prior=Prior(guess, covariance),
+        editing=None if limit is None else _editing(measurements, limit, noise),
         max_iterations=max_iterations,
     )
+    first = problem = OrbitProblem(
+        measurements, start.epoch, forces, names, Propagator(measurements.span, integrator, force_file)
+    )
+    if isinstance(field := forces.field, Harmonics) and field.model.degree >= _COSTLY_DEGREE:
+        # The high terms would be wasted on an orbit that is still kilometres off.
+        cheap = replace(forces, field=low_part(field, min(field.model.degree // 3, _HIGHEST_CHEAP_DEGREE)))
+        first = OrbitProblem(
+            measurements, start.epoch, cheap, names, Propagator(measurements.span, integrator)
+        )
+        guess = correct(first, guess, resolution=near).parameters
+    solution = correct(problem, guess, resolution=noise)
 
-    assert seen[0] is not None
-    converged, message = _verdict(solution, names, measurements, start, seen[0])
+    converged, message = _verdict(solution, names, measurements, start, first.first_residuals)
     if not converged:
         warn(message)
-    everything = np.ones(len(ranging), bool)
-    history = tuple(
-        Iteration(
-            math.inf if residuals is None else overall_rms(measurements.kind, residuals, everything)[0],
-            trial.weighted_rms,
-            trial.correction,
-            trial.edited,
-            trial.accepted,
-            *work,
-        )
-        for trial, residuals, work in zip(
-            solution.history, seen, np.diff(counts, axis=0).tolist(), strict=True
-        )
-    )
+    history = problem.history(solution)
     arc, used = solution.extra, solution.used
     shown = measurements.shown(arc, solution.residuals)
     return FitResult(
@@ -207,6 +202,6 @@ def fit(
         history=history,
         converged=converged,
         message=message,
-        field_evaluations=spent + counts[-1][2],
+        field_evaluations=spent + sum(iteration.field_evaluations for iteration in history),
         force_file=force_file,
     )

@@ -108,7 +108,7 @@ class FitResult:
 
     @property
     def iterations(self) -> int:
-        """Propagations over the whole arc, the first and the last included."""
+        """Propagations of the whole arc in the whole field, the first and the last included."""
         return len(self.history)
 
     @property

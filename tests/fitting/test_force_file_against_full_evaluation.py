@@ -47,6 +47,14 @@ def test_the_experiment_of_the_paper(earth, truth, wrong, integrator, tabulated)
     assert reused.forces.field is forces.field
 
 
+def test_a_costly_field_is_evaluated_once_along_the_orbit_however_bad_the_start(earth, truth):
+    tracking = cg.simulate_tracking(cg.propagate(truth, 43200, earth(120)), noise=(0.05, 1e-4))
+    file, start = cg.ForceFile(), cg.State(truth.epoch, truth.position + 2e3, truth.velocity)
+    result = cg.fit(tracking, earth(120), start, force_file=file)
+    assert result.field_evaluations == file.points
+    assert np.linalg.norm(result.state.position - truth.position) < 0.1
+
+
 def test_the_error_is_second_order_in_the_offset(earth, truth):
     errors = []
     for offset in (1000.0, 4000.0):

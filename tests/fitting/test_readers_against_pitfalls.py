@@ -235,6 +235,7 @@ def test_the_example_tracking_is_the_same_in_tdm_and_csv():
         "2020/06/01 00:00:37;7000000;0;0\n2020/06/01 00:01:37,0;7000500,0;1000;2000\n",
         "date\ttime\tz_km\ty_km\tx_km\r\n"
         "2020-06-01\t0:00\t0\t0\t7000\r\n2020-06-01\t0:01\t2\t1\t7000.5\r\n".encode("utf-16"),
+        "time,x_km,y_km,z_km\n1 Jun 2020 00:00:00.000,7000,0,0\n01.06.2020 00:01,7000.5,1,2\n",
         gzip.compress(
             b"epoch,x_km,y_km,z_km\n2020-06-01T00:00:18 GPS,7e3,0,0\n2020-153T00:01:00Z,7000.5,1,2"
         ),

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -31,6 +32,8 @@ _KNOWN = ("time", "epoch", "x", "y", "z", "station", "range")
 _SAME_PLACE = 1e-3  # m
 
 _YEAR_FIRST = re.compile(r"(\d{4})[/.](\d\d?)[/.](\d\d?)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DAY_FIRST = re.compile(rf"(\d\d?)(?:\.(\d\d?)\.|[- ]({'|'.join(_MONTHS)})[- ])(\d{{4}})", re.I | re.ASCII)
 _ENDING = re.compile(r"(.*\d:\d\d(?:[.,]\d*)?)\s*(?:([A-Za-z]+)|\+00(?::?00)?)")
 
 
@@ -69,11 +72,19 @@ def _lacks(row: Row, needed: str) -> ChebgravError:
     return ChebgravError(f"{row.path} needs {needed}; its columns are {', '.join(row.cells)}")
 
 
+def _iso(text: str) -> str:
+    """The spellings of a date that have one meaning, as ISO 8601. 01/02/2024 is not among them."""
+    if found := _DAY_FIRST.match(text):
+        month = found[2] or _MONTHS.index(found[3].lower()) + 1
+        text = f"{found[4]}-{month}-{found[1]}{text[found.end() :]}"
+    return _YEAR_FIRST.sub(r"\1-\2-\3", text).replace(",", ".")
+
+
 def row_times(rows: Sequence[Row], settings: Settings) -> tuple[Any, Floats]:
     """The scale is the option's, or else the cell's, the scale column's, the heading's, or UTC."""
     headings = [name for name in rows[0].cells if name.startswith(_TIMES)]
-    dated = [name for name in headings if re.match(r"\D?\d+[-/.]\d+[-/.T ]", rows[0].cells[name] + " ")]
-    if not (dated := [name for name in dated if not _is_decimal(rows[0].cells[name])] or headings):
+    dated = [name for name in headings if re.match(r"\d{4}-\d", _iso(rows[0].cells[name]))] or headings
+    if not dated:
         raise _lacks(rows[0], "a column 'time' with times such as 2024-01-31T12:00:00")
     name = dated[0]
     clock = next((other for other in headings if re.match(r"\d\d?:\d\d", rows[0].cells[other])), None)
@@ -85,13 +96,8 @@ def row_times(rows: Sequence[Row], settings: Settings) -> tuple[Any, Floats]:
         scale = row.cells.get("scale") or row.cells.get("time_scale") or default
         if found := _ENDING.fullmatch(text[:100]):
             text, scale = found[1], "UTC" if found[2] in (None, "Z", "z") else found[2]
-        text = _YEAR_FIRST.sub(r"\1-\2-\3", text).replace(",", ".")
-        times.add(row.line, text, settings.scale or scale)
+        times.add(row.line, _iso(text), settings.scale or scale)
     return times.resolve()
-
-
-def _is_decimal(text: str) -> bool:
-    return re.fullmatch(r"-?\d+\.\d+", text) is not None
 
 
 def row_sigmas(rows: Sequence[Row], column: Column | None) -> Floats:
@@ -107,7 +113,7 @@ def _positions(rows: Sequence[Row], settings: Settings, name: str) -> Positions:
         raise _lacks(rows[0], "the columns x_km, y_km and z_km, or station and range_km")
     frames = {row.cells.get("frame", "").upper() for row in rows} - {""}
     if len(frames) > 1 and not settings.frame:
-        raise ChebgravError(f"{rows[0].path} mixes the frames {', '.join(sorted(frames))}")
+        raise ChebgravError(f"{rows[0].path} mixes the frames {', '.join(map(shown, sorted(frames)))}")
     sigmas: list[Column | None] = [*_triple(rows[0], LENGTH, "sigma_")] or [
         find_column(rows[0], LENGTH, "sigma")
     ]
@@ -131,7 +137,8 @@ def _places(rows: Sequence[Row], label: str) -> dict[str, Floats] | None:
         return None
     stations: dict[str, Floats] = {}
     for row in rows:
-        name = row.cells[label]
+        if not (name := unicodedata.normalize("NFC", row.cells[label])):
+            raise row.error("the station has no name")
         if name in stations and not any(row.cells[column.name] for column in columns):
             continue
         place = np.array([column.of(row) for column in columns])

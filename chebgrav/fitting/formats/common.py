@@ -1,5 +1,6 @@
 """What the readers share: their settings, the times of a file's rows, and the choice of satellite."""
 
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -102,11 +103,15 @@ def number(path: PathLike, line: int, text: str) -> float:
     return value
 
 
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def choose_satellite(path: PathLike, held: Collection[str], wanted: str | None) -> str:
     """The one of a file's satellites that the user means."""
     if not held:
         raise ChebgravError(f"{path} holds no observations")
-    matches = [name for name in held if wanted is None or name.casefold() == wanted.casefold()]
+    matches = [name for name in held if wanted is None or _plain(name) == _plain(wanted)]
     if len(matches) == 1:
         return matches[0]
     names = ", ".join(list(held)[:200]) + (", ..." if len(held) > 200 else "")
@@ -116,10 +121,10 @@ def choose_satellite(path: PathLike, held: Collection[str], wanted: str | None) 
 
 
 def find_station(name: str, stations: Mapping[str, Floats]) -> str | None:
-    """The key of `stations` that `name` spells, in either case."""
+    """The key of `stations` that `name` spells, whatever its case and its Unicode form."""
     if name in stations:
         return name
-    return next((key for key in stations if key.casefold() == name.casefold()), None)
+    return next((key for key in stations if _plain(key) == _plain(name)), None)
 
 
 def unknown_station(name: str, stations: Mapping[str, Floats]) -> str:
