@@ -34,7 +34,7 @@ _MODULES = {
     "fitting.force_file": "ForceFile",
     "mascons.field": "Mascons",
     "mascons.raney": "TwoMass ThreeMass FourMass",
-    "mascons.arcs": "Arc Radii",
+    "mascons.radii": "Radii",
     "mascons.estimation": "fit_mascons",
     "reports.table_report": "TableReport",
     "reports.fit_report": "FitReport",
