@@ -96,12 +96,12 @@ def _refined(state: State, data: Positions, forces: Forces) -> tuple[State, int]
         )
 
     resolution = _RESOLUTION * math.hypot(*state.position)
-    editing = Editing(10.0, 100 * resolution, measurements.group) if len(data) > _CANDIDATES else None
+    editing = Editing(10.0, 100 * resolution, measurements.group, np.arange(3 * len(data)) % 3)
     x = solve(
         model,
         state.vector,
         names=STATE,
-        editing=editing,
+        editing=editing if len(data) > _CANDIDATES else None,
         tolerance=1.0,
         resolution=resolution,
         max_iterations=12,

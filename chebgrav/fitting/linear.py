@@ -13,6 +13,7 @@ from chebgrav.field import Floats
 _RANK_TOLERANCE = 1e-11  # singular values below this share of the largest are the partials' own error
 _SMALLEST_SCATTER = 1e-12  # of the variances, when those are only relative
 _WEIGHING_PASSES = 2
+_MOST_NAMED = 12
 _EDITING_PASSES = 12
 _MEDIAN_TO_SIGMA = 1.4826  # for the absolute values of normal deviates
 
@@ -203,10 +204,9 @@ class LinearProblem:
             return
         share = np.linalg.norm(self._blind, axis=0)
         culprits = [name for name, part in zip(names, share, strict=True) if part > 0.02 * share.max()]
-        if len(culprits) <= len(self._blind):
-            cause = f"the observations do not depend on {', '.join(culprits)}"
-        else:
-            cause = f"the observations cannot separate {', '.join(culprits)}"
+        verb = "do not depend on" if len(culprits) <= len(self._blind) else "cannot separate"
+        more = f" and {len(culprits) - _MOST_NAMED} more" if len(culprits) > _MOST_NAMED else ""
+        cause = f"the observations {verb} {', '.join(culprits[:_MOST_NAMED])}{more}"
         raise ChebgravError(
             f"unobservable: {cause}. Estimate fewer parameters, give a priori values or add observations"
         )

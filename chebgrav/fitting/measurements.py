@@ -46,7 +46,10 @@ def _length(a: Floats) -> Floats:
 def inertial_states(data: Positions, body: Body, epoch: Epoch) -> tuple[Floats, Floats, Floats | None]:
     """The seconds after `epoch`, and the positions and velocities in inertial axes."""
     if data.center and body.naif and data.center.lower() != body.name:
-        raise ChebgravError(f"the positions are about {data.center.title()}, but the forces are about {body}")
+        raise ChebgravError(
+            f"the positions are centred on {data.center}, but the field is that of {body}; "
+            "give the right model"
+        )
     seconds = data.seconds + (data.epoch - epoch)
     frame = str(data.frame).upper()
     if frame.startswith(("ITRF", "ECEF")) and body.naif and body.name != "earth":
@@ -58,41 +61,41 @@ def inertial_states(data: Positions, body: Body, epoch: Epoch) -> tuple[Floats, 
     return seconds, *to_gcrf(frame, epoch, seconds, data.positions, data.velocities)
 
 
+def _track_axes(vectors: Floats) -> Floats:
+    """Unit vectors along the radius, the track and the orbit's normal, (n, 3, 3)."""
+    normal = np.cross(vectors[:, :3], vectors[:, 3:])
+    axes = np.stack([vectors[:, :3], np.cross(normal, vectors[:, :3]), normal], axis=1)
+    return axes / np.linalg.norm(axes, axis=2, keepdims=True).clip(min=1e-300)
+
+
 class PositionModel:
-    """Three rows for each position: its inertial x, y and z."""
+    """Three rows for each position: radial, along-track and cross-track, each with a scatter of its own."""
 
     def __init__(self, data: Positions, body: Body, epoch: Epoch) -> None:
-        self._times, positions, _ = inertial_states(replace(data, velocities=None), body, epoch)
-        self.observed = positions.ravel()
+        self._times, self._positions, _ = inertial_states(replace(data, velocities=None), body, epoch)
+        self.observed = data.positions.ravel()
         self.sigma = data.sigma.ravel()
         self.seconds = np.repeat(self._times, 3)
         self.kind = np.tile(AXES, len(data))
         self.station = np.full(len(self.seconds), "")
         self.leads = self.kind == AXES[0]
         self.span = self._times[0], self._times[-1]
-        # Sigmas that differ by axis belong to the axes of the file, so the rows are turned into those.
+        # Sigmas that differ by axis belong to the axes of the file, so the rows follow those instead.
         self._turn = None
         if not np.array_equal(data.sigma, data.sigma[:, [1, 2, 0]], equal_nan=True):
             units = [Positions(data.epoch, data.seconds, axis, frame=data.frame) for axis in np.eye(3)]
             self._turn = np.stack([inertial_states(unit, body, epoch)[1] for unit in units], axis=1)
-            self.observed = data.positions.ravel()
-
-    def computed(self, orbit: Orbit) -> Floats:
-        positions = orbit.vectors(self._times)[:, :3, None]
-        return (positions if self._turn is None else self._turn @ positions).ravel()
 
     def linearize(self, orbit: Orbit) -> tuple[Floats, Floats]:
-        partials = orbit.partials(self._times)[:, :3]
-        partials = partials if self._turn is None else self._turn @ partials
-        return self.observed - self.computed(orbit), partials.reshape(len(self.observed), -1)
+        vectors = orbit.vectors(self._times)
+        axes = _track_axes(vectors) if self._turn is None else self._turn
+        residuals = axes @ (self._positions - vectors[:, :3])[..., None]
+        return residuals.ravel(), (axes @ orbit.partials(self._times)[:, :3]).reshape(len(self.observed), -1)
 
     def shown(self, orbit: Orbit, residuals: Floats) -> Floats:
-        """The residuals along the radius, the track and the orbit's normal."""
-        vectors = orbit.vectors(self._times)
-        normal = np.cross(vectors[:, :3], vectors[:, 3:])
-        axes = np.stack([vectors[:, :3], np.cross(normal, vectors[:, :3]), normal], axis=1)
-        axes /= np.linalg.norm(axes, axis=2, keepdims=True)
-        return ((axes if self._turn is None else axes @ self._turn.mT) @ residuals.reshape(-1, 3, 1)).ravel()
+        if self._turn is None:
+            return residuals
+        return (_track_axes(orbit.vectors(self._times)) @ self._turn.mT @ residuals.reshape(-1, 3, 1)).ravel()
 
 
 class TrackingModel:
@@ -222,7 +225,7 @@ class Measurements:
         return np.concatenate(residuals), np.concatenate(jacobians)
 
     def shown(self, orbit: Orbit, residuals: Floats) -> Floats:
-        """`residuals` as `kind` names them: those of positions turned to follow the orbit."""
+        """`residuals` as `kind` names them, even those of positions that were weighed in other axes."""
         parts = np.split(residuals, np.cumsum([len(model.observed) for model in self._models])[:-1])
         return np.concatenate(
             [model.shown(orbit, part) for model, part in zip(self._models, parts, strict=True)]

@@ -83,7 +83,7 @@ def _resolutions(measurements: Measurements, start: State, gm: float) -> tuple[F
 
 
 def _editing(measurements: Measurements, limit: float, noise: Floats) -> Editing:
-    family = (measurements.kind == "range") + 2 * (measurements.kind == "range_rate")
+    family = np.unique(measurements.kind, return_inverse=True)[1]
     floor = np.where(measurements.sigma_known, measurements.sigma, 10 * noise)
     return Editing(limit, floor, measurements.group, family)
 
@@ -95,7 +95,7 @@ def _verdict(
     radius, speed = math.hypot(*start.position), math.hypot(*start.velocity)
     rms, unit = overall_rms(measurements.kind, solution.residuals, solution.used)
     if rms > _MISFIT * (radius if unit == "m" else speed):
-        hint = "Check the starting state, the frame, the time scale and the units, and look for outliers"
+        hint = "Check the start, frame, time scale and units; look for outliers or fit a shorter arc"
         ranges = (measurements.kind == "range") & (measurements.observed != 0)
         if ranges.any() and abs(np.median(first[ranges] / measurements.observed[ranges]) - 0.5) < 0.1:
             hint = "The ranges are about twice those of the start: are they round trips (--round-trip)?"

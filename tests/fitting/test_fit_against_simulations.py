@@ -1,4 +1,6 @@
 import math
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -110,6 +112,17 @@ def test_outliers_are_edited_even_among_the_first_positions(earth, positions, tr
     assert miss(result, truth) < 0.15
 
 
+def test_editing_respects_a_scatter_that_differs_by_direction(earth, positions, truth):
+    normal = np.cross(truth.position, truth.velocity)
+    rng = np.random.default_rng(7)
+    noise = rng.normal(0, 0.01, (len(HOURS_3), 3)) + rng.normal(
+        0, 0.3, (len(HOURS_3), 1)
+    ) * normal / math.hypot(*normal)
+    noise[50] += 10
+    residuals = cg.fit(positions(truth, earth(4), HOURS_3, noise), earth(4), edit=5).residuals
+    assert set(residuals.seconds[~residuals.used]) == {HOURS_3[50]}
+
+
 def test_sigmas_by_axis_belong_to_the_frame_of_the_positions(earth, truth):
     orbit = cg.propagate(truth, HOURS_3[-1], earth(4))
     fixed = cg.EARTH.to_fixed(truth.epoch, HOURS_3, orbit.at(HOURS_3).position)[0]
@@ -170,6 +183,16 @@ def test_a_start_far_off_converges_by_step_control(earth, truth):
     assert result.converged
     assert result.history[0].rms > 1e5
     assert miss(result, truth) < 2
+
+
+def test_fits_on_threads_equal_a_serial_one_and_results_pickle(earth, positions, truth):
+    forces = earth(12)
+    data = positions(truth, forces, HOURS_3, np.random.default_rng(6).normal(size=(len(HOURS_3), 3)))
+    serial = pickle.loads(pickle.dumps(cg.fit(data, forces, force_file=cg.ForceFile())))
+    with ThreadPoolExecutor(4) as pool:
+        for result in pool.map(lambda _: cg.fit(data, forces, force_file=cg.ForceFile()), range(8)):
+            assert result.parameters == serial.parameters
+            assert result.orbit.final == serial.orbit.final
 
 
 def test_too_few_observations(earth, positions, truth):
@@ -237,7 +260,7 @@ def test_observations_that_do_not_suit_the_forces(earth, positions, truth):
     for observations, start, message in [
         ("orbit.sp3", None, "must come from read_observations"),
         (replace(data, positions=data.positions / 1e3), None, "inside the Earth; check their unit"),
-        (replace(data, center="MOON"), None, "about Moon, but the forces are about the Earth"),
+        (replace(data, center="MOON"), None, "centred on MOON, but the field is that of the Earth"),
         (replace(data, frame="RTN"), None, "frame must be one of"),
         (tracking, None, "need a starting state"),
         (replace(tracking, stations=in_km), truth, "not on the Earth"),
