@@ -1,5 +1,6 @@
 """The `chebgrav` entry point: finds the command, and turns errors and warnings into plain messages."""
 
+import io
 import os
 import sys
 import warnings
@@ -57,6 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     progress.announce_compilation = True
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # results hold signs such as ° that some locales lack
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
