@@ -116,10 +116,8 @@ class Measurement:
             self._measure(batch)
         caps = layout.first_cell[np.concatenate([layout.first_band[:-1], layout.first_band[1:] - 1])]
         self._measure(self._in_cells(caps[:, None], _grid(2, 3, 17)))
-        for count, grid in (
-            (min(self._budget // 600 + 1, 1000), _grid(9, 2, 2)),
-            (_CLOSER_LOOKS, _grid(9, 5, 5)),
-        ):
+        many = min(self._budget // 600 + 1, 1000)
+        for count, grid in ((many, _grid(9, 2, 2)), (_CLOSER_LOOKS, _grid(_ALTITUDE_BINS + 1, 3, 3))):
             self._measure(self._in_cells(np.argsort(-self._by_cell)[:count, None], grid))
 
     def sphere(self, altitude: float) -> Sphere:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from chebgrav import __version__, checks
 from chebgrav.errors import ChebgravError
+from chebgrav.tables.locations import replacing, reporting
 from chebgrav.text import PathLike, as_path, check_writable, write_text
 
 if TYPE_CHECKING:
@@ -82,13 +83,8 @@ class Report(ABC):
             raise ChebgravError(f"cannot write {path}: a figure's name must end in .png or .svg")
         where = check_writable(path)
         image, draft = self._images(name, [suffix])[suffix], where.with_name(f".{os.urandom(8).hex()}.part")
-        try:
-            draft.write_bytes(image)
-            draft.replace(where)
-        except OSError as error:
-            raise ChebgravError(f"cannot write {path}: {error.strerror}") from None
-        finally:
-            draft.unlink(missing_ok=True)
+        with reporting("write", path), replacing(where, draft) as stream:
+            stream.write(image)
 
     def save_figures(self, folder: PathLike, format: str = "png") -> list[Path]:
         """Write every figure into `folder`, as "png" or "svg", and return the files."""

@@ -60,7 +60,7 @@ class TableFigures:
 
     def _colour_bar(self, figure: Figure, image: Any) -> None:
         label = f"worst error in each cell ({self._unit}); red: past tolerance"
-        bar = figure.colorbar(image, ax=figure.axes, location="bottom", extend="max", aspect=36, label=label)
+        bar = figure.colorbar(image, ax=figure.axes, location="bottom", extend="both", aspect=36, label=label)
         label_decades(bar.ax.xaxis)
 
     def world(self, sphere: Sphere) -> Figure:
@@ -180,7 +180,7 @@ class TableFigures:
             lines += [circle, *(np.outer(spokes, [band - 0.5, band + 0.5]) if band else [])]
         axes.add_collection(LineCollection([np.c_[z.real, z.imag] for z in lines], color=BLUE, lw=0.7))
         axes.add_patch(patches.Circle((0, 0), height / 2, color=ORANGE, lw=0))
-        axes.set_aspect("equal", "datalim")
+        axes.set_aspect("equal")
         axes.autoscale()
         axes.grid(False)
         return figure

@@ -51,9 +51,9 @@ class TableReport(Report):
         with progress_bar("Measuring the table", _ALL_POINTS * points, progress) as advance:
             measurement = Measurement(table, points, threads, advance)
             measurement.visit_cells()
-            self._spheres = [measurement.sphere(altitude) for altitude in _map_altitudes(table)]
-            so_far = measurement.outcome()
-            self._failure = None if so_far["passed"] else measurement.sphere(so_far["worst_at"]["altitude"])
+            worst = measurement.outcome()["worst_at"]["altitude"]
+            self._spheres = [measurement.sphere(altitude) for altitude in _map_altitudes(table, worst)]
+            self._at_worst = min(self._spheres, key=lambda sphere: abs(sphere.altitude - worst))
             by_latitude, by_altitude = measurement.profiles()
             gradient, self._jumps = measurement.gradient(), measurement.jumps()
         unit, gradient_unit = _UNITS[table.quantity]
@@ -131,7 +131,7 @@ class TableReport(Report):
             "Cells that fail",
             f"Some cells are further from the harmonics than the tolerance allows. {listed} listed here by "
             "their centres. The table is damaged or was built wrongly: build it again.",
-            [Plot("map-failure", caption, partial(draw.world, self._failure or self._spheres[0]))],
+            [Plot("map-failure", caption, partial(draw.world, self._at_worst))],
             ("Cell", "Centre", "Altitude (km)", "Worst error"),
             [
                 (
@@ -265,12 +265,12 @@ class TableReport(Report):
         )
 
 
-def _map_altitudes(table: Table) -> tuple[float, float, float]:
-    """The ends of the range, and the middle of the middle shell."""
-    edges = table.plan.layout.shell_edges
-    middle = (len(edges) - 1) // 2
-    within = table.radius * (2 / (edges[middle] + edges[middle + 1]) - 1)
-    return table.altitude[0], float(within), table.altitude[1]
+def _map_altitudes(table: Table, worst: float) -> tuple[float, float, float]:
+    """The ends of the range and the altitude of the worst error or, if that is an end, one between them."""
+    low, high = table.altitude
+    if min(worst - low, high - worst) < 1e-6 * (high - low):
+        worst = math.sqrt((table.radius + low) * (table.radius + high)) - table.radius
+    return low, worst, high
 
 
 def _description(table: Table) -> dict[str, Any]:

@@ -28,7 +28,9 @@ def length(metres: float) -> str:
 
 def duration(seconds: float) -> str:
     """A time in the unit that suits it."""
-    return _in_units(seconds, {"days": 86400.0, "h": 3600.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9})
+    if seconds >= 2 * 86400:
+        return f"{rounded(seconds / 86400)} days"
+    return _in_units(seconds, {"h": 3600.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9})
 
 
 def km(metres: float, span: float = 1e5) -> str:

@@ -166,3 +166,9 @@ def test_bad_settings_are_named(table, settings, words):
 def test_only_a_table_is_taken(table):
     with pytest.raises(cg.ChebgravError, match="needs a Table"):
         cg.TableReport(table.harmonics)
+
+
+def test_around_eros_a_low_orbit_falls_and_a_higher_one_takes_its_place(shared):
+    model = cg.load_model(shared / "data/models/small_bodies/eros_16.txt", degree=8)
+    orbit = cg.TableReport(cg.Table.build(model, (5e3, 60e3), 1e-8), points=5000).numbers["orbit"]
+    assert (orbit["altitude"], orbit["share_in_range"]) == (32.5e3, 1)
