@@ -30,7 +30,7 @@ def natural_scales(mascons: Mascons, names: Sequence[str]) -> Floats:
 
 
 class Constraints:
-    """The total GM and the centre of mass that the named parameters of `guess` must keep; None leaves one free."""
+    """The total GM and centre of mass that the named parameters must keep. None leaves one free."""
 
     def __init__(
         self, guess: Mascons, names: list[str], total_gm: float | None, center_of_mass: ArrayLike | None

@@ -17,8 +17,8 @@ from chebgrav.fitting.result import STATE, Residuals
 from chebgrav.mascons.arcs import observed_arcs
 from chebgrav.mascons.constraints import Constraints, natural_scales
 from chebgrav.mascons.field import Mascons, known_parameter
-from chebgrav.mascons.problem import Problem
-from chebgrav.mascons.result import MasconFit, listed
+from chebgrav.mascons.problem import ADVICE, MISFIT, Problem
+from chebgrav.mascons.result import MasconFit, command_unit, listed
 from chebgrav.orbits.forces import Forces
 from chebgrav.orbits.integrators import Integrator
 from chebgrav.orbits.state import State
@@ -26,17 +26,16 @@ from chebgrav.progress import progress_bar
 
 MAX_PARAMETERS = 2000
 _MOST_PARTIALS = 10**8  # measured values times parameters
-_MISFIT = 0.01  # of the orbit's radius: residuals this large mean that it is not the observed orbit
 _ALIKE = 0.9  # a correlation worth naming
 
 
 def parameter_groups(mascons: Mascons) -> dict[str, list[str]]:
-    """The parameters that "masses" and "positions" stand for. In the few-mass models gm only scales the shares."""
-    masses, positions = [], []
+    """The parameters that "masses" and "positions" stand for. A few-mass model's gm is in neither."""
+    groups: dict[str, list[str]] = {"masses": [], "positions": []}
     for name in mascons.parameters:
         if name != "gm":
-            (masses if name.rstrip("0123456789") in ("gm", "m", "k") else positions).append(name)
-    return {"masses": masses, "positions": positions}
+            groups["masses" if name.rstrip("0123456789") in ("gm", "m", "k") else "positions"].append(name)
+    return groups
 
 
 def _chosen(mascons: Mascons, estimate: Iterable[str] | str) -> tuple[list[str], bool]:
@@ -48,7 +47,7 @@ def _chosen(mascons: Mascons, estimate: Iterable[str] | str) -> tuple[list[str],
     names = [name for name in mascons.parameters if name in wanted]
     if not 0 < len(names) <= MAX_PARAMETERS:
         raise ChebgravError(
-            f"estimate must name from 1 to {MAX_PARAMETERS:,} parameters of the masses; it names {len(names):,}"
+            f"estimate must name from 1 to {MAX_PARAMETERS:,} of the masses' parameters; got {len(names):,}"
         )
     return names, "state" in wanted
 
@@ -82,22 +81,21 @@ def _weakness(result: MasconFit, names: Sequence[str], prior: Floats) -> str:
     alike = np.abs(result.correlation[excess > 1]).max(axis=0) > _ALIKE
     together = list(compress(result.parameters, alike))
     worst = names[int(excess.argmax())]
+    unit, size = command_unit(worst)
+    value = f"{result.parameters[worst] / size:.4g} ± {result.sigmas[worst] / size:.2g} {unit}".strip()
     return (
-        f"the observations {'cannot separate' if len(together) > 1 else 'hardly depend on'} {listed(together)}: "
-        f"{worst} is {result.parameters[worst]:.4g} ± {result.sigmas[worst]:.2g} in SI units. The orbits may "
-        "still be matched. Estimate fewer parameters, give a priori sigmas or constraints, or add lower orbits"
+        f"the observations {'cannot separate' if len(together) > 1 else 'hardly depend on'} "
+        f"{listed(together)}: {worst} is {value}. "
+        "Estimate fewer parameters, give a priori sigmas or constraints, or add lower orbits"
     )
 
 
 def _judged(result: MasconFit, problem: Problem) -> MasconFit:
     """`result` with a verdict on its residuals and its covariance, which is also given as a warning."""
     start = result.states[0]
-    if result.rms > _MISFIT * math.hypot(*(start.position if result.rms_unit == "m" else start.velocity)):
-        message = (
-            f"the fit diverged: the best masses found miss by {result.rms:.3g} {result.rms_unit} RMS. "
-            "Check the start, the body's rotation and the units, or use more masses"
-        )
-        result = replace(result, converged=False, message=message)
+    if result.rms > MISFIT * math.hypot(*(start.position if result.rms_unit == "m" else start.velocity)):
+        miss = f"the best masses found miss by {result.rms:.3g} {result.rms_unit} RMS"
+        result = replace(result, converged=False, message=f"the fit diverged: {miss}. {ADVICE}")
     if not result.converged:
         warn(result.message)
     elif weakness := _weakness(result, problem.constraints.names, problem.prior):
@@ -162,7 +160,8 @@ def fit_mascons(
     guess = getattr(forces, "field", None)
     if not (isinstance(forces, Forces) and isinstance(guess, Mascons)):
         raise ChebgravError(
-            f"forces must be Forces(mascons, body=...), with the first guess; got {type(guess or forces).__name__}"
+            f"forces must be Forces(mascons, body=...), with the first guess as their field; "
+            f"got {type(guess or forces).__name__}"
         )
     max_iterations = checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
     names, with_states = _chosen(guess, estimate)

@@ -19,6 +19,9 @@ from chebgrav.mascons.arcs import MassPartials, ObservedArc
 from chebgrav.mascons.constraints import Constraints
 from chebgrav.mascons.field import Mascons
 
+MISFIT = 0.01  # of the orbit's size: residuals this large mean that it is not the observed orbit
+ADVICE = "Check the start, the body's rotation and the units, or use more masses or shorter arcs"
+
 _GROWTH = 2.0  # of the part that is fitted
 _ROUGH = 1e-4  # of the orbit's size: the least sigma in a part, which keeps it from following small errors
 _PART_ITERATIONS = 12
@@ -80,23 +83,34 @@ class Problem:
 
         def model(u: Floats) -> Linearization:
             tick()
-            return self._linearize(u)
+            values = self._linearize(u)
+            misfits.append(np.sqrt(np.mean((values.residuals[: len(sizes)] / sizes) ** 2)))
+            return values
 
+        misfits: list[float] = []
         prior = self.prior[np.isfinite(self.prior)]
         sizes = np.concatenate([arc.sizes() for arc in self.arcs])
         noise = _ROUNDING * max(1.0, *(arc.revolutions for arc in self.arcs)) ** 1.5
         plane = np.pad(self.constraints.plane, ((0, 0), (0, len(first) - len(self.constraints.names))))
-        return solve(
-            model,
-            first,
-            names=self.names,
-            sigma=np.concatenate([np.maximum(self.column("sigma"), rough * _ROUGH * sizes), prior]),
-            relative=not (self.column("sigma_known").any() or len(prior)),
-            constraints=(plane, plane @ first) if len(plane) else None,
-            tolerance=1.0 if rough else 1e-3,
-            resolution=np.concatenate([noise * sizes, noise * prior]),
-            max_iterations=max_iterations,
-        )
+        try:
+            return solve(
+                model,
+                first,
+                names=self.names,
+                sigma=np.concatenate([np.maximum(self.column("sigma"), rough * _ROUGH * sizes), prior]),
+                relative=not (self.column("sigma_known").any() or len(prior)),
+                constraints=(plane, plane @ first) if len(plane) else None,
+                tolerance=1.0 if rough else 1e-3,
+                resolution=np.concatenate([noise * sizes, noise * prior]),
+                max_iterations=max_iterations,
+            )
+        except ChebgravError:
+            # A lost orbit's partials are too large to separate anything, whatever the observations.
+            if len(misfits) > 1 and min(misfits) > MISFIT:
+                raise ChebgravError(
+                    f"the fit diverged: no masses tried come near the orbit. {ADVICE}"
+                ) from None
+            raise
 
     def approach(self, first: Floats, tick: Callable[[], None]) -> tuple[Floats, int]:
         """A better `first` from fits to growing parts of the arcs, and the iterations that they took."""

@@ -68,7 +68,7 @@ class Radii(Observations):
 
 
 class RadiusMeasurements:
-    """Radii as `fitting.measurements.Measurements` offers the others: ranges from the origin, with no delay."""
+    """Radii as `fitting.measurements.Measurements` offers the others: instant ranges from the origin."""
 
     def __init__(self, data: Radii, epoch: Epoch) -> None:
         values = np.column_stack([data.radius, data.radial_rate])

@@ -42,8 +42,9 @@ class Series(Model):
         bound = truncation_error(self.mascons, self.degree, altitude)
         if bound > tolerance:
             warn(
-                f"at {altitude / 1e3:g} km the series to degree {self.degree} may be {bound:.2g} of GM/r² from "
-                f"its masses, more than the table's tolerance of {tolerance:g}; Mascons.tabulate picks the degree"
+                f"at {altitude / 1e3:g} km the series to degree {self.degree} may be {bound:.2g} of GM/r² "
+                f"from its masses, more than the table's tolerance of {tolerance:g}. "
+                "Mascons.tabulate picks a degree that is enough"
             )
 
 
@@ -90,9 +91,9 @@ def degree_needed(mascons: Mascons, altitude: float, tolerance: float) -> int:
     degree = bisect_left(degrees, True, key=lambda n: truncation_error(mascons, n, altitude) <= tolerance)
     if degree > MAX_DEGREE:
         raise ChebgravError(
-            f"at an altitude of {altitude / 1e3:g} km the series converges too slowly: at degree {MAX_DEGREE}, "
-            f"the limit, it may still be off by {truncation_error(mascons, MAX_DEGREE, altitude):.2g} of GM/r². "
-            "Start higher or loosen the tolerance"
+            f"at an altitude of {altitude / 1e3:g} km the series converges too slowly: at the limit, degree "
+            f"{MAX_DEGREE}, it may still be off by {truncation_error(mascons, MAX_DEGREE, altitude):.2g} of "
+            "GM/r². Start higher or loosen the tolerance"
         )
     return degree
 

@@ -121,5 +121,5 @@ def test_the_few_mass_models_follow_the_papers_distances():
 
 
 def test_an_unknown_parameter_is_refused_with_the_valid_ones():
-    with pytest.raises(cg.ChebgravError, match="no parameter 'd2'.*gm, k, rho"):
+    with pytest.raises(cg.ChebgravError, match=r"no parameter 'd2'.*gm, k, rho"):
         MODELS[0].with_parameters({"d2": 1})

@@ -81,7 +81,7 @@ def test_below_its_range_a_table_gives_the_direct_sum(rubble):
 @pytest.mark.parametrize("lowest", [0, -100, -10e3])
 def test_a_range_inside_the_enclosing_sphere_is_refused(rubble, lowest):
     body = rubble(20)
-    with pytest.raises(cg.ChebgravError, match="does not converge.*encloses the masses"):
+    with pytest.raises(cg.ChebgravError, match=r"does not converge.*encloses the masses"):
         body.tabulate((lowest, 10e3), 1e-9)
 
 
@@ -108,3 +108,15 @@ def test_a_converted_model_remembers_where_it_holds(rubble, cut):
 def test_bad_requests_are_refused(rubble, call, message):
     with pytest.raises(cg.ChebgravError, match=message):
         call(rubble(20))
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_a_stored_table_never_answers_from_the_cut_series(rubble, tmp_path, streamed):
+    body, path = rubble(20), tmp_path / "rubble.zarr"
+    table = body.tabulate((20e3, 30e3), 1e-7, **({"path": path} if streamed else {}))
+    if not streamed:
+        table.save(path)
+    again = cg.Table.open(path)
+    assert np.array_equal(again.acceleration([0, 40e3, 0]), table.acceleration([0, 40e3, 0]))
+    with pytest.raises(cg.ChebgravError, match="outside the table's range"):
+        again.acceleration([0, 9e3, 0])
