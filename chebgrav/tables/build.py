@@ -30,7 +30,8 @@ _CAUTIONS = (1.0, 2.0, 4.0)  # a table that fails its check is planned again thi
 _PIECE_BYTES = 1 << 23
 _CHECK_BYTES = 1 << 24  # of cells in memory while a stored table is checked
 _FILL_SHARE, _CHECK_SHARE = 0.5, 0.1  # of the progress bar, where the survey has 1
-_NOTE_SECONDS = 2.0  # of a survey that a killed build may lose, unless the notes grow slow to write
+_NOTE_SECONDS = 2.0  # of a survey that a killed build may lose
+_NOTE_SPACING = 50  # or this many times as long as the notes take to write
 
 
 class _MissedError(ChebgravError):
@@ -91,7 +92,7 @@ class _ToStore(_ToMemory):
                     notes.update(caution=caution, surveys=known)
                 if (now := time.monotonic()) > self._due:
                     self._draft.keep_notes()
-                    self._due = now + max(_NOTE_SECONDS, 50 * (time.monotonic() - now))
+                    self._due = now + max(_NOTE_SECONDS, _NOTE_SPACING * (time.monotonic() - now))
                 yield [_from_json(band) for band in known[key]]
 
         return run
@@ -172,4 +173,6 @@ def build_to_store(request: Request, crew: Crew, path: PathLike, force: bool) ->
         except (_OutOfReachError, _MissedError):  # another run would fail in the same way
             draft.discard()
             raise
-        schema.finish(draft, request, plan, check)
+        schema.finish(
+            draft, request, plan, check, request.tolerance if schema.is_series(request.model) else None
+        )

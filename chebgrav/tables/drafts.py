@@ -16,12 +16,14 @@ from numpy.typing import NDArray
 
 from chebgrav.errors import ChebgravError
 from chebgrav.tables.locations import (
+    LOCK,
     METADATA,
     PART,
     Folder,
     Remote,
     WriteError,
     is_archive,
+    is_vacant,
     locate,
     replacing,
     reporting,
@@ -31,7 +33,6 @@ from chebgrav.tables.shards import Bytes, Checksums, DamageError, Grid, StoredAr
 from chebgrav.tables.store import CHECKSUMS, GROUPS, group, header_at, kind_at, kind_of, read_json, sealed
 from chebgrav.text import PathLike
 
-LOCK = ".chebgrav-lock"
 _NOTES = "notes.json"
 _FORCE = "pass force=True (--force on the command line)"
 
@@ -45,27 +46,22 @@ def _workplace(target: Folder | Remote) -> Folder | Remote:
     return Folder(target.name, target.path.with_name(f"{target.path.name}.unfinished"))
 
 
-def _is_vacant(place: Folder | Remote) -> bool:
-    entries = place.entries()
-    return entries is not None and set(entries) <= {LOCK, PART}
-
-
 def check_target(path: PathLike, force: bool) -> None:
     """Refuse a place that holds anything but a store, or holds a finished store and `force` is not set."""
     target = locate(path)
     with reporting("write", target.name):
         work = _workplace(target)
-        if not _is_vacant(work) and kind_at(work) is None:
+        if not is_vacant(work) and kind_at(work) is None:
             raise _not_a_store(
                 str(work.path) if work is not target and isinstance(work, Folder) else work.name
             )
-        if not _is_vacant(target):
+        if not is_vacant(target):
             if (kind := kind_at(target) if work is target else kind_of(path)) is None:
                 raise _not_a_store(target.name)
             header = header_at(target, METADATA) if work is target else None
             if not force and not (header and header.get("group", "") is None):
                 raise ChebgravError(f"{target.name} already holds a {kind}; {_FORCE} to replace it")
-        if isinstance(work, Folder) and not os.access(nearest_folder(work.path), os.W_OK | os.X_OK):
+        if isinstance(work, Folder) and not os.access(_nearest_folder(work.path), os.W_OK | os.X_OK):
             raise WriteError(f"cannot write {target.name}: permission denied")
 
 
@@ -76,7 +72,7 @@ def _not_a_store(name: str) -> ChebgravError:
     )
 
 
-def nearest_folder(path: Path) -> Path:
+def _nearest_folder(path: Path) -> Path:
     """`path`, or the first of its parents that exists."""
     nearest = next(folder for folder in (path, *path.parents) if folder.exists())
     if not nearest.is_dir():
@@ -91,7 +87,7 @@ def room_for(path: PathLike, written: int = 0) -> float:
     if isinstance(work, Remote):
         return float("inf")
     with reporting("write", target.name):
-        free = shutil.disk_usage(nearest_folder(work.path)).free + written
+        free = shutil.disk_usage(_nearest_folder(work.path)).free + written
     return free if work is target else free / 2  # the zip file is packed from the folder
 
 
@@ -100,9 +96,7 @@ class Draft:
 
     def __init__(self, target: Folder | Remote, work: Folder | Remote, kind: str, version: int) -> None:
         self._target, self._work, self._header = target, work, {"kind": kind, "format": version}
-        self._earlier = (
-            not _is_vacant(work) and (header_at(work, METADATA) or {}).get("group", "") is not None
-        )
+        self._earlier = not is_vacant(work) and (header_at(work, METADATA) or {}).get("group", "") is not None
         self._group = GROUPS[self._group_in_use() == GROUPS[0]]
         self._arrays: dict[str, tuple[Grid, Checksums]] = {}
         self.notes: dict[str, Any] = {}  # what a later run needs to continue; see `keep_notes`
@@ -257,7 +251,7 @@ def _remove_if_empty(folder: Path) -> None:
 
 @contextmanager
 def drafting(path: PathLike, kind: str, version: int, force: bool, job: str | None = None) -> Iterator[Draft]:
-    """A draft to fill and commit. Once it has kept notes, a failure leaves it for the next run of its `job`."""
+    """A draft to fill and commit. Once it has kept notes, a failure leaves it for its `job` to resume."""
     check_target(path, force)
     target = locate(path)
     work = _workplace(target)

@@ -16,6 +16,7 @@ from chebgrav.text import PathLike, as_path
 
 METADATA = "zarr.json"
 PART = ".chebgrav-part"  # a file while it is being written
+LOCK = ".chebgrav-lock"
 
 _URL = re.compile(r"[A-Za-z][\w+.-]+(://|::)")
 _LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip member; ends with the lengths of its name and extra field
@@ -198,6 +199,12 @@ class Archive:
 
 
 Location = Folder | Remote | Archive
+
+
+def is_vacant(place: Folder | Remote) -> bool:
+    """Whether there is nothing at a place, or an empty folder, or only what a killed writer left."""
+    entries = place.entries()
+    return entries is not None and set(entries) <= {LOCK, PART}
 
 
 def is_url(path: object) -> bool:

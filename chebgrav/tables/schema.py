@@ -1,8 +1,7 @@
 """What a table keeps in a store, and the checks that it passes on the way back. See docs/store-format.md."""
 
-import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +12,10 @@ from chebgrav.tables.layout import Layout
 from chebgrav.tables.plan import Plan
 from chebgrav.tables.request import Request
 from chebgrav.tables.shards import Grid, StoredArray
-from chebgrav.tables.store import Store
+from chebgrav.tables.store import open_store
 from chebgrav.tables.terms import Terms
 from chebgrav.tables.verification import Check
+from chebgrav.text import PathLike
 
 KIND, FORMAT = "table", 1
 CELLS = "cells"
@@ -33,7 +33,12 @@ def model_identity(model: Model) -> dict[str, Any]:
     return {name: getattr(model, name) for name in names}
 
 
-def finish(draft: Draft, request: Request, plan: Plan, check: Check) -> None:
+def is_series(model: Model) -> bool:
+    """Whether the model is a series cut from point masses, which holds only in a table's range."""
+    return hasattr(model, "check_table")
+
+
+def finish(draft: Draft, request: Request, plan: Plan, check: Check, series_tolerance: float | None) -> None:
     """Add all else to a draft that has the cells, and commit it."""
     model, layout = request.model, plan.layout
     draft.put("coefficients", np.stack([model.c, model.s], axis=-1)[:, : model.order + 1])
@@ -44,6 +49,7 @@ def finish(draft: Draft, request: Request, plan: Plan, check: Check) -> None:
         "model": model_identity(model),
         "altitude": request.altitude,
         "tolerance": request.tolerance,
+        "series_tolerance": series_tolerance,
         "by_hand": {"cell_size": request.cell_size, "chebyshev_degree": request.chebyshev_degree},
         "chebyshev_degree": plan.terms.degree,
         "float64_degree": plan.terms.leading,
@@ -77,8 +83,6 @@ def _plan(attributes: Mapping[str, Any], band_cells: Any, request: Request) -> P
     inner, outer = layout.shell_edges[[0, -1]]
     if not (0 <= inner / bottom - 1 <= _EDGE_SLACK and 0 <= top / outer - 1 <= _EDGE_SLACK):
         raise ValueError("the shells do not span the altitude range")
-    if np.any(-np.diff(layout.shell_edges) < math.sqrt(np.finfo(float).tiny)):
-        raise ValueError("a shell has no thickness")
     suspects = [
         checks.integer("a suspect cell", cell, 0, layout.cells - 1) for cell in attributes["suspects"]
     ]
@@ -90,8 +94,19 @@ def _plan(attributes: Mapping[str, Any], band_cells: Any, request: Request) -> P
     )
 
 
-def restore(store: Store) -> tuple[Request, Plan, StoredArray, Check]:
-    """The parts of a stored table. They agree with each other, so that no kernel can be led astray."""
+class Parts(NamedTuple):
+    """A stored table. Its parts agree with each other, so that no kernel can be led astray."""
+
+    request: Request
+    plan: Plan
+    cells: StoredArray
+    check: Check
+    series_tolerance: float | None  # against the point masses, if the model is their series
+
+
+def restore(path: PathLike) -> Parts:
+    """The table at `path`, with its cells still unread."""
+    store = open_store(path, KIND, FORMAT)
     coefficients, band_cells, cells = store.read("coefficients"), store.read("band_cells"), store.array(CELLS)
     with store.interpreting():
         request = _request(store.attributes, coefficients)
@@ -99,9 +114,10 @@ def restore(store: Store) -> tuple[Request, Plan, StoredArray, Check]:
         needed = plan.layout.cells, plan.terms.record_bytes
         if (cells.grid.shape, cells.grid.data_type) != (needed, "uint8"):
             raise ValueError(f"the layout needs cells of shape {needed}; found {cells.grid.shape}")
-        found = store.attributes["check"]
+        found, series = store.attributes["check"], store.attributes["series_tolerance"]
+        series = None if series is None else checks.number("the series' tolerance", series, request.tolerance)
         x, y, z = (checks.number("the worst position", value) for value in found["position"])
-        worst = checks.number("the worst error", found["worst_error"], 0, request.tolerance)
+        worst = checks.number("the worst error", found["worst_error"], 0, series or request.tolerance)
         check = Check(worst, (x, y, z), checks.integer("the points checked", found["points"], 1))
     cells.check_files()
-    return request, plan, cells, check
+    return Parts(request, plan, cells, check, series)

@@ -20,6 +20,7 @@ from chebgrav.tables.locations import Location, reporting
 Bytes = NDArray[np.uint8]
 Checksums = NDArray[np.uint32]
 
+REMEDY = ". Copy it again, or make it again"
 CHUNK_BYTES = 1 << 16  # what a lazy table reads for one cell
 SHARD_BYTES = 1 << 26  # what a killed build may lose
 _READ_BYTES = 1 << 21  # at once from a disk, so that it is checked and copied within the processor's cache
@@ -34,9 +35,7 @@ class DamageError(ChebgravError):
 
     def __init__(self, message: str, flaw: str | None = None) -> None:
         """From the store's name and its flaw; or, as when it is unpickled, from the whole message."""
-        super().__init__(
-            f"{message} is damaged: {flaw}. Copy it again, or make it again" if flaw else message
-        )
+        super().__init__(f"{message} is damaged: {flaw}{REMEDY}" if flaw else message)
 
 
 def crc(data: Any) -> int:

@@ -16,7 +16,16 @@ from numpy.typing import NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.tables.locations import METADATA, Archive, Location, is_archive, is_url, locate, reporting
+from chebgrav.tables.locations import (
+    METADATA,
+    Archive,
+    Location,
+    is_archive,
+    is_url,
+    is_vacant,
+    locate,
+    reporting,
+)
 from chebgrav.tables.shards import DamageError, Grid, StoredArray
 from chebgrav.text import PathLike, as_path
 
@@ -179,7 +188,7 @@ def _absence(location: Location, kind: str) -> ChebgravError:
         return DamageError(location.name, f"its {METADATA} is missing or altered")
     if not isinstance(location, Archive):
         with reporting("read", location.name):
-            if location.entries() == []:
+            if is_vacant(location):
                 return ChebgravError(f"there is no {kind} at {location.name}")
     return ChebgravError(f"{location.name} is not a chebgrav {kind}")
 

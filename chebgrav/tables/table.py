@@ -17,8 +17,8 @@ from chebgrav.tables.plan import Plan
 from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request
 from chebgrav.tables.room import as_bytes, free_memory, size_text
-from chebgrav.tables.shards import DamageError, StoredArray
-from chebgrav.tables.store import UnfinishedError, open_store
+from chebgrav.tables.shards import REMEDY, StoredArray
+from chebgrav.tables.store import UnfinishedError
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.text import PathLike, one_line
 
@@ -62,6 +62,7 @@ class Table(Evaluator):
     ) -> None:
         super().__init__(request, plan, records, outside)
         self.check = check  # what the build measured
+        self._is_series = schema.is_series(request.model)
 
     @classmethod
     def build(
@@ -93,7 +94,7 @@ class Table(Evaluator):
         crew, limit = Crew(threads, client, progress), _checked_limit(outside, memory_limit, False)
         if path is not None:
             build_to_store(request, crew, path, force)
-            return cls.open(path, outside, memory_limit=limit)
+            return cls._reopened(path, request, outside, limit, False)
         if force or limit is not None:
             raise ChebgravError("force and memory_limit are for a table built to a store; give its path=")
         return cls(request, *build(request, crew), outside)
@@ -113,8 +114,24 @@ class Table(Evaluator):
         load as they are needed. With `shared`, all processes on this machine map one copy, kept in the cache.
         """
         limit = _checked_limit(outside, memory_limit, shared)
-        request, plan, cells, check = schema.restore(open_store(path, schema.KIND, schema.FORMAT))
-        return cls(request, plan, _records(cells, limit, shared), check, outside)
+        request, plan, cells, check, series_tolerance = schema.restore(path)
+        # The masses behind a series are not stored, and the series may be wrong outside the range.
+        table = cls(
+            request, plan, _records(cells, limit, shared), check, "raise" if series_tolerance else outside
+        )
+        if series_tolerance:
+            table.tolerance, table._is_series = series_tolerance, True
+        return table
+
+    @classmethod
+    def _reopened(
+        cls, path: PathLike, request: Request, outside: str, limit: int | None, shared: bool
+    ) -> "Table":
+        """The table that was built at `path` for this request."""
+        stored = schema.restore(path)
+        if stored.request.fingerprint != request.fingerprint:
+            raise ChebgravError(f"{stored.cells.location.name} holds another table than the one asked for")
+        return cls(request, stored.plan, _records(stored.cells, limit, shared), stored.check, outside)
 
     @classmethod
     def cached(
@@ -140,9 +157,7 @@ class Table(Evaluator):
         entry = cache.entry_for(request)
 
         def opened() -> "Table":
-            table = cls.open(entry, outside, memory_limit=limit, shared=shared)
-            if table.request.fingerprint != request.fingerprint:
-                raise DamageError(str(entry), "it holds another table")
+            table = cls._reopened(entry, request, outside, limit, shared)
             cache.touch(entry)
             return table
 
@@ -160,7 +175,7 @@ class Table(Evaluator):
                     pass
                 except ChebgravError as error:
                     if os.path.lexists(entry):
-                        warn(f"building a cached table again: {str(error).partition('. Copy')[0]}")
+                        warn(f"building a cached table again: {str(error).removesuffix(REMEDY)}")
                         cache.delete(entry)
                 build_to_store(request, crew, entry, force=True)
                 return opened()
@@ -181,17 +196,14 @@ class Table(Evaluator):
                     f"and the disk has room for {size_text(room)} at {path}"
                 )
             draft.stream(schema.CELLS, grid, read_pieces(grid, self.records.read))
-            schema.finish(draft, self.request, self.plan, self.check)
+            schema.finish(
+                draft, self.request, self.plan, self.check, self.tolerance if self._is_series else None
+            )
 
     @property
     def nbytes(self) -> int:
         """The size of the cells."""
         return self.plan.nbytes
-
-    @property
-    def fingerprint(self) -> str:
-        """Equal for tables made from the same coefficients and settings."""
-        return f"table:{self.request.fingerprint}"
 
     def verify(
         self, points: int = DEFAULT_POINTS, seed: int = 0, threads: int = 1, progress: bool | None = None
@@ -243,4 +255,5 @@ class Table(Evaluator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A table in memory travels whole; a lazy or shared one travels as the way to its store."""
-        return type(self), (self.request, self.plan, self.records, self.check, self.outside)
+        state = {name: vars(self)[name] for name in ("harmonics", "tolerance", "_exact_name", "_is_series")}
+        return type(self), (self.request, self.plan, self.records, self.check, self.outside), state

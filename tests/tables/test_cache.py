@@ -1,0 +1,108 @@
+"""Table.cached: built once, keyed by everything that matters, and safe to race for."""
+
+import hashlib
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import chebgrav as cg
+from chebgrav.tables import cache, schema
+from chebgrav.tables.request import Request
+
+RACER = """
+import hashlib
+import chebgrav as cg
+from chebgrav.tables import build
+
+model, attempt = cg.load_model("EGM2008", degree=12), build._attempt
+build._attempt = lambda *arguments: print("built") or attempt(*arguments)
+print("ready")
+input()
+print(hashlib.sha256(cg.Table.cached(model, (300e3, 1000e3), 1e-8).records.array).hexdigest())
+"""
+
+
+def test_it_is_built_once(small, empty_cache, work_done):
+    assert small.is_same(cg.Table.cached(*small.arguments))
+    assert work_done
+    work_done.clear()
+    again = cg.Table.cached(small.table.model, altitude=[300_000, 1_000_000], tolerance=1e-8, outside="raise")
+    assert small.is_same(again)
+    assert (work_done, again.outside, len(list(empty_cache.iterdir()))) == ([], "raise", 1)
+
+
+def test_the_key_covers_coefficients_settings_and_format(small, monkeypatch):
+    model, altitude, tolerance = small.arguments
+    c = model.c.copy()
+    c[12, 12] *= 1 + 1e-15
+    labels = {"name": model.name, "tide_system": model.tide_system}
+    requests = [
+        Request(model, altitude, tolerance),
+        Request(cg.Model(model.gm, model.radius, c, model.s, **labels), altitude, tolerance),
+        Request(cg.Model(model.gm + 1, model.radius, model.c, model.s, **labels), altitude, tolerance),
+        Request(model, (300e3, 1000.001e3), tolerance),
+        Request(model, altitude, 1e-7),
+        Request(model, altitude, tolerance, cell_size=0.1),
+        Request(model, altitude, tolerance, chebyshev_degree=9),
+        Request(model, altitude, tolerance, quantity="magnetic"),
+    ]
+    entries = set(map(cache.entry_for, requests))
+    monkeypatch.setattr(schema, "FORMAT", 2)
+    assert len(entries | {cache.entry_for(requests[0])}) == len(requests) + 1
+
+
+@pytest.mark.parametrize("damage", ["a/cells/c.0.0", "zarr.json", "another table", "a file"])
+def test_a_damaged_entry_is_built_again_with_a_warning(small, other, empty_cache, damage):
+    cg.Table.cached(*small.arguments)
+    (entry,) = empty_cache.iterdir()
+    if damage == "another table":
+        other.table.save(entry, force=True)
+    elif damage == "a file":
+        shutil.rmtree(entry)
+        entry.write_text("x")
+    else:
+        (entry / damage).write_bytes(b"x" + (entry / damage).read_bytes()[1:])
+    with pytest.warns(cg.ChebgravWarning, match="building a cached table again"):
+        assert small.is_same(cg.Table.cached(*small.arguments))
+    assert small.is_same(cg.Table.cached(*small.arguments))
+
+
+def test_an_interrupted_build_is_finished_without_a_warning(small, small_shards, empty_cache, work_done):
+    work_done.fail_at = 6
+    with pytest.raises(KeyboardInterrupt):
+        cg.Table.cached(*small.arguments, threads=1)
+    assert "fill" in work_done
+    work_done.clear()
+    work_done.fail_at = None
+    assert small.is_same(cg.Table.cached(*small.arguments))
+    assert "survey" not in work_done
+
+
+def test_a_cache_that_cannot_be_written_still_gives_a_table(small, empty_cache):
+    empty_cache.write_text("in the way")
+    with pytest.warns(cg.ChebgravWarning, match="not cached .* set CHEBGRAV_CACHE"):
+        assert small.is_same(cg.Table.cached(*small.arguments))
+
+
+def test_processes_that_ask_at_once_all_get_the_table_and_one_builds_it(small, empty_cache):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    racers = [subprocess.Popen([sys.executable, "-uc", RACER], **pipes) for _ in range(2)]
+    assert [racer.stdout.readline() for racer in racers] == ["ready\n"] * 2
+    for racer in racers:
+        print(file=racer.stdin, flush=True)
+    said = [word for racer in racers for word in racer.communicate(timeout=300)[0].split()]
+    assert said.count("built") == 1
+    assert said.count(hashlib.sha256(small.table.records.array).hexdigest()) == 2
+
+
+def test_a_table_that_covers_a_range_is_found(small, other, empty_cache):
+    model = small.table.model
+    assert cache.find_covering(model, (400e3, 500e3), 1e-7) is None
+    cg.Table.cached(*small.arguments)
+    assert small.is_same(cg.Table.open(cache.find_covering(model, (400e3, 500e3), 1e-7)))
+    assert cache.find_covering(model, (299e3, 500e3), 1e-7) is None
+    assert cache.find_covering(model, (400e3, 1001e3), 1e-7) is None
+    assert cache.find_covering(model, (400e3, 500e3), 1e-9) is None
+    assert cache.find_covering(other.table.model, (400e3, 500e3), 1e-7) is None

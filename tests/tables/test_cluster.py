@@ -1,0 +1,109 @@
+"""Builds on a real dask scheduler with worker processes, all on loopback, against local builds."""
+
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+
+import chebgrav as cg
+from chebgrav.tables import drafts, workers
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.processes, self._folder = [], folder
+
+    def start(self, *arguments):
+        command = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        self.processes.append(subprocess.Popen(command, cwd=self._folder, **quiet))
+        return self.processes[-1]
+
+    def start_scheduler(self):
+        file, deadline = self._folder / "scheduler.json", time.monotonic() + 120
+        self.scheduler = self.start("scheduler", "--port", 0, "--scheduler-file", file)
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        self.address = json.loads(file.read_text())["address"]
+
+    def start_worker(self):
+        return self.start(
+            "worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self._folder
+        )
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    running = Cluster(tmp_path_factory.mktemp("dask"))
+    try:
+        running.start_scheduler()
+        yield running
+    finally:
+        for process in running.processes:
+            process.kill()
+            process.wait()
+
+
+def at_second_shard(monkeypatch, action):
+    write = drafts.Draft._write
+
+    def watched(self, key, data):
+        if key.endswith("cells/c.1.0"):
+            action()
+        write(self, key, data)
+
+    monkeypatch.setattr(drafts.Draft, "_write", watched)
+
+
+def test_two_workers_build_the_local_table_though_one_is_killed(
+    small, small_shards, cluster, tmp_path, files, monkeypatch, cli
+):
+    victim, _ = cluster.start_worker(), cluster.start_worker()
+    small.table.save(tmp_path / "local")
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+        assert small.is_same(cg.Table.build(*small.arguments, client=client))
+        assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+        at_second_shard(monkeypatch, victim.kill)
+        cg.Table.build(*small.arguments, client=client, path=tmp_path / "two")
+        assert victim.wait(10) != 0
+        assert files(tmp_path / "two") == files(tmp_path / "local")
+
+        flags = "EGM2008 --degree 12 --altitude 300 1000 --tolerance 1e-8 --json --scheduler".split()  # noqa: SIM905
+        assert cli("build", *flags, cluster.address, "--dry-run").json["cores"] == 1
+        assert cli("build", *flags, cluster.address, "-o", tmp_path / "one").status == 0
+        assert files(tmp_path / "one") == files(tmp_path / "local")
+
+        with monkeypatch.context() as patch:
+            patch.setattr(workers, "__version__", "0.0.1")
+            with pytest.raises(cg.ChebgravError, match=r"this process has 0\.0\.1"):
+                cg.Table.build(*small.arguments, client=client)
+
+    def lose_everything():
+        for process in cluster.processes:
+            process.kill()
+
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 2)
+    with monkeypatch.context() as patch:
+        at_second_shard(patch, lose_everything)
+        run = cli("build", *flags, cluster.address, "-o", tmp_path / "lost")
+    assert (run.status, "build again to go on" in run.err) == (1, True), run.err
+    assert "cannot reach a dask scheduler" in cli("build", *flags, cluster.address).err
+    cg.Table.build(*small.arguments, path=tmp_path / "lost")
+    assert files(tmp_path / "lost") == files(tmp_path / "local")
+
+
+def test_a_scheduler_without_workers_is_not_waited_for_forever(small, cluster, monkeypatch, capsys):
+    monkeypatch.setattr(workers, "_POLL_SECONDS", 0.1)
+    monkeypatch.setattr(workers, "_PATIENCE_SECONDS", 0.3)
+    with workers.connected(cluster.address) as client, pytest.raises(cg.ChebgravError, match="no workers"):
+        cg.Table.build(*small.arguments, client=client)
+    assert "Waiting for a worker" in capsys.readouterr().err
