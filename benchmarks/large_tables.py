@@ -115,9 +115,7 @@ def extended(model, degree):
 
 
 def extrapolate(moon_model, size_ratio: float, time_ratio: float) -> None:
-    print(
-        f"\nEstimates, not measurements: the planner's, times {size_ratio:.2f} in size, {time_ratio:.2f} in time"
-    )
+    print(f"\nEstimates: the planner's, times {size_ratio:.2f} in size, {time_ratio:.2f} in time")
     moon_1200, earth_2190 = extended(moon_model, 1200), extended(cg.load_model("EGM2008"), 2190)
     for name, model, altitude, tolerance in [
         ("Moon", moon_1200, MOON_RANGE, 1e-9),

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 from chebgrav.errors import ChebgravError, ChebgravWarning
@@ -9,7 +10,8 @@ from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.forces import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
-from chebgrav.tables.cache import find_covering
+from chebgrav.tables.cache import drop_damaged, find_covering, holding
+from chebgrav.tables.locations import WriteError
 from chebgrav.tables.request import DEFAULT_TOLERANCE
 from chebgrav.tables.table import Table
 
@@ -43,5 +45,9 @@ def table_covering(
     low = low if low >= grid else 2 * grid
     high = max(high, low + 1.0)
     if path := find_covering(model, (low, high), tolerance):
-        return Table.open(path)
+        try:
+            return Table.open(path)
+        except ChebgravError as error:
+            with suppress(WriteError), holding(path):
+                drop_damaged(path, error)
     return Table.cached(model, (grid * math.floor(low / grid), grid * math.ceil(high / grid)), tolerance)

@@ -21,7 +21,7 @@ from chebgrav.tables.request import Request
 from chebgrav.tables.shards import Bytes
 from chebgrav.tables.sketch import make_sketch
 from chebgrav.tables.store import digest
-from chebgrav.tables.survey import Workers, _OutOfReachError, make_plan
+from chebgrav.tables.survey import OutOfReachError, Workers, make_plan
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.tables.workers import cluster_workers, local_workers, serial_blas
 from chebgrav.text import PathLike
@@ -170,7 +170,7 @@ def build_to_store(request: Request, crew: Crew, path: PathLike, force: bool) ->
     with drafting(path, schema.KIND, schema.FORMAT, force, f"{__version__} {request.fingerprint}") as draft:
         try:
             plan, _, check = _build(request, crew, _ToStore(path, draft))
-        except (_OutOfReachError, _MissedError):  # another run would fail in the same way
+        except (OutOfReachError, _MissedError):  # another run would fail in the same way
             draft.discard()
             raise
         schema.finish(

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.models.model import Model
 from chebgrav.tables import schema
 from chebgrav.tables.locations import Folder, WriteError, replacing, reporting
@@ -20,7 +20,7 @@ from chebgrav.tables.locks import BusyError, locked
 from chebgrav.tables.records import ResidentRecords
 from chebgrav.tables.request import Request
 from chebgrav.tables.room import size_text
-from chebgrav.tables.shards import StoredArray, crc
+from chebgrav.tables.shards import REMEDY, StoredArray, crc
 from chebgrav.tables.store import digest, open_store
 from chebgrav.text import as_path
 
@@ -147,14 +147,20 @@ def remove(entry: Entry) -> bool:
     """Delete an entry, unless another process is writing it."""
     try:
         with holding(entry.path, wait=False):
-            delete(entry.path)
+            _delete(entry.path)
     except BusyError:
         return False
     return True
 
 
-def delete(entry: Path) -> None:
-    """Delete an entry that the caller is `holding`."""
+def drop_damaged(entry: Path, error: ChebgravError) -> None:
+    """Warn that an entry which the caller is `holding` could not be opened, and delete it."""
+    if os.path.lexists(entry):
+        warn(f"building a cached table again: {str(error).removesuffix(REMEDY)}")
+        _delete(entry)
+
+
+def _delete(entry: Path) -> None:
     with reporting("write", entry):
         Folder(str(entry), entry.parent).remove(entry.name)
 
@@ -166,7 +172,7 @@ def find_covering(model: Model, altitude: tuple[float, float], tolerance: float)
         stored, (low, high) = table["model"], table["altitude"]
         same = (stored["fingerprint"], stored["tide_system"]) == (model.fingerprint, model.tide_system)
         enough = low <= altitude[0] and altitude[1] <= high and table["tolerance"] <= tolerance
-        return bool(same and enough and table["quantity"] == "gravity")
+        return bool(same and enough and table["quantity"] == "gravity" and not table["series_tolerance"])
 
     tables = [entry for entry in entries() if entry.kind == "table" and serves(entry.attributes)]
     if not tables:

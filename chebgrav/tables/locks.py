@@ -1,4 +1,8 @@
-"""A lock between processes that ends with its holder and leaves no file behind."""
+"""A lock between processes that ends with its holder and leaves no file behind.
+
+The filelock library keeps its file on Unix, and deleting it from outside lets two holders in. Left in a
+store, the file would make zarr warn, and the folder of a failed save could not be removed.
+"""
 
 import os
 import sys

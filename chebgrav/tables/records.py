@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from chebgrav import compiled
-from chebgrav.tables.guard import Guarded
+from chebgrav.guard import Guarded
 from chebgrav.tables.shards import Bytes, StoredArray
 
 _REMOTE_CHUNKS = 16  # fetched together, since a request costs far more than its bytes

@@ -26,7 +26,7 @@ _MOST_SPLITS_BY_HAND = 2  # with the cell size fixed, thinner shells soon stop h
 _FINER_BANDS = 1.2
 
 
-class _OutOfReachError(ChebgravError):
+class OutOfReachError(ChebgravError):
     """The tolerance cannot be met with these cells and this degree."""
 
     def __init__(self, request: Request, degree: int, shell: Shell, bound: float) -> None:
@@ -76,7 +76,7 @@ def _surveyed(
             yield shell, bands
             continue
         if depth == (_MOST_SPLITS_BY_HAND if by_hand else _MOST_REFINEMENTS):
-            raise _OutOfReachError(request, degree, shell, bounds.max() / budget.TRUNCATION_SHARE)
+            raise OutOfReachError(request, degree, shell, bounds.max() / budget.TRUNCATION_SHARE)
         finer = shell.bands if by_hand else math.ceil(shell.bands * _FINER_BANDS)
         # Lower bands mend most shortfalls at less cost than a second shell does.
         parts = (
@@ -96,7 +96,7 @@ def make_plan(
     allowed = budget.allowance(request) / caution
     try:
         surveyed = list(_surveyed(request, sketch, budget.TRUNCATION_SHARE * allowed, workers, advance))
-    except _OutOfReachError:
+    except OutOfReachError:
         if request.cell_size is None or request.chebyshev_degree or sketch.terms.degree == MAX_DEGREE:
             raise
         higher = make_sketch(dataclasses.replace(request, chebyshev_degree=sketch.terms.degree + 2), caution)

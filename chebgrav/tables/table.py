@@ -1,7 +1,6 @@
 """The table that users hold."""
 
 import math
-import os
 from contextlib import suppress
 from typing import Any
 
@@ -17,7 +16,7 @@ from chebgrav.tables.plan import Plan
 from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request
 from chebgrav.tables.room import as_bytes, free_memory, size_text
-from chebgrav.tables.shards import REMEDY, StoredArray
+from chebgrav.tables.shards import StoredArray
 from chebgrav.tables.store import UnfinishedError
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.text import PathLike, one_line
@@ -174,9 +173,7 @@ class Table(Evaluator):
                 except UnfinishedError:
                     pass
                 except ChebgravError as error:
-                    if os.path.lexists(entry):
-                        warn(f"building a cached table again: {str(error).removesuffix(REMEDY)}")
-                        cache.delete(entry)
+                    cache.drop_damaged(entry, error)
                 build_to_store(request, crew, entry, force=True)
                 return opened()
         except WriteError as error:

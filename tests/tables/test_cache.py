@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import chebgrav as cg
+from chebgrav.orbits.coverage import table_covering
 from chebgrav.tables import cache, schema
 from chebgrav.tables.request import Request
 
@@ -106,3 +107,16 @@ def test_a_table_that_covers_a_range_is_found(small, other, empty_cache):
     assert cache.find_covering(model, (400e3, 1001e3), 1e-7) is None
     assert cache.find_covering(model, (400e3, 500e3), 1e-9) is None
     assert cache.find_covering(other.table.model, (400e3, 500e3), 1e-7) is None
+
+
+def test_a_damaged_table_that_covers_an_orbit_is_replaced(small, empty_cache):
+    start = cg.State("2024-01-01T00:00:00 UTC", [7e6, 0, 0], [0, 1000, 7480])
+    orbit = start, 6000.0, cg.Forces(cg.Harmonics(small.table.model), body=cg.Body.spinning(7.29e-5)), 1e-8
+    cg.Table.cached(*small.arguments)
+    assert small.is_same(table_covering(*orbit))
+    (entry,) = empty_cache.iterdir()
+    (entry / "a/cells/c.0.0").write_bytes(b"")
+    with pytest.warns(cg.ChebgravWarning, match="building a cached table again"):
+        rebuilt = table_covering(*orbit)
+    assert not entry.exists()
+    assert table_covering(*orbit).fingerprint == rebuilt.fingerprint

@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 import chebgrav as cg
+from chebgrav.guard import Guarded
 from chebgrav.tables import table as table_module
-from chebgrav.tables.guard import Guarded
 
 
 @pytest.fixture
