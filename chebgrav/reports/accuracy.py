@@ -22,7 +22,7 @@ _LISTED_CELLS = 20
 
 def default_points(table: Evaluator) -> int:
     """Points for the visit to the cells: ten in each, fewer if the harmonics are slow, but at least one."""
-    affordable = 10**10 // (table.model.degree**2 + 1000)
+    affordable = 4 * 10**10 // (table.model.degree**2 + 1000)
     cells = table.plan.layout.cells
     return max(min(max(10 * cells, 50_000), affordable), cells)
 

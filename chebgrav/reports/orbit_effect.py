@@ -65,6 +65,7 @@ def _compared(table: Evaluator, altitude: float, duration: float, progress: bool
     heights = np.linalg.norm(reference.at(seconds).position, axis=1) - table.radius
     # A twin, so that the user's table neither raises nor counts points outside its range.
     twin = Evaluator(table.request, table.plan, table.records)
+    twin.harmonics = table.harmonics
     return {
         "body": name,
         "spin_rate": rate,

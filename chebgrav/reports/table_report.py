@@ -9,6 +9,7 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import MAX_THREADS
+from chebgrav.harmonics.engine import Harmonics
 from chebgrav.progress import progress_bar
 from chebgrav.reports import wording
 from chebgrav.reports.accuracy import Measurement, default_points
@@ -22,6 +23,11 @@ from chebgrav.tables.verification import MAX_POINTS
 
 LONGEST_ORBIT = 30 * 86400.0
 _UNITS = {"gravity": ("GM/r²", "GM/r³"), "magnetic": ("dipole field", "dipole field / r")}
+_REFERENCES = {
+    "harmonics": "the model's spherical harmonics (normalized Gottlieb)",
+    "point masses": "the direct sum over the point masses, called the harmonics on this page",
+    "series of the masses": "the masses' harmonic series, whose own truncation is not measured here",
+}
 _ALL_POINTS = 1.6  # those measured in all, roughly, over those of the visit to the cells
 
 
@@ -97,9 +103,13 @@ class TableReport(Report):
         unit = "GM/r²" if table.quantity == "gravity" else "the dipole field"
         where = f"{wording.place(at['latitude'], at['longitude'])}, {self._km(at['altitude'])} km"
         times = (wording.duration(numbers[f"{field}_seconds"]) for field in ("table", "harmonics"))
-        facts = [
+        lazy = "" if table.records.address else ", loading cells on demand"
+        return [
             ("tolerance", f"{table.tolerance:g} of {unit}"),
-            ("worst error", f"{scientific(numbers['worst_error'])} of {unit}"),
+            (
+                "worst error",
+                f"{scientific(numbers['worst_error'])} of {unit}, against the {numbers['reference']}",
+            ),
             ("found at", f"{where} (cell {at['cell']})"),
             (
                 "measured at",
@@ -111,10 +121,9 @@ class TableReport(Report):
             ("size", f"{size_text(table.nbytes)}, Chebyshev degree {numbers['chebyshev_degree']}"),
             (
                 "speed-up here",
-                f"{rounded(numbers['speedup'])}× at scattered points: {' against '.join(times)}",
+                f"{rounded(numbers['speedup'])}× at scattered points{lazy}: {' against '.join(times)}",
             ),
         ]
-        return facts
 
     def _sections(self) -> list[Section]:
         from chebgrav.reports.table_figures import TableFigures
@@ -161,13 +170,13 @@ class TableReport(Report):
             )
         ]
         caption = "Both poles to latitude 60°, at the bottom of the range."
+        reference = _REFERENCES[self.numbers["reference"]]
         what = "acceleration" if self._table.quantity == "gravity" else "magnetic field"
         return Section(
             "Maps",
-            f"An error is the length of the difference between the table's {what} and that of the model's "
-            "spherical harmonics (normalized Gottlieb), both evaluated for this report. Each cell is "
-            "coloured by the worst error found in it at that altitude, starting from its corners, where "
-            "the error of a Chebyshev series peaks. Altitudes are above the reference radius of "
+            f"An error is the length of the difference between the table's {what} and that of {reference}. "
+            "Both are evaluated for this report. Each cell is coloured by the worst error found in it at "
+            "that altitude, starting from its corners. Altitudes are above the reference radius of "
             f"{self._table.radius / 1e3:.10g} km, and latitudes are geocentric.",
             [*plots, Plot("poles", caption, partial(draw.poles, self._spheres[0]))],
         )
@@ -273,6 +282,13 @@ def _map_altitudes(table: Table, worst: float) -> tuple[float, float, float]:
     return low, worst, high
 
 
+def _reference(table: Table) -> str:
+    """A table of point masses keeps them only in memory, and part of its tolerance goes to their series."""
+    if not isinstance(table.harmonics, Harmonics):
+        return "point masses"
+    return "harmonics" if table.tolerance == table.request.tolerance else "series of the masses"
+
+
 def _description(table: Table) -> dict[str, Any]:
     layout, terms = table.plan.layout, table.plan.terms
     faces = np.clip(table.radius * (1 / layout.shell_edges - 1), *table.altitude).tolist()
@@ -282,6 +298,7 @@ def _description(table: Table) -> dict[str, Any]:
         "degree": table.model.degree,
         "order": table.model.order,
         "quantity": table.quantity,
+        "reference": _reference(table),
         "radius": table.radius,
         "altitude": list(table.altitude),
         "tolerance": table.tolerance,

@@ -149,9 +149,9 @@ def test_a_small_unknown_body():
 def test_a_table_read_piece_by_piece_gives_the_same_errors(table, tmp_path):
     table.save(tmp_path / "table.zarr")
     lazy = cg.Table.open(tmp_path / "table.zarr", memory_limit=table.nbytes * 3 // 4)
-    assert not lazy.records.address
-    ours, theirs = (cg.TableReport(either, **QUICK).numbers for either in (table, lazy))
-    assert theirs["worst_error"] == pytest.approx(ours["worst_error"], rel=1e-4, abs=0)
+    ours, theirs = (cg.TableReport(either, **QUICK) for either in (table, lazy))
+    assert theirs.numbers["worst_error"] == pytest.approx(ours.numbers["worst_error"], rel=1e-4, abs=0)
+    assert "on demand" in str(theirs)
 
 
 @pytest.mark.parametrize(
@@ -172,3 +172,17 @@ def test_around_eros_a_low_orbit_falls_and_a_higher_one_takes_its_place(shared):
     model = cg.load_model(shared / "data/models/small_bodies/eros_16.txt", degree=8)
     orbit = cg.TableReport(cg.Table.build(model, (5e3, 60e3), 1e-8), points=5000).numbers["orbit"]
     assert (orbit["altitude"], orbit["share_in_range"]) == (32.5e3, 1)
+
+
+def test_a_table_of_point_masses_says_what_it_was_measured_against(tmp_path):
+    masses = cg.Mascons([[2e3, 0, 0], [-2e3, 0, 1e3]], [2e5, 2e5], radius=1e4)
+    table = masses.tabulate((5e3, 3e4), 1e-8)
+    table.save(tmp_path / "masses.zarr")
+    for either, reference in (
+        (table, "point masses"),
+        (cg.Table.open(tmp_path / "masses.zarr"), "series of"),
+    ):
+        report = cg.TableReport(either, points=5000, duration=86400)
+        assert report.passed
+        assert f"against the {reference}" in str(report)
+        assert 0 < report.numbers["orbit"]["table"]["largest"] < 1
