@@ -26,6 +26,7 @@ from chebgrav.progress import progress_bar
 
 MAX_PARAMETERS = 2000
 _MOST_PARTIALS = 10**8  # measured values times parameters
+_POOR = 3.0  # a weighted RMS that shows wrong sigmas, or masses that cannot match the field
 _ALIKE = 0.9  # a correlation worth naming
 
 
@@ -74,7 +75,7 @@ def _prior_sigmas(prior: Any, mascons: Mascons, names: list[str], states: list[s
 
 def _weakness(result: MasconFit, names: Sequence[str], prior: Floats) -> str:
     """What to say if some parameter without an a priori value is less certain than its own natural size."""
-    sigmas = np.sqrt(np.diag(result.covariance))[: len(names)]
+    sigmas = np.array(list(result.sigmas.values()))[: len(names)]
     excess = np.where(np.isfinite(prior[: len(names)]), 0, sigmas / natural_scales(result.mascons, names))
     if excess.max() <= 1:
         return ""
@@ -91,7 +92,7 @@ def _weakness(result: MasconFit, names: Sequence[str], prior: Floats) -> str:
 
 
 def _judged(result: MasconFit, problem: Problem) -> MasconFit:
-    """`result` with a verdict on its residuals and its covariance, which is also given as a warning."""
+    """`result` with a verdict on its residuals and its covariance. A grave one is also a warning."""
     start = result.states[0]
     if result.rms > MISFIT * math.hypot(*(start.position if result.rms_unit == "m" else start.velocity)):
         miss = f"the best masses found miss by {result.rms:.3g} {result.rms_unit} RMS"
@@ -101,6 +102,11 @@ def _judged(result: MasconFit, problem: Problem) -> MasconFit:
     elif weakness := _weakness(result, problem.constraints.names, problem.prior):
         warn(weakness)
         return replace(result, message=f"{result.message}, but {weakness}")
+    elif result.weighted_rms > _POOR and not problem.relative:
+        doubt = (
+            f"the residuals are {result.weighted_rms:.3g} times their sigmas, so the covariance is too small"
+        )
+        return replace(result, message=f"{result.message}, but {doubt}")
     return result
 
 

@@ -12,7 +12,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.mascons.field import MAX_MASSES, Mascons
 from chebgrav.text import PathLike, as_path, line_error, read_lines, write_text
 
-GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
+_GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
 _METRES = {"m": 1.0, "km": 1e3}
 _SIZE_LIMIT = 128_000_000  # bytes
 _RADIUS = re.compile(r'[ "]*# *radius_m *= *([^"]*?)[",; \t]*')
@@ -34,7 +34,7 @@ def _column(row: Row, stem: str, endings: Mapping[str, float]) -> tuple[str, flo
     found = [(stem + ending, factor) for ending, factor in endings.items() if stem + ending in row.cells]
     if len(found) == 1:
         return found[0]
-    if not found and stem in row.cells:
+    if not found and stem in row.cells and stem != "mass":
         raise ChebgravError(
             f"{row.path} does not state the unit of {stem}: head the columns x_km, y_km, z_km and gm_km3_s2 "
             '(or x_m ... gm_m3_s2), or give unit = "km" or "m"'
@@ -64,7 +64,7 @@ def read_mascons(path: PathLike, unit: str | None, radius: float | None) -> Masc
     columns = [_column(first, axis, _lengths(unit)) for axis in "xyz"]
     stems = {name.partition("_")[0] for name in first.cells}
     if "mass" in stems and "gm" not in stems:
-        columns.append(_column(first, "mass", dict.fromkeys(("_kg", ""), GRAVITATIONAL_CONSTANT)))
+        columns.append(_column(first, "mass", {"_kg": _GRAVITATIONAL_CONSTANT}))
     else:
         columns.append(_column(first, "gm", _gms(unit)))
     kept = islice(chain([first], rows), MAX_MASSES + 1)

@@ -54,6 +54,11 @@ class Problem:
         """One of the measurements' arrays, over all the arcs."""
         return np.concatenate([arc.column(name) for arc in self.arcs])
 
+    @property
+    def relative(self) -> bool:
+        """Whether nothing sets the scale of the sigmas, so that the residuals must."""
+        return not (self.column("sigma_known").any() or np.isfinite(self.prior).any())
+
     def _linearize(self, u: Floats) -> Linearization:
         count = at = len(self.constraints.names)
         x, slope = u.copy(), np.eye(len(u))
@@ -98,7 +103,7 @@ class Problem:
                 first,
                 names=self.names,
                 sigma=np.concatenate([np.maximum(self.column("sigma"), rough * _ROUGH * sizes), prior]),
-                relative=not (self.column("sigma_known").any() or len(prior)),
+                relative=self.relative,
                 constraints=(plane, plane @ first) if len(plane) else None,
                 tolerance=1.0 if rough else 1e-3,
                 resolution=np.concatenate([noise * sizes, noise * prior]),

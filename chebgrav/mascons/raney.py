@@ -19,7 +19,9 @@ class FewMasses(Mascons):
     """Masses placed by a few named parameters, which `fit_mascons` can estimate."""
 
     def __init__(self, name: str, radius: float | None, **values: float) -> None:
-        self._values_by_name: dict[str, Any] = {key: checks.number(key, value) for key, value in values.items()}
+        self._values_by_name: dict[str, Any] = {
+            key: checks.number(key, value) for key, value in values.items()
+        }
         checks.positive("gm", values["gm"])
         columns = np.array(self._place(**self._values_by_name))
         super().__init__(columns[:, :3], columns[:, 3], radius=radius, name=name)

@@ -104,10 +104,10 @@ def _options(settings: Settings, guess: Mascons) -> dict[str, Any]:
         options["center_of_mass"] = [_in_si("center_of_mass", value) for value in center]
     prior = settings.get("prior", {})
     if isinstance(prior, Mapping):
-        unit_like: dict[Any, Any] = {"masses": parameter_groups(guess)["masses"][0], "start_velocity": "vx"}
+        unit_like = {"masses": parameter_groups(guess)["masses"][0], "start_velocity": "vx"}
         prior = {
             key: checks.positive(f"the a priori sigma of {key}", value)
-            * command_unit(unit_like.get(key, key))[1]
+            * command_unit(unit_like.get(key) or key)[1]
             for key, value in prior.items()
         }
     return options | {"prior": prior}

@@ -52,6 +52,7 @@ def test_units_and_spellings(tmp_path, text, encoding, unit):
         ("x_m,y_m,z_m,gm_m3_s2\n", "has no masses"),
         ("x,y,z,gm\n1,2,3,4\n", "does not state the unit of x"),
         ("x_m,y_m,z_m\n1,2,3\n", "needs one column gm_m3_s2 or gm_km3_s2"),
+        ("x_m,y_m,z_m,mass\n1,2,3,0.5\n", "needs one column mass_kg"),
         ("x_ft,y_m,z_m,gm_m3_s2\n1,2,3,4\n", "needs one column x_m or x_km"),
         ("x_m,y_m,z_m,gm_m3_s2\n1,2,3,4\n1,two,3,4\n", "line 3: y_m must be a finite number; got 'two'"),
         ("x_m,y_m,z_m,gm_m3_s2\n1,2,3,-4\n", "a.csv: the sum"),

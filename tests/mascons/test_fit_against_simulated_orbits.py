@@ -111,6 +111,11 @@ def test_unknown_sigmas_are_taken_from_the_residuals():
     assert given.sigmas["gm1"] == pytest.approx(5 * known.sigmas["gm1"], rel=1e-4)
 
 
+def test_residuals_far_above_their_sigmas_are_pointed_out():
+    assert "covariance is too small" in cg.fit_mascons(noisy(), forces(TRUTH), START, sigma=0.1).message
+    assert "covariance" not in cg.fit_mascons(noisy(), forces(TRUTH), START).message
+
+
 def test_constraints_on_products_of_parameters_give_scipys_optimum():
     """The reference eliminates the third mass, which the total and the centre determine."""
     total, center, data = TRUTH.gm * (1 + 1e-6), TRUTH.center_of_mass + 0.05, noisy()
