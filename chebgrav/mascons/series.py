@@ -7,7 +7,7 @@ between the mass and the point. The addition theorem turns that into the coeffic
 
 Since Pn² + sin²ψ Pn'² / (n(n + 1)) ≤ 1, degree n adds at most (μ/r²)(n + 1) qⁿ to the acceleration, and all
 degrees above N add at most (μ/r²) q^(N+1) (N + 2 − (N + 1) q) / (1 − q)². That is reached straight above the
-mass, so no bound that holds for every arrangement of the masses is lower.
+mass, so the bound is sharp for masses on one ray from the origin.
 """
 
 from bisect import bisect_left
