@@ -27,7 +27,6 @@ OUTSIDE = 2  # how many points a table has answered from its harmonics
 SCRATCH = 8
 
 # Levels. A call fills `out` up to its level and may write to all OUTPUTS numbers.
-PREFETCH = -1  # a hint that this position comes soon; fills nothing, never fails, and may be ignored
 POTENTIAL = 0  # out[0]
 ACCELERATION = 1  # and out[1:4]
 GRADIENT = 2  # and out[4:13], row by row
@@ -40,9 +39,6 @@ OUT_OF_RANGE = 2  # outside a table that was told to raise
 FAILED = 3  # Python code behind the kernel raised; the field keeps the exception
 
 SIGNATURE = types.int32(types.int64, types.float64, types.float64, types.float64, types.int32, types.int64)
-CALLBACK = ctypes.CFUNCTYPE(
-    ctypes.c_int32, ctypes.c_int64, *[ctypes.c_double] * 3, ctypes.c_int32, ctypes.c_int64
-)
 
 _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
@@ -67,11 +63,6 @@ def new_handle(owner: object, function: int, context: int, scratch: int = 0) -> 
     words[FUNCTION], words[CONTEXT] = function, context
     words.owner = owner
     return np.frombuffer(words.data, np.int64)
-
-
-def callback_address(callback: Any) -> int:
-    """The address of a ctypes callback, valid while the callback lives."""
-    return ctypes.cast(callback, ctypes.c_void_p).value or 0
 
 
 def array_at(address: int, size: int, dtype: Any = np.float64) -> NDArray[Any]:
@@ -111,6 +102,17 @@ def evaluate(typing: Any, handle: Any, x: Any, y: Any, z: Any, level: Any, out: 
         return builder.call(builder.inttoptr(function, kind.as_pointer()), [start, *args[1:5], target])
 
     return types.int32(handle, types.float64, types.float64, types.float64, types.int32, out), emit
+
+
+@intrinsic
+def call_pair(typing: Any, function: Any, first: Any, second: Any) -> Any:
+    """Call the C function `int32 f(int64, int64)` at an address, such as that of a `guard.Guarded`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_I32, [_I64, _I64])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    return types.int32(types.int64, types.int64, types.int64), emit
 
 
 def _pointer_to(dtype: Any) -> Any:

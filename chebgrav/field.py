@@ -3,13 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chebgrav import checks, compiled
+from chebgrav import checks
 from chebgrav.compiled import (
     ACCELERATION,
     GRADIENT,
@@ -245,39 +245,6 @@ def _each_point(
     return OK, 0
 
 
-def _call_python(
-    field: Field, raised: list[BaseException], handle: int, x: float, y: float, z: float, level: int, at: int
-) -> int:
-    try:
-        out, r = compiled.array_at(at, OUTPUTS), np.array([x, y, z])
-        if level >= POTENTIAL:
-            out[0] = field.potential(r)
-        if level >= ACCELERATION:
-            out[1:4] = field.acceleration(r)
-        if level >= GRADIENT:
-            out[4:] = np.reshape(field.gradient(r), 9)
-    except BaseException as error:  # nothing may unwind through compiled frames
-        raised[:] = [error]
-        return compiled.FAILED
-    return OK
-
-
-class _PythonField(CompiledField):
-    """A user's own Field behind the compiled convention. Each point costs a call into Python."""
-
-    def __init__(self, field: Field) -> None:
-        self.gm = checks.positive("the field's gm", field.gm)
-        self.radius = float(getattr(field, "radius", 0.0))
-        self._raised: list[BaseException] = []
-        self._callback = compiled.CALLBACK(partial(_call_python, field, self._raised))
-
-    def handle(self) -> Handle:
-        return compiled.new_handle(self._callback, compiled.callback_address(self._callback), 0)
-
-    def failure(self, status: int, position: ArrayLike, label: str = "the position") -> BaseException:
-        return self._raised[0] if self._raised else super().failure(status, position, label)
-
-
 def as_compiled(field: Field) -> CompiledField:
     """`field` in the form that compiled loops call."""
     if isinstance(field, CompiledField):
@@ -288,4 +255,6 @@ def as_compiled(field: Field) -> CompiledField:
             "a field needs gm, potential, acceleration and gradient, as Harmonics, Table and Mascons have; "
             f"got {type(field).__name__}{hint}"
         )
-    return _PythonField(field)
+    from chebgrav.python_field import PythonField
+
+    return PythonField(field)

@@ -1,3 +1,4 @@
+import ctypes
 import json
 import os
 from dataclasses import dataclass
@@ -58,3 +59,10 @@ def cli(capsys):
         return Run(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def kernel_type():
+    """The kernel of chebgrav.compiled, as ctypes sees it."""
+    word, small = ctypes.c_int64, ctypes.c_int32
+    return ctypes.CFUNCTYPE(small, word, *[ctypes.c_double] * 3, small, word)

@@ -76,8 +76,6 @@ def test_a_handle_outlives_its_field():
     table = cg.Table.build(cg.load_model("EGM2008", degree=12), (3e5, 9e5), 1e-8)
     handle, expected, out = table.handle(), table.evaluate([7e6, 1e5, 2e5]), np.zeros(compiled.OUTPUTS)
     del table
-    assert call(handle, compiled.PREFETCH, out) == compiled.OK
-    assert not out.any()
     assert call(handle, compiled.GRADIENT, out) == compiled.OK
     assert out.tolist() == [expected.potential, *expected.acceleration, *expected.gradient.ravel()]
 

@@ -78,7 +78,7 @@ def command(
     """Evaluate gravity, its torque or a magnetic field. Takes km and degrees; axes are body-fixed."""
     given = given_positions(position, lat_lon_alt, csv)
     if inertia is None:
-        _refuse("without --inertia", attitude=attitude, off_diagonal=off_diagonal)
+        options.refuse_given("without --inertia", attitude=attitude, off_diagonal=off_diagonal)
     settings = options.model_settings(degree, order, epoch, gm, radius)
     field, magnetic = _open(source, settings, algorithm, unnormalized, no_central, many=csv is not None)
 
@@ -93,7 +93,7 @@ def command(
     results = {"position": points.positions}
     at = points.positions if csv else points.positions[0]  # an error then numbers only a table's rows
     if magnetic:
-        _refuse("for a magnetic field", gradient=gradient, inertia=inertia)
+        options.refuse_given("for a magnetic field", gradient=gradient, inertia=inertia)
         results["magnetic_field"] = vectors = field.magnetic_field(at).reshape(-1, 3)
         results["north_east_down"] = north_east_down(vectors, points.latitude, points.longitude)
     else:
@@ -111,12 +111,6 @@ def command(
             key: value.reshape({1: (), 3: (3,), 9: (3, 3)}[value.size]) for key, value in results.items()
         }
     emit(as_json, about | results, "" if as_json else _table(results) if csv else _summary(about, results))
-
-
-def _refuse(reason: str, **values: Any) -> None:
-    for name, value in values.items():
-        if value is not None and value is not False:
-            raise ChebgravError(f"--{name.replace('_', '-')} has no meaning {reason}")
 
 
 def _open(
@@ -137,11 +131,11 @@ def _open(
     if is_store(source):
         from chebgrav.tables.table import Table
 
-        _refuse("for a table, which is fixed when it is built", **settings, **engine)
+        options.refuse_given("for a table, which is fixed when it is built", **settings, **engine)
         table = Table.open(source, memory_limit=None if many else "64MB")  # one point needs one cell
         return table, table.quantity == "magnetic"
     if is_magnetic(source):
-        _refuse("for a magnetic field", gm=settings["gm"], order=settings["order"], **engine)
+        options.refuse_given("for a magnetic field", gm=settings["gm"], order=settings["order"], **engine)
         return load_magnetic_field(source, **{key: v for key, v in settings.items() if v is not None}), True
     name = "gottlieb" if algorithm is None else algorithm.lower()
     return Harmonics(load_model(source, **settings), name, not unnormalized, not no_central), False

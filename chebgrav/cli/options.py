@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from chebgrav.errors import ChebgravError
+
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, in SI units.")]
 Degree = Annotated[int | None, typer.Option(help="Highest degree of the model to use.")]
 Order = Annotated[int | None, typer.Option(help="Highest order of the model to use.")]
@@ -30,6 +32,13 @@ def model_settings(
         "gm": None if gm is None else gm * KM**3,
         "radius": None if radius is None else radius * KM,
     }
+
+
+def refuse_given(reason: str, **values: Any) -> None:
+    """Refuse any of these options that the user gave. `reason` ends the sentence "--x has no meaning"."""
+    for name, value in values.items():
+        if value is not None and value is not False:
+            raise ChebgravError(f"--{name.replace('_', '-')} has no meaning {reason}")
 
 
 def _plain(value: Any) -> Any:

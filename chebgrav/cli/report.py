@@ -61,9 +61,9 @@ def command(
     """
     settings = options.model_settings(degree, order, epoch, gm, radius)
     if study:
-        _refuse("with --study", points=points, hours=hours, threads=threads)
+        options.refuse_given("with --study", points=points, hours=hours, threads=threads)
     else:
-        _refuse("without --study", altitude=altitude, tolerance=tolerance or None, **settings)
+        options.refuse_given("without --study", altitude=altitude, tolerance=tolerance or None, **settings)
         if source is None:
             raise ChebgravError("name a stored table (see chebgrav build), or give --study")
     figure_format = figure_format.lower()
@@ -87,11 +87,6 @@ def command(
         if as_json:
             note(report.verdict)
         raise typer.Exit(1)
-
-
-def _refuse(reason: str, **values: Any) -> None:
-    if given := [name for name, value in values.items() if value is not None]:
-        raise ChebgravError(f"--{given[0]} has no meaning {reason}")
 
 
 def _check_outputs(source: str | None, output: Path | None, figures: Path | None, figure_format: str) -> None:

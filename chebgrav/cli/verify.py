@@ -1,7 +1,7 @@
 """`chebgrav verify`: measure a stored table's error again, or compare the spherical-harmonic engines."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -39,7 +39,7 @@ def command(
     """Check a table's checksums, and its error against the harmonics. Fails if either is wrong. Takes km."""
     settings = options.model_settings(degree, order, epoch, gm, radius)
     if not engines:
-        _refuse("is for --engines; a table is fixed when it is built", altitude=altitude, **settings)
+        options.refuse_given("for a table, which is fixed when it is built", altitude=altitude, **settings)
         _verify_table(
             source, _POINTS if points is None else points, _SEED if seed is None else seed, threads, as_json
         )
@@ -48,15 +48,9 @@ def command(
     from chebgrav.cli import verify_engines
     from chebgrav.models.load import load_model
 
-    _refuse("is for a table, not for --engines", points=points, seed=seed, threads=threads)
+    options.refuse_given("with --engines", points=points, seed=seed, threads=threads)
     height = checks.number("--altitude", _ALTITUDE_KM if altitude is None else altitude, 0, unit="km")
     verify_engines.run(load_model(source, **settings), height * KM, as_json)
-
-
-def _refuse(reason: str, **values: Any) -> None:
-    for name, value in values.items():
-        if value is not None:
-            raise ChebgravError(f"--{name} {reason}")
 
 
 def _verify_table(source: str, points: int, seed: int, threads: int | None, as_json: bool) -> None:

@@ -19,7 +19,6 @@ from chebgrav.compiled import (
     GRADIENT,
     OK,
     OUTPUTS,
-    PREFETCH,
     SCRATCH,
     Handle,
     evaluate,
@@ -44,8 +43,6 @@ _WHOLE, _LOW, _RECORDS, _CAPACITY, _REACH_SQUARED, _HITS, _UPDATES, _KEYS, _END 
 
 
 def _kernel(handle: int, x: float, y: float, z: float, level: int, address: int) -> int:
-    if level == PREFETCH:
-        return OK
     slots, out = ints_at(handle), floats_at(address)
     key, time = slots[POINT_KEY], floats_at(handle)[POINT_TIME]
     if key < 0 or key >= slots[_CAPACITY]:

@@ -31,8 +31,6 @@ from chebgrav.compiled import (
     BAD_POSITION,
     CONTEXT,
     GRADIENT,
-    OK,
-    POTENTIAL,
     SCRATCH,
     floats_at,
     ints_at,
@@ -99,8 +97,6 @@ def scratch_size(model: Model) -> int:
 
 def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
     """One point, by the convention of `chebgrav.compiled`."""
-    if level < POTENTIAL:
-        return OK
     data, out = floats_at(ints_at(handle)[CONTEXT]), floats_at(address)
     r = distance(data, x, y, z)
     if r == 0:

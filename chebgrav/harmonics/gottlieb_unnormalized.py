@@ -8,15 +8,16 @@ In the notation of gottlieb.py, with P' taken from the next order's P:
 
 from typing import Any
 
+from chebgrav.compiled import BAD_POSITION
 from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, status_of
 from chebgrav.harmonics.rows import ENTRY, C, S, advance, begin, first_rows, row_start
 
 
 def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
     """One point, by the convention of `chebgrav.compiled`."""
-    data, out, r, status = begin(handle, x, y, z, level, address)
+    data, out, r = begin(handle, x, y, z, level, address)
     if r == 0:
-        return status
+        return BAD_POSITION
     ex, ey, ez, order = x / r, y / r, z / r, int(data[ORDER])
     p, last, re, im = first_rows(handle, ex, ey)
     potential = gamma = j = k = h = 0.0

@@ -13,6 +13,7 @@ At a pole any longitude serves, since the same one turns the result into body-fi
 import math
 from typing import Any
 
+from chebgrav.compiled import BAD_POSITION
 from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, status_of
 from chebgrav.harmonics.rows import ENTRY, TO_LAST_DEGREE, C, S, advance, begin, first_rows, row_start
 
@@ -21,9 +22,9 @@ MAX_DEGREE = 1500  # above it, cosᵐ φ underflows in orders that matter
 
 def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
     """One point, by the convention of `chebgrav.compiled`."""
-    data, out, r, status = begin(handle, x, y, z, level, address)
+    data, out, r = begin(handle, x, y, z, level, address)
     if r == 0:
-        return status
+        return BAD_POSITION
     from_axis, order = math.hypot(x, y), int(data[ORDER])
     sin_lat, cos_lat = z / r, from_axis / r
     cos_lon, sin_lon = (x / from_axis, y / from_axis) if cos_lat > 1e-200 else (1.0, 0.0)

@@ -9,6 +9,7 @@ With A(n,m) the m-th derivative of the Legendre polynomial at u, r(m) + i i(m) =
 
 from typing import Any
 
+from chebgrav.compiled import BAD_POSITION
 from chebgrav.harmonics.convention import CENTRAL, DEGREE, GM, ORDER, RADIUS, status_of
 from chebgrav.harmonics.rows import (
     ENTRY,
@@ -27,9 +28,9 @@ MAX_DEGREE = 1300  # the normalized A reaches 1e272 at the poles
 
 def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) -> int:
     """One point, by the convention of `chebgrav.compiled`."""
-    data, out, r, status = begin(handle, x, y, z, level, address)
+    data, out, r = begin(handle, x, y, z, level, address)
     if r == 0:
-        return status
+        return BAD_POSITION
     s, t, u, order = x / r, y / r, z / r, int(data[ORDER])
     row, next_row, re, im = first_rows(handle, s, t)
     advance(data, 1, u, row, next_row)

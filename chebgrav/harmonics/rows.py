@@ -12,11 +12,8 @@ from typing import Any
 import numpy as np
 
 from chebgrav.compiled import (
-    BAD_POSITION,
     CONTEXT,
     GRADIENT,
-    OK,
-    POTENTIAL,
     SCRATCH,
     evaluate,
     floats_at,
@@ -106,14 +103,12 @@ def advance(data: Any, n: int, sine: float, last: Any, older: Any) -> None:
 
 
 @inner
-def begin(handle: int, x: float, y: float, z: float, level: int, address: int) -> tuple[Any, Any, float, int]:
-    """A call's data, outputs and distance from the centre. If that is 0, the call ends with the last value.
+def begin(handle: int, x: float, y: float, z: float, level: int, address: int) -> tuple[Any, Any, float]:
+    """A call's data, outputs and distance from the centre. That is 0 for a bad position.
 
     The default engine fills in the gradient if it is wanted; a failure there shows as numbers not finite.
     """
     data, out = floats_at(ints_at(handle)[CONTEXT]), floats_at(address)
-    if level < POTENTIAL:
-        return data, out, 0.0, OK
     if level >= GRADIENT:
         evaluate(ints_at(handle)[GRADIENT_HANDLE], x, y, z, level, out)
-    return data, out, distance(data, x, y, z), BAD_POSITION
+    return data, out, distance(data, x, y, z)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from chebgrav import compiled, jit
-from chebgrav.compiled import ACCELERATION, BAD_POSITION, CONTEXT, OK, POTENTIAL, Handle, floats_at, ints_at
+from chebgrav.compiled import ACCELERATION, BAD_POSITION, CONTEXT, OK, Handle, floats_at, ints_at
 from chebgrav.field import Floats
 from chebgrav.harmonics.convention import status_of
 
@@ -49,8 +49,6 @@ def _rows(handle: int) -> tuple[int, int, int]:
 
 def field_kernel(handle: int, x: float, y: float, z: float, level: int, address: int) -> int:
     """The field of the rows x, y, z and μ."""
-    if level < POTENTIAL:
-        return OK
     if not x * x + y * y + z * z < math.inf:
         return BAD_POSITION
     count, first, step = _rows(handle)
@@ -91,8 +89,6 @@ def partials_kernel(handle: int, x: float, y: float, z: float, level: int, addre
     An entry says how one parameter changes one mass. Its rows are the mass's x, y and z, the change of μ,
     μ times the change of x, y and z, and the parameter's index. Every parameter has an entry, in order.
     """
-    if level < POTENTIAL:
-        return OK
     count, first, step = _rows(handle)
     data, row, out = floats_at(first), step // 8, floats_at(address)
     for i in range(3 * int(data[7 * row + count - 1]) + 3):

@@ -4,9 +4,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from chebgrav import compiled
@@ -19,10 +16,10 @@ from chebgrav.compiled import (
     OUT_OF_RANGE,
     OUTPUTS,
     OUTSIDE,
-    PREFETCH,
     SCRATCH,
     Handle,
     address_of,
+    call_pair,
     evaluate,
     floats_at,
     ints_at,
@@ -62,21 +59,8 @@ def scratch_words(terms: Terms) -> int:
     return _COPY - SCRATCH + terms.record_bytes // 8
 
 
-@intrinsic
-def _load_record(typing: Any, loader: Any, cell: Any, destination: Any) -> Any:
-    """Call the C function `int32 loader(int64 cell, int64 destination)`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(32), [ir.IntType(64)] * 2)
-        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
-
-    return types.int32(types.int64, types.int64, types.int64), emit
-
-
 @inner
 def _outside(slots: Any, x: float, y: float, z: float, level: int, out: int) -> int:
-    if level == PREFETCH:
-        return OK
     if ints_at(slots[CONTEXT])[RAISES]:
         return OUT_OF_RANGE
     slots[OUTSIDE] += 1
@@ -101,13 +85,11 @@ def point_kernel(terms: Terms) -> Any:
             prefetch(record, record_bytes)
         else:
             record = handle + 8 * _COPY
-            if slots[_HELD] != cell + 1 and level != PREFETCH:
+            if slots[_HELD] != cell + 1:
                 slots[_HELD] = 0
-                if _load_record(header[LOADER], cell, record) != OK:
+                if call_pair(header[LOADER], cell, record) != OK:
                     return FAILED
                 slots[_HELD] = cell + 1
-        if level == PREFETCH:
-            return OK
         buffer, body = address_of(stack_floats(BUFFER_WORDS)), body_of(context)
         if level == GRADIENT:
             polynomials(degree, leading, 2, buffer, local)

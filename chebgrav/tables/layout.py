@@ -85,7 +85,7 @@ class Layout:
         """Δ of each shell, in radians."""
         return np.pi / (self.shell_bands - 1)
 
-    def place(self, cells: ArrayLike) -> tuple[Ints, Ints, Ints]:
+    def place(self, cells: Any) -> tuple[Ints, Ints, Ints]:
         """The shell of each cell, its band within the shell, and its column within the band."""
         band = np.searchsorted(self.first_cell, cells, side="right") - 1
         shell = np.searchsorted(self.first_band, band, side="right") - 1

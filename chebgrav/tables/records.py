@@ -15,7 +15,7 @@ _THROUGH_BYTES = 1 << 25
 _BLOCK_OVERHEAD = 1024  # bytes of Python objects and of the allocator's rounding
 # ctypes.memmove gives up the GIL, and getting it back among busy threads costs far more than the copy.
 _copy = ctypes.PYFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t)(
-    compiled.callback_address(ctypes.memmove)
+    ctypes.cast(ctypes.memmove, ctypes.c_void_p).value or 0
 )
 
 

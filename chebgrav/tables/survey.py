@@ -41,22 +41,13 @@ class OutOfReachError(ChebgravError):
 
 
 def _survey_shell(
-    request: Request,
-    degree: int,
-    allowed: float,
-    shell: Shell,
-    workers: Workers,
-    advance: Callable[[float], None],
-) -> list[BandSurvey]:
+    request: Request, degree: int, allowed: float, shell: Shell, workers: Workers
+) -> Iterator[list[BandSurvey]]:
     step = max(_CELLS_PER_PIECE // shell.bands, 1)
     jobs = [
         (degree, allowed, shell, range(shell.bands)[at : at + step]) for at in range(0, shell.bands, step)
     ]
-    bands: list[BandSurvey] = []
-    for part in workers(pieces.survey, request, jobs):
-        bands += part
-        advance(len(part) / shell.bands)
-    return bands
+    return workers(pieces.survey, request, jobs)
 
 
 def _surveyed(
@@ -68,9 +59,10 @@ def _surveyed(
     while waiting:
         shell, depth = waiting.pop()
         share = 0 if depth else shell.square_cells / sketch.cells
-        bands = _survey_shell(
-            request, degree, allowed, shell, workers, lambda part, s=share: advance(part * s)
-        )  # type: ignore[misc]
+        bands: list[BandSurvey] = []
+        for piece in _survey_shell(request, degree, allowed, shell, workers):
+            bands += piece
+            advance(share * len(piece) / shell.bands)
         bounds = np.array([band.truncation for band in bands])
         if np.all(bounds <= allowed):
             yield shell, bands
@@ -112,7 +104,7 @@ def make_plan(
     errors = np.array([band.errors for band in bands]) + np.repeat(unused, layout.shell_bands)[:, None]
     degree = sketch.terms.degree
     leading = next((low for low in range(1, degree) if errors[:, low].max() <= allowed), degree)
-    worst_cells = layout.first_cell[:-1] + [band.worst for band in bands]
+    worst_cells = layout.first_cell[:-1] + np.array([band.worst for band in bands], np.int64)
     suspects = np.sort(worst_cells[np.argsort(-errors[:, leading], kind="stable")[:_MOST_SUSPECTS]])
     bound = float(errors[:, leading].max()) + request.tolerance - budget.allowance(request)
     return Plan(Terms(degree, leading), layout, bound, suspects)

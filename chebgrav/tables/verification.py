@@ -51,9 +51,8 @@ def _hard_points(table: Evaluator) -> Floats:
     """A lattice in the most suspect cells; the poles and the date line on every shell's faces."""
     layout, suspects = table.plan.layout, table.plan.suspects
     lattice = layout.points(np.repeat(suspects, len(_LATTICE)), np.tile(_LATTICE, (len(suspects), 1)))
-    special = np.vstack(
-        [[[0, 0, 1], [0, 0, -1], [-1, 0, 0], [-1, -0.0, 0]], directions([1e-9, np.pi - 1e-5], 1.0)]
-    )
+    axes = np.array([[0, 0, 1], [0, 0, -1], [-1, 0, 0], [-1, -0.0, 0]])
+    special = np.vstack([axes, directions([1e-9, np.pi - 1e-5], 1.0)])
     radii = np.concatenate([table.radius / layout.shell_edges[1:-1], np.add(table.radius, table.altitude)])
     return np.vstack(
         [within(table, lattice * table.radius), np.multiply.outer(radii, special).reshape(-1, 3)]

@@ -52,8 +52,8 @@ def test_engines_are_compared_on_a_model(cli):
     [
         (["EGM96"], "add --engines"),
         (["absent.zarr"], "there is no table"),
-        (["absent.zarr", "--degree", 4], "--degree is for --engines"),
-        (["EGM96", "--engines", "--points", 4], "--points is for a table"),
+        (["absent.zarr", "--degree", 4], "--degree has no meaning for a table"),
+        (["EGM96", "--engines", "--points", 4], "--points has no meaning with --engines"),
         (["EGM96", "--engines", "--altitude", -1], "--altitude must be"),
     ],
 )

@@ -77,18 +77,17 @@ def test_bad_positions(engine, position, message, synthetic):
 
 
 @pytest.mark.parametrize("algorithm", ["gottlieb", "pines", "lear"])
-def test_an_overflow_is_a_status_and_leaves_the_handle_usable(algorithm):
+def test_an_overflow_is_a_status_and_leaves_the_handle_usable(algorithm, kernel_type):
     field = cg.Harmonics(cg.load_model("EGM96"), algorithm)
     handle, out = field.handle(), np.zeros(compiled.OUTPUTS)
     expected = field.acceleration([7e6, 1e6, 2e6])
     del field
     gc.collect()
 
-    def call(*position, level=compiled.GRADIENT):
-        kernel = compiled.CALLBACK(int(handle[compiled.FUNCTION]))
-        return kernel(handle.ctypes.data, *position, level, out.ctypes.data)
+    def call(*position):
+        kernel = kernel_type(int(handle[compiled.FUNCTION]))
+        return kernel(handle.ctypes.data, *position, compiled.GRADIENT, out.ctypes.data)
 
-    assert call(np.nan, 0, 0, level=compiled.PREFETCH) == compiled.OK
     assert call(7e5, 1e4, 1e4) == compiled.BAD_POSITION
     assert call(7e6, 1e6, 2e6) == compiled.OK
     np.testing.assert_array_equal(out[1:4], expected)

@@ -1,3 +1,4 @@
+import ctypes
 from types import SimpleNamespace
 
 import numpy as np
@@ -55,20 +56,20 @@ def test_asking_for_derivatives_leaves_the_orbit_alone(earth, circling, method):
         plain.stm()
 
 
-def test_sensitivity_to_a_fields_own_parameter(circling):
+def test_sensitivity_to_a_fields_own_parameter(circling, kernel_type):
     def forces(c22):
         c = np.array([[1, 0, 0], [0, 0, 0], [-4.8e-4, 0, c22]])
         return cg.Forces(cg.Harmonics(cg.Model(cg.EARTH.gm, 6378e3, c, 0 * c)), cg.EARTH)
 
     one, none = forces(1.0).field, forces(0.0).field
 
-    @compiled.CALLBACK
+    @kernel_type
     def kernel(handle, x, y, z, level, out):
         compiled.array_at(out, 3)[:] = one.acceleration([x, y, z]) - none.acceleration([x, y, z])
         return compiled.OK
 
     own = SimpleNamespace(
-        count=1, handle=lambda: compiled.new_handle(kernel, compiled.callback_address(kernel), 0)
+        count=1, handle=lambda: compiled.new_handle(kernel, ctypes.cast(kernel, ctypes.c_void_p).value, 0)
     )
     orbit = cg.propagate(circling(5e5), 6000, forces(0.0), field_partials=own)
     expected = differences(lambda size: cg.propagate(circling(5e5), 6000, forces(size)).final.vector, 1e-7)
