@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,16 +40,16 @@ def in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def estimate(model, altitude, tolerance=TOLERANCE) -> Estimate:
-    request = Request(model, altitude, tolerance)
+def estimate(model, altitude, tolerance=TOLERANCE, **by_hand) -> Estimate:
+    request = Request(model, altitude, tolerance, **by_hand)
     return Estimate.of(request, make_sketch(request))
 
 
-def build(model, altitude, path, client=None):
+def build(model, altitude, path, **settings):
     """Seconds, bytes of table, peak memory and worst error."""
     start = time.perf_counter()
     table = cg.Table.build(
-        model, altitude, TOLERANCE, path=path, force=True, threads=CORES, client=client, memory_limit="1MB"
+        model, altitude, TOLERANCE, path=path, force=True, threads=CORES, memory_limit="1MB", **settings
     )
     return time.perf_counter() - start, table.nbytes, peak_memory(), table.check.worst_error
 
@@ -65,7 +66,7 @@ def build_on_cluster(model, altitude, path):
         LocalCluster(n_workers=CORES, threads_per_worker=1, **loopback) as cluster,
         Client(cluster) as client,
     ):
-        return *build(model, altitude, path, client), max(client.run(peak_memory).values())
+        return *build(model, altitude, path, client=client), max(client.run(peak_memory).values())
 
 
 def fly(path, days, limit):
@@ -85,23 +86,36 @@ def fly(path, days, limit):
 
 
 def scaling(folder: Path) -> None:
-    low, high = cg.load_model("EGM2008", degree=120), cg.load_model("EGM2008", degree=360)
-    in_new_process(build, low, (300e3, 1000e3), folder / "t.zarr")  # compiles
-    seconds, size, memory, _ = in_new_process(build, low, (300e3, 1000e3), folder / "t.zarr")
-    expected = estimate(low, (300e3, 1000e3)).seconds(CORES)
-    row("EGM2008 120, 300 to 1000 km", f"{size_text(size)}, {duration(seconds)}, peak {size_text(memory)}")
-    row("  --dry-run expects", duration(expected))
+    low, high, leo = (
+        cg.load_model("EGM2008", degree=120),
+        cg.load_model("EGM2008", degree=360),
+        (300e3, 1000e3),
+    )
 
-    # The sketch runs a little high, so aim past ten times.
-    lowest = next(h for h in range(200_000, 0, -5_000) if estimate(high, (h, 1000e3)).nbytes > 11 * size)
-    more_seconds, more_size, more_memory, _ = in_new_process(build, high, (lowest, 1000e3), folder / "t.zarr")
-    measured = f"{size_text(more_size)}, {duration(more_seconds)}, peak {size_text(more_memory)}"
-    row(f"EGM2008 360, {lowest / 1e3:g} to 1000 km", measured)
-    row("  --dry-run expects", duration(estimate(high, (lowest, 1000e3)).seconds(CORES)))
-    growth = more_size / size
-    row("growth of the table", f"{growth:.1f}x", "≥ 10x", growth >= 10)
-    for label, ratio in (("time", more_seconds / seconds), ("peak memory", more_memory / memory)):
-        row(f"growth of the build's {label}", f"{ratio:.1f}x", f"≤ {growth:.1f}x", ratio <= growth)
+    def measure(label, model, altitude, **by_hand):
+        seconds, size, memory, _ = in_new_process(
+            partial(build, **by_hand), model, altitude, folder / "t.zarr"
+        )
+        row(label, f"{size_text(size)}, {duration(seconds)}, peak {size_text(memory)}")
+        row("  --dry-run expects", duration(estimate(model, altitude, **by_hand).seconds(CORES)))
+        return size, seconds, memory
+
+    def compare(larger):
+        growth, *ratios = np.divide(larger, first)
+        row("  growth of the table", f"{growth:.1f}x", "≥ 10x", bool(growth >= 10))
+        for label, ratio in zip(("time", "peak memory"), ratios, strict=True):
+            row(
+                f"  growth of the build's {label}", f"{ratio:.1f}x", f"≤ {growth:.1f}x", bool(ratio <= growth)
+            )
+
+    in_new_process(build, low, leo, folder / "t.zarr")  # compiles
+    first = measure("EGM2008 120, 300 to 1000 km", low, leo)
+    enough = 11 * first[0]  # the sketch runs a little high
+    by_hand = ({"cell_size": math.radians(n / 100), "chebyshev_degree": 11} for n in range(100, 0, -1))
+    finer = next(settings for settings in by_hand if estimate(low, leo, **settings).nbytes > enough)
+    compare(measure(f"the same with cells of {math.degrees(finer['cell_size']):.2f}°", low, leo, **finer))
+    lowest = next(h for h in range(200_000, 0, -5_000) if estimate(high, (h, 1000e3)).nbytes > enough)
+    compare(measure(f"EGM2008 360, {lowest / 1e3:g} to 1000 km", high, (lowest, 1000e3)))
 
 
 def extended(model, degree):

@@ -55,7 +55,7 @@ class _ToMemory:
     """Where a build puts its cells."""
 
     path: PathLike | None = None
-    cautions = _CAUTIONS
+    cautions: tuple[float, ...] = _CAUTIONS
     written = 0
 
     def surveyors(self, workers: Workers, caution: float) -> Workers:

@@ -180,8 +180,8 @@ class Draft:
     def put(self, name: str, array: NDArray[Any]) -> None:
         """Write an array that is in memory."""
         grid = Grid.of(array.shape, array.dtype)
-        rows = np.ascontiguousarray(array, grid.dtype).reshape(-1).view(np.uint8)
-        rows = rows.reshape(len(array), grid.row_bytes)
+        flat = np.ascontiguousarray(array, grid.dtype).reshape(-1).view(np.uint8)
+        rows = flat.reshape(len(array), grid.row_bytes)
         self.stream(name, grid, read_pieces(grid, lambda start, stop: rows[start:stop]))
 
     def commit(self, attributes: Mapping[str, Any]) -> None:

@@ -1,5 +1,7 @@
 """Running the pieces of a build on this machine's cores or on a dask cluster, with equal results."""
 
+import ctypes
+import os
 import pickle
 import threading
 import time
@@ -23,6 +25,7 @@ _AHEAD = 2  # pieces under way for each thread; their results are all that waits
 _PATIENCE_SECONDS = 120.0  # with a scheduler that has no workers
 _POLL_SECONDS = 2.0
 _CONNECT_SECONDS = 10
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 class _SerialBlas:
@@ -59,17 +62,29 @@ def _in_order(submit: Callable[[Any], Any], jobs: Iterable[Any], ahead: Callable
         yield waiting.popleft()
 
 
-def _run_piece(version: str, function: Callable[..., Any], request: Request, job: tuple[Any, ...]) -> Any:
+def _keep_freed_memory(keep: bool) -> None:
+    """Suspend dask's rule that a worker returns freed memory at once, which doubles the time of a piece."""
+    with suppress(KeyError, ValueError, AttributeError, OSError, TypeError):  # no such rule, or no glibc
+        rule, mallopt = int(os.environ["MALLOC_TRIM_THRESHOLD_"]), ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, 1 << 27 if keep else rule)
+        mallopt(
+            _M_MMAP_THRESHOLD, 1 << 25 if keep else int(os.environ.get("MALLOC_MMAP_THRESHOLD_", 1 << 17))
+        )
+
+
+def _run_on_worker(version: str, function: Callable[..., Any], request: Request, job: tuple[Any, ...]) -> Any:
     if version != __version__:
         raise ChebgravError(
             f"a worker has chebgrav {__version__} and this process has {version}; they must agree"
         )
+    _keep_freed_memory(True)
     with serial_blas:
         return function(request, *job)
 
 
-def _forget_shells() -> None:
+def _tidy_worker() -> None:
     pieces.recent_shells.clear()
+    _keep_freed_memory(False)
 
 
 @contextmanager
@@ -79,7 +94,7 @@ def local_workers(threads: int) -> Iterator[Workers]:
 
         def run(function: Callable[..., Any], request: Request, jobs: Iterable[Any]) -> Iterator[Any]:
             def submit(job: tuple[Any, ...]) -> Any:
-                return pool.submit(_run_piece, __version__, function, request, job)
+                return pool.submit(function, request, *job)
 
             return (future.result() for future in _in_order(submit, jobs, lambda: _AHEAD * threads))
 
@@ -87,7 +102,7 @@ def local_workers(threads: int) -> Iterator[Workers]:
             yield run
         finally:
             pool.shutdown(cancel_futures=True)
-            _forget_shells()
+            pieces.recent_shells.clear()
 
 
 class _Cluster:
@@ -131,7 +146,7 @@ class _Cluster:
 
         def submit(job: tuple[Any, ...]) -> Any:
             shared = self._shared(request)
-            return self._client.submit(_run_piece, __version__, function, shared, job, pure=False)
+            return self._client.submit(_run_on_worker, __version__, function, shared, job, pure=False)
 
         try:
             for future in _in_order(submit, jobs, lambda: _AHEAD * (self._count_threads() + 1)):
@@ -160,7 +175,7 @@ def cluster_workers(client: Any) -> Iterator[Workers]:
     finally:
         with suppress(Exception):  # a lost cluster has nothing left to free
             if client.status == "running":
-                client.run(_forget_shells, on_error="ignore", wait=True)
+                client.run(_tidy_worker, on_error="ignore", wait=True)
 
 
 @contextmanager

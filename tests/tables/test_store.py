@@ -36,7 +36,7 @@ def test_a_saved_table_opens_as_it_was(small, small_shards, tmp_path, name):
 def test_order_quantity_and_settings_by_hand_are_kept(tmp_path):
     zonal = cg.load_model("EGM96", degree=8, order=2)
     for source in (zonal, load_magnetic_field("IGRF", 2020.0, degree=3)):
-        table = cg.Table.build(source, (3e5, 4e5), 1e-6, cell_size=0.1, chebyshev_degree=7)
+        table = cg.Table.build(source, (3e5, 4e5), 1e-6, cell_size=0.15, chebyshev_degree=9)
         table.save(tmp_path / "t.zarr", force=True)
         opened = cg.Table.open(tmp_path / "t.zarr")
         assert (opened.describe(), opened.fingerprint) == (table.describe(), table.fingerprint)
