@@ -1,26 +1,20 @@
 """The user's cache folder: tables that `Table.cached` built, and unpacked copies that processes share."""
 
-import mmap
 import os
 import re
-import shutil
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.models.model import Model
 from chebgrav.tables import schema
-from chebgrav.tables.locations import Folder, WriteError, replacing, reporting
+from chebgrav.tables.locations import Folder, reporting
 from chebgrav.tables.locks import BusyError, locked
-from chebgrav.tables.records import ResidentRecords
 from chebgrav.tables.request import Request
-from chebgrav.tables.room import size_text
-from chebgrav.tables.shards import REMEDY, StoredArray, crc
+from chebgrav.tables.shards import REMEDY
 from chebgrav.tables.store import digest, open_store
 from chebgrav.text import as_path
 
@@ -51,54 +45,6 @@ def touch(entry: Path) -> None:
     """Record that an entry is in use, for pruning."""
     with suppress(OSError):
         os.utime(entry)
-
-
-class SharedRecords(ResidentRecords):
-    """Records mapped from one unpacked file in the cache, whose pages all processes on the machine share."""
-
-    def __init__(self, cells: StoredArray) -> None:
-        assert cells.checksums is not None
-        self._cells, self._checksums = cells, cells.checksums.tolist()
-        self._path = cache_folder() / f"shared-{digest([repr(cells.grid), self._checksums])[:24]}.cells"
-        if (array := self._mapped()) is None:
-            with holding(self._path):
-                if (array := self._mapped()) is None:
-                    self._unpack()
-                    array = self._mapped()
-        if array is None:
-            raise WriteError(f"{self._path} does not read back as it was written")
-        touch(self._path)
-        super().__init__(array)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return SharedRecords, (self._cells,)
-
-    def _mapped(self) -> Any:
-        """The file as an array, if it is there and every chunk has its checksum."""
-        grid = self._cells.grid
-        size = grid.chunk_rows * grid.row_bytes
-        with suppress(OSError), open(self._path, "rb") as stream:
-            if os.fstat(stream.fileno()).st_size != grid.chunks * size:
-                return None
-            # Read, not mapped, so that the check does not count the whole table against this process.
-            if all(crc(stream.read(size)) == expected for expected in self._checksums):
-                pages = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
-                return np.frombuffer(pages, np.uint8).reshape(-1, grid.row_bytes)[: grid.shape[0]]
-        return None
-
-    def _unpack(self) -> None:
-        grid, folder = self._cells.grid, self._path.parent
-        size = grid.chunks * grid.chunk_rows * grid.row_bytes
-        with reporting("write", f"a shared copy in {folder}"):
-            if size > (free := shutil.disk_usage(folder).free):
-                raise WriteError(
-                    f"a shared copy takes {size_text(size)}, and {folder} has {size_text(free)} free; "
-                    "set CHEBGRAV_CACHE to a larger disk, or open the table with memory_limit="
-                )
-            with replacing(self._path, self._path.with_suffix(".part")) as stream:
-                for _, chunk in self._cells.each_chunk():
-                    stream.write(chunk.data)
-                stream.truncate(size)
 
 
 @dataclass(frozen=True)

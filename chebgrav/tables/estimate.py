@@ -84,7 +84,7 @@ def admit(
 
     `threads` is 0 if the pieces run on a cluster.
     """
-    size = f"the table would take about {size_text(estimate.nbytes)} ({estimate.cells:.3g} cells)"
+    size = f"the table would take about {size_text(estimate.nbytes)} ({estimate.cells:,} cells)"
     if path is not None and estimate.nbytes > (room := room_for(path, written)):
         raise WriteError(f"{size}, and the disk has room for {size_text(room)} at {path}. {_advice(request)}")
     free, working = free_memory(), estimate.working_bytes(threads) if threads else 0

@@ -17,6 +17,7 @@ from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request
 from chebgrav.tables.room import as_bytes, free_memory, size_text
 from chebgrav.tables.shards import StoredArray
+from chebgrav.tables.sharing import SharedRecords
 from chebgrav.tables.store import UnfinishedError
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.text import PathLike, one_line
@@ -38,7 +39,7 @@ def _checked_limit(outside: str, memory_limit: float | str | None, shared: bool)
 
 def _records(cells: StoredArray, limit: int | None, shared: bool) -> Records:
     if shared:
-        return cache.SharedRecords(cells)
+        return SharedRecords(cells)
     nbytes = math.prod(cells.grid.shape)
     if limit is None and nbytes > 0.75 * (free := free_memory()):
         limit = max(free // 4, _LEAST_LIMIT)

@@ -1,5 +1,6 @@
 """Running the pieces of a build on this machine's cores or on a dask cluster, with equal results."""
 
+import asyncio
 import ctypes
 import os
 import pickle
@@ -15,7 +16,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from chebgrav import __version__, progress
+from chebgrav import __version__, checks, progress
 from chebgrav.errors import ChebgravError
 from chebgrav.tables import pieces
 from chebgrav.tables.request import Request
@@ -178,16 +179,39 @@ def cluster_workers(client: Any) -> Iterator[Workers]:
                 client.run(_tidy_worker, on_error="ignore", wait=True)
 
 
+async def _greet(address: str) -> None:
+    """Client waits for ever on a port that answers but is not a scheduler's, so this goes first."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    greeting = connect(address, _CONNECT_SECONDS, **Security().get_connection_args("client"))
+    (await asyncio.wait_for(greeting, _CONNECT_SECONDS + 1)).abort()
+
+
 @contextmanager
 def connected(address: str) -> Iterator[Any]:
     """A client of the dask scheduler at `address`."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise ChebgravError("a scheduler needs dask.distributed: pip install 'chebgrav[cluster]'") from None
     try:
+        get_address_host_port(
+            address if "://" in address else f"tcp://{address}", strict=True
+        )  # Client would wait, and then log a traceback
+    except ValueError:
+        raise ChebgravError(
+            f"a scheduler's address looks like tcp://host:8786; got {checks.shown(address)}"
+        ) from None
+    try:
+        asyncio.run(_greet(address))
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ChebgravError(f"cannot reach a dask scheduler at {address}: {error}") from None
-    with client:
+    except Exception as error:  # another kind of server can make the handshake fail in any way
+        cause = str(error) or "something else listens there, such as its dashboard"
+        raise ChebgravError(f"cannot reach a dask scheduler at {address}: {cause}") from None
+    try:
         yield client
+    finally:
+        with suppress(OSError):  # a lost scheduler must not hide how the build ended
+            client.close()

@@ -1,6 +1,7 @@
 """Builds on a real dask scheduler with worker processes, all on loopback, against local builds."""
 
 import json
+import socket
 import subprocess
 import sys
 import time
@@ -107,3 +108,17 @@ def test_a_scheduler_without_workers_is_not_waited_for_forever(small, cluster, m
     with workers.connected(cluster.address) as client, pytest.raises(cg.ChebgravError, match="no workers"):
         cg.Table.build(*small.arguments, client=client)
     assert "Waiting for a worker" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:port", "http://127.0.0.1:8787"])
+def test_a_malformed_address_is_refused_at_once(address):
+    with pytest.raises(cg.ChebgravError, match="looks like tcp://host:8786"), workers.connected(address):
+        pass
+
+
+def test_a_port_that_is_not_a_schedulers_does_not_hang(monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(cg.ChebgravError, match="cannot reach"), workers.connected(address):
+            pass
