@@ -20,7 +20,7 @@ from chebgrav.text import PathLike
 _PER_SHELL = 0.2e-9  # times N³ w: the Legendre functions and their sum over n
 _PER_BAND = 0.25e-9  # times N² w²: the sum over colatitude waves
 _PER_ORDER = 80e-9  # times bands, N and terms: the spectrum along each band
-_PER_TERM = 20e-9  # times cells and terms: the FFTs, the error bounds, the packing and the writing
+_PER_TERM = 140e-9  # times cells and terms: the FFTs, the error bounds, the packing and the writing
 _PER_CHECK = 0.27e-9  # times N²: the harmonics at one point
 _START = 1.0
 _THREAD_ARRAYS = 12  # of the size of one band's coefficients, alive at once in each thread
