@@ -63,7 +63,8 @@ class _Shell:
     def band(self, colatitude: float, height: float, count: int, degree: int) -> Floats:
         """The errors in some cells, evenly spaced, of a band that is cut into `count`."""
         columns = (2 * np.arange(_CELLS_TRIED) + 1) * count // (2 * _CELLS_TRIED)
-        coefficients = self._series.band(colatitude, height).cells(count, term_indices(0, degree))[columns]
+        (band,) = self._series.bands([colatitude], height)
+        coefficients = band.cells(count, term_indices(0, degree))[columns]
         u, v, w = (grid.ravel() for grid in np.meshgrid(_NODES, _NODES, _NODES))
         theta = np.maximum(colatitude + v * height / 2, _NEAREST_POLE)
         sums = _sum(coefficients, degree, u, (theta - colatitude) / (height / 2), w)

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,7 +13,7 @@ from scipy import fft
 from chebgrav.tables import budget
 from chebgrav.tables.layout import Layout
 from chebgrav.tables.request import Request
-from chebgrav.tables.series import ShellSeries
+from chebgrav.tables.series import BandSeries, ShellSeries
 from chebgrav.tables.sketch import Shell
 from chebgrav.tables.terms import Terms, term_indices
 
@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 _FEWEST_CELLS = 4  # in a band
 _NARROWEST_CELL = 0.4  # of its height; past this, thinner shells and bands cost less than more cells
 _TRIALS = 8
+_BANDS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -78,13 +79,12 @@ recent_shells = _RecentShells()
 class _Band:
     """One band or cap of a shell, which can be cut into any number of cells."""
 
-    def __init__(self, request: Request, shell: Shell, degree: int, number: int) -> None:
+    def __init__(self, request: Request, shell: Shell, degree: int, number: int, band: BandSeries) -> None:
         self._request, self.shell, self._degree, self._number = request, shell, degree, number
         self._series = recent_shells.get(request, shell, degree)
         self._colatitude = number * shell.band_height
         self.is_cap = number in (0, shell.bands - 1)
-        if not self.is_cap:
-            self._band = self._series.band(self._colatitude, shell.band_height)
+        self._band = band
 
     def coefficients(self, count: int, indices: NDArray[np.intp]) -> Floats:
         if self.is_cap:
@@ -121,6 +121,17 @@ class _Band:
         )
 
 
+def _bands(request: Request, shell: Shell, degree: int, numbers: range) -> Iterator[_Band]:
+    """Those bands of a shell, expanded a few at a time."""
+    series = recent_shells.get(request, shell, degree)
+    for start in range(0, len(numbers), _BANDS_AT_ONCE):
+        some = numbers[start : start + _BANDS_AT_ONCE]
+        for number, band in zip(
+            some, series.bands(np.multiply(some, shell.band_height), shell.band_height), strict=True
+        ):
+            yield _Band(request, shell, degree, number, band)
+
+
 def _fewest_cells(band: _Band, allowed: float, slope: float) -> tuple[int, Floats]:
     """Nearly the fewest cells that keep the truncation within `allowed`, or else the most that make sense.
 
@@ -149,8 +160,7 @@ def _fewest_cells(band: _Band, allowed: float, slope: float) -> tuple[int, Float
 def survey(request: Request, degree: int, allowed: float, shell: Shell, bands: range) -> list[BandSurvey]:
     """Choose the number of cells in some bands of a shell, from the terms that they would drop."""
     results = []
-    for number in bands:
-        band = _Band(request, shell, degree, number)
+    for band in _bands(request, shell, degree, bands):
         if band.is_cap or request.cell_size is not None:
             count = band.square_count()
             bounds = band.truncation(count)
@@ -166,11 +176,15 @@ def fill(request: Request, terms: Terms, layout: Layout, start: int, stop: int) 
     records = np.empty((stop - start, terms.record_bytes), np.uint8)
     cell = start
     while cell < stop:
-        level, number, column = map(int, layout.place(cell))
+        level, first, column = map(int, layout.place(cell))
         inner, outer = layout.shell_edges[level : level + 2].tolist()
-        band = _Band(request, Shell(inner, outer, int(layout.shell_bands[level])), terms.degree, number)
-        count = int(layout.band_cells[layout.first_band[level] + number])
-        coefficients = band.coefficients(count, terms.indices)[column : column + stop - cell]
-        records[cell - start :][: len(coefficients)] = terms.pack(coefficients)
-        cell += len(coefficients)
+        shell = Shell(inner, outer, int(layout.shell_bands[level]))
+        last = layout.place(min(stop, layout.first_cell[layout.first_band[level + 1]]) - 1)[1]
+        counts = layout.band_cells[layout.first_band[level] + first :].tolist()
+        for band, count in zip(
+            _bands(request, shell, terms.degree, range(first, last + 1)), counts, strict=False
+        ):
+            coefficients = band.coefficients(count, terms.indices)[column : column + stop - cell]
+            records[cell - start :][: len(coefficients)] = terms.pack(coefficients)
+            cell, column = cell + len(coefficients), 0
     return records

@@ -16,13 +16,14 @@ Nothing is sampled inside a cell and differenced, so the smallest coefficients k
 Differentiating the series multiplies them by j²/h, which would turn sampling noise into errors above 1e-14.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
+from chebgrav.jit import kernel
 from chebgrav.models.model import Model
 from chebgrav.tables.legendre import legendre_column
 
@@ -30,6 +31,8 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 
+_TERMS_AT_ONCE = 16  # small arrays stay in the cache, and are not handed back to the system each time
+_TILE_BYTES = 1 << 19  # of a shell's series, held in the processor's cache for several bands
 _CAP_EXTRA_NODES = 3  # beyond the highest degree, so that aliased terms are far below the dropped ones
 
 
@@ -68,9 +71,9 @@ class ShellSeries:
         radial[0] = 0  # the central term stays analytic
         radial[radial < 1e-100] = 0
         colatitudes = np.pi * (np.arange(waves) + 0.5) / waves
-        # For even and for odd m: [k, i, m // 2] multiplies cos(kθ) or sin(kθ), Ti(u) and e^(imλ).
+        # For even and for odd m: [i, k, m // 2] multiplies cos(kθ) or sin(kθ), Ti(u) and e^(imλ).
         self._fourier = [
-            np.zeros((waves, degree + 1, (self._orders + 1 - odd) // 2), complex) for odd in (0, 1)
+            np.zeros((degree + 1, waves, (self._orders + 1 - odd) // 2), complex) for odd in (0, 1)
         ]
         for m in range(self._orders):
             weights = radial[m:] * (model.c[m:waves, m] - 1j * model.s[m:waves, m])[:, None]
@@ -81,22 +84,29 @@ class ShellSeries:
             else:
                 terms = fft.dct(samples, axis=0)
                 terms[0] /= 2
-            self._fourier[m % 2][:, :, m // 2] = terms.view(complex) / waves
+            self._fourier[m % 2][:, :, m // 2] = terms.view(complex).T / waves
 
-    def _along_colatitude(self, cosines: Floats, sines: Floats) -> Complexes:
-        """[row, i, m]: the sum over k, with each row of `cosines` and `sines` for cos(kθ) and sin(kθ)."""
-        result = np.empty((len(cosines), self.degree + 1, self._orders), complex)
-        for odd, rows in enumerate((cosines, sines)):
-            fourier = self._fourier[odd]
-            flat = np.ascontiguousarray(rows) @ fourier.reshape(self._waves, -1).view(np.float64)
-            result[:, :, odd::2] = flat.view(complex).reshape(len(rows), *fourier.shape[1:])
+    def _along_colatitude(self, cosines: Floats, sines: Floats, graded: bool = False) -> Complexes:
+        """[set, row, i, m]: the sum over k, with each row of `cosines` and `sines` for cos(kθ) and sin(kθ).
+
+        Each set of rows has its own products, so its result does not depend on the others; together they
+        read the series from memory once. With `graded`, what lies past row + i = degree is left unset.
+        """
+        result = np.empty((*cosines.shape[:2], self.degree + 1, self._orders), complex)
+        step = max(_TILE_BYTES // (16 * self._waves), 16)
+        for odd, rows in enumerate(map(np.ascontiguousarray, (cosines, sines))):
+            for i, fourier in enumerate(self._fourier[odd]):
+                count = rows.shape[1] - i * graded
+                for start in range(0, fourier.shape[1], step):
+                    product = rows[:, :count] @ fourier[:, start : start + step].view(np.float64)
+                    result[:, :count, i, odd::2][..., start : start + step] = product.view(complex)
         return result
 
-    def band(self, colatitude: float, height: float) -> "BandSeries":
-        """The band of that height, in radians, centred on that colatitude."""
+    def bands(self, colatitudes: Iterable[float], height: float) -> list["BandSeries"]:
+        """The bands of that height, in radians, centred on those colatitudes."""
         waves = _wave_series(height / 2, self._waves, self.degree)
-        waves = waves * np.exp(1j * colatitude * np.arange(self._waves))
-        return BandSeries(self._along_colatitude(waves.real, waves.imag))
+        waves = np.array([waves * np.exp(1j * centre * np.arange(self._waves)) for centre in colatitudes])
+        return [BandSeries(band) for band in self._along_colatitude(waves.real, waves.imag, graded=True)]
 
     def cap(self, radius: float, south: bool, indices: Indices) -> Floats:
         """Coefficients (1, terms) of a polar cap, in u and in x/r and y/r over sin(radius)."""
@@ -109,7 +119,7 @@ class ShellSeries:
         # Sample W less its value at the pole, as cos(kθ) - 1, so that the samples are small and exact.
         cosines = np.vstack([-2 * np.sin(angles / 2) ** 2, np.ones_like(k)]) * sign
         sines = np.vstack([np.sin(angles), np.zeros_like(k)]) * (-sign if south else sign)
-        by_order = self._along_colatitude(cosines, sines)
+        by_order = self._along_colatitude(cosines[None], sines[None])[0]
         turns = np.exp(1j * np.outer(np.arctan2(y, x), np.arange(self._orders)))
         samples = np.einsum("pim,pm->ip", by_order[:-1], turns).real.reshape(-1, count, count)
         series = fft.dctn(samples, axes=(1, 2)) / count**2
@@ -131,15 +141,30 @@ class BandSeries:
         m = np.arange(orders)
         to_first_centre = (-1.0) ** m * np.exp(1j * np.pi * m / count)
         waves = _wave_series(np.pi / count, orders, width - 1) * to_first_centre
-        i, j, k = indices.T
-        spectrum = self._by_order[j, i]
-        spectrum *= waves[k]
-        # At the cell centres, order m cannot be told from m + count, nor from the conjugate of count - m.
-        half = count // 2 + 1
-        folded = np.zeros((len(indices), half), complex)
+        result = np.empty((len(indices), count))
+        folded = np.empty((_TERMS_AT_ONCE, count // 2 + 1), complex)
+        for start in range(0, len(indices), _TERMS_AT_ONCE):
+            some = indices[start : start + _TERMS_AT_ONCE].copy()
+            _fold(self._by_order, waves, some, count, folded)
+            np.fft.irfft(folded[: len(some)], count, norm="forward", out=result[start : start + len(some)])
+        return result.T
+
+
+@kernel
+def _fold(by_order: Complexes, waves: Complexes, indices: Indices, count: int, folded: Complexes) -> None:
+    """Fill a row of `folded` for each term with the half spectrum of its values in a band's cells.
+
+    At the cell centres, order m cannot be told from m + count, nor from the conjugate of count - m.
+    """
+    orders, half = by_order.shape[2], folded.shape[1]
+    for row in range(len(indices)):
+        i, j, k = indices[row, 0], indices[row, 1], indices[row, 2]
+        for m in range(half):
+            folded[row, m] = 0
         for start in range(0, orders, count):
-            rising, falling = spectrum[:, start : start + half], spectrum[:, start + half : start + count]
-            folded[:, : rising.shape[1]] += rising
-            folded[:, count - half :: -1][:, : falling.shape[1]] += falling.conj()
-        folded[:, 1 : (count + 1) // 2] /= 2
-        return fft.irfft(folded, count, norm="forward").T
+            for m in range(start, min(start + half, orders)):
+                folded[row, m - start] += by_order[j, i, m] * waves[k, m]
+            for m in range(start + half, min(start + count, orders)):
+                folded[row, start + count - m] += (by_order[j, i, m] * waves[k, m]).conjugate()
+        for m in range(1, (count + 1) // 2):
+            folded[row, m] *= 0.5

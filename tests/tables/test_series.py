@@ -33,7 +33,7 @@ def test_legendre_functions_against_mpmath(n, m, latitude):
 @pytest.mark.parametrize("count", [24, 25, 90])  # fewer cells than twice the order, so that orders fold
 def test_cells_of_a_band_sum_to_the_potential(count):
     model, indices = cg.load_model("EGM2008", degree=40), term_indices(0, 24)
-    cells = ShellSeries(model, 40, 0.95, 0.9, 24).band(0.7, 0.1).cells(count, indices)
+    cells = ShellSeries(model, 40, 0.95, 0.9, 24).bands([0.7], 0.1)[0].cells(count, indices)
     u, v, w = np.random.default_rng(count).uniform(-1, 1, (3, 50))
     exact = cg.Harmonics(model, central=False)
     for column in (0, 7, count - 1):
