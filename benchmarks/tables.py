@@ -1,5 +1,6 @@
 """A table's speed against the peers and against the core's limits: python benchmarks/tables.py"""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -85,6 +86,12 @@ def on_two_threads(table: cg.Table) -> None:
         jobs = [partial(field.acceleration, points, threads) for threads in (1, 2)]
         one, two = np.min([[best(job, 0.4) for job in jobs] for _ in range(3)], axis=0)
         row(f"{label}, degree 120, two threads against one", f"{one / two:.2f}x", "1.8x", one / two >= 1.8)
+    # The machine's own limit: two virtual cores may share one set of arithmetic units.
+    matrix = np.ones((1024, 1024))
+    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
+        jobs = [lambda n=n: list(pool.map(np.matmul, [matrix] * n, [matrix] * n)) for n in (1, 2)]
+        one, two = np.min([[best(job, 0.4) for job in jobs] for _ in range(3)], axis=0)
+    row("  for comparison, two independent matrix products", f"{2 * one / two:.2f}x")
 
 
 def break_even(tables: dict[int, cg.Table]) -> None:

@@ -2,11 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from numba import types
+from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from chebgrav import checks
@@ -23,9 +26,10 @@ from chebgrav.compiled import (
     stack_floats,
 )
 from chebgrav.errors import ChebgravError
-from chebgrav.jit import kernel
+from chebgrav.jit import inner, kernel
 
 Floats = NDArray[np.float64]
+_Held = tuple[int, Handle, Callable[[int, Floats], int]]  # a handle's address, the handle, and `_accelerate`
 
 MAX_THREADS = 1024
 _FLOAT64 = np.dtype(np.float64)
@@ -119,20 +123,31 @@ class CompiledField(ABC):
 
     def potential(self, r: ArrayLike, threads: int = 1) -> Any:
         """The potential in m²/s², positive like GM/r, with shape (...)."""
-        if type(r) is np.ndarray and r.shape == (3,) and r.dtype is _FLOAT64 and threads == 1:
-            return self._at_point(r, POTENTIAL, 0, np.empty(1))[0]
+        if type(r) is ndarray and r.dtype is _FLOAT64 and r.shape == (3,) and threads == 1:
+            return self._at_point(r, POTENTIAL)[0]
         return self._values(r, threads, (True, False, False)).potential
 
     def acceleration(self, r: ArrayLike, threads: int = 1) -> Floats:
         """The acceleration in m/s², with shape (..., 3)."""
-        if type(r) is np.ndarray and r.shape == (3,) and r.dtype is _FLOAT64 and threads == 1:
-            return self._at_point(r, ACCELERATION, 1, np.empty(3))
+        # A user's own integrator spends its time here, so this is `_at_point` cut to the bone.
+        if type(r) is ndarray and r.dtype is _FLOAT64 and r.shape == (3,) and threads == 1:
+            idle = self._idle_handles
+            try:
+                held = idle.pop()
+            except IndexError:
+                held = self._new_handle()
+            out = r.copy()
+            status = held[2](held[0], out)
+            if status:
+                self._conclude(status, held[1], r)
+            idle.append(held)
+            return out
         return self._values(r, threads, (False, True, False)).acceleration
 
     def gradient(self, r: ArrayLike, threads: int = 1) -> Floats:
         """The acceleration's derivatives in 1/s², symmetric, with shape (..., 3, 3)."""
-        if type(r) is np.ndarray and r.shape == (3,) and r.dtype is _FLOAT64 and threads == 1:
-            return self._at_point(r, GRADIENT, 4, np.empty(9)).reshape(3, 3)
+        if type(r) is ndarray and r.dtype is _FLOAT64 and r.shape == (3,) and threads == 1:
+            return self._at_point(r, GRADIENT)[4:].reshape(3, 3)
         return self._values(r, threads, (False, False, True)).gradient
 
     def evaluate(self, r: ArrayLike, threads: int = 1) -> FieldValues:
@@ -149,25 +164,33 @@ class CompiledField(ABC):
         return _each_point(handle, points, potential, acceleration, gradient)
 
     @cached_property
-    def _idle_handles(self) -> list[tuple[int, Handle]]:
-        """Handles, with their addresses, kept between one-point calls: making one costs twenty such calls."""
+    def _idle_handles(self) -> list[_Held]:
+        """Handles kept between one-point calls: making one costs twenty such calls."""
         return []
 
-    def _at_point(self, r: Floats, level: int, start: int, result: Floats) -> Floats:
-        """Fill `result` with the kernel's outputs from `start` on."""
-        idle = self._idle_handles
+    def _new_handle(self) -> _Held:
+        handle = self.handle()
+        # The compiled entry point itself, without numba's look-up of the argument types.
+        return handle.ctypes.data, handle, _accelerate.compile((types.int64, types.float64[::1]))
+
+    def _conclude(self, status: int, handle: Handle, r: Floats) -> None:
+        """Act on a one-point call's status other than OK."""
+        if status != _COUNTED:
+            raise self.failure(status, r)
+        self.settle(handle)
+
+    def _at_point(self, r: Floats, level: int) -> Floats:
+        """The kernel's outputs at one position."""
+        idle, out = self._idle_handles, np.empty(OUTPUTS)
         try:
             held = idle.pop()
         except IndexError:
-            handle = self.handle()
-            held = handle.ctypes.data, handle
-        status = _one_point(held[0], r, level, start, result)
-        if status == _COUNTED:
-            self.settle(held[1])
-        elif status != OK:
-            raise self.failure(status, r)
+            held = self._new_handle()
+        x, y, z = r.tolist()
+        if status := _one_point(held[0], x, y, z, level, out):
+            self._conclude(status, held[1], r)
         idle.append(held)
-        return result
+        return out
 
     def __getstate__(self) -> dict[str, Any]:
         """Handles hold addresses, which mean nothing in a copy."""
@@ -179,7 +202,7 @@ class CompiledField(ABC):
             threads = checks.integer("threads", threads, 1, MAX_THREADS)
         if positions.ndim == 1:
             level = GRADIENT if wanted[2] else ACCELERATION if wanted[1] else POTENTIAL
-            out = self._at_point(positions, level, 0, np.empty(OUTPUTS))
+            out = self._at_point(positions, level)
             return FieldValues(out[0], out[1:4], out[4:].reshape(3, 3))
         points = positions.reshape(-1, 3)
         if not points.flags.writeable:  # numba would compile a second version for it
@@ -215,13 +238,23 @@ class CompiledField(ABC):
         )
 
 
-@kernel
-def _one_point(handle: int, r: Floats, level: int, start: int, result: Floats) -> int:
-    out = stack_floats(OUTPUTS)
-    status = evaluate(handle, r[0], r[1], r[2], level, out)
-    for i in range(len(result)):
-        result[i] = out[start + i]
+@inner
+def _counted(handle: int, status: int) -> int:
     return _COUNTED if status == OK and ints_at(handle)[OUTSIDE] else status
+
+
+@kernel
+def _one_point(handle: int, x: float, y: float, z: float, level: int, out: Floats) -> int:
+    return _counted(handle, evaluate(handle, x, y, z, level, out))
+
+
+@kernel(_nrt=False)  # it allocates nothing, and counting references to its argument would take 0.1 µs
+def _accelerate(handle: int, vector: Floats) -> int:
+    """Replace a position by the acceleration there."""
+    out = stack_floats(OUTPUTS)
+    status = evaluate(handle, vector[0], vector[1], vector[2], ACCELERATION, out)
+    vector[0], vector[1], vector[2] = out[1], out[2], out[3]
+    return _counted(handle, status)
 
 
 @kernel

@@ -47,8 +47,8 @@ FALLBACK = SCRATCH  # address of the handle of its harmonics
 _HELD = SCRATCH + 1  # one more than the number of the cell in _COPY
 _COPY = SCRATCH + 8  # for records that are not in memory, the one in use
 
-_BLOCK = 128  # points that go through each step of a batch together
-_AHEAD = 4  # points whose records are on their way from memory while one is summed
+_BLOCK = 256  # points that go through each step of a batch together
+_AHEAD = 8  # points whose records are on their way from memory while one is summed
 _RING = 4  # buffers of polynomials, of which the one filled is _RING_AHEAD of the one in use
 _RING_AHEAD = 2
 _RING_WORDS, _THREE_ROWS, _TEN_ROWS = _RING * BUFFER_WORDS, 3 * _BLOCK, 10 * _BLOCK
@@ -116,6 +116,18 @@ def _point(xyz: Any, p: int) -> tuple[float, float, float]:
     return xyz[3 * p], xyz[3 * p + 1], xyz[3 * p + 2]
 
 
+@inner(inline="always")  # so that `third` stays a constant
+def _fetch_third(queue: Any, sent: int, wanted: int, third: int) -> int:
+    """Prefetch one more third of the first `wanted` records in `queue`, and return the thirds now sent.
+
+    Asking for a whole record at once stalls the sum: on Zen 4 thirds took a quarter off the time per point.
+    """
+    more = sent < 3 * wanted
+    if more:
+        prefetch(queue[sent // 3] + third * (sent % 3), third)
+    return sent + more
+
+
 @cache
 def batch_kernel(terms: Terms, order: int) -> Any:
     """The loop of `CompiledField._run` for records in memory; `order` is 2 with the gradient, else 1.
@@ -124,6 +136,7 @@ def batch_kernel(terms: Terms, order: int) -> Any:
     the last step vectorise across points, and each record is fetched before it is needed.
     """
     degree, leading, record_bytes = terms.degree, terms.leading, terms.record_bytes
+    third = -(-record_bytes // (3 * 64)) * 64
 
     @kernel
     def table_batch(
@@ -136,6 +149,7 @@ def batch_kernel(terms: Terms, order: int) -> Any:
         local, slopes, sums = stack_floats(_THREE_ROWS), stack_floats(_THREE_ROWS), stack_floats(_TEN_ROWS)
         records, ring = ints_at(address_of(stack_floats(_BLOCK))), address_of(stack_floats(_RING_WORDS))
         unwanted, out = address_of(stack_floats(_THREE_ROWS)), stack_floats(OUTPUTS)
+        queue, due = ints_at(address_of(stack_floats(_BLOCK))), ints_at(address_of(stack_floats(_BLOCK)))
         for start in range(0, len(points), _BLOCK):
             count = min(_BLOCK, len(points) - start)
             xyz = floats_at(address_of(points) + 24 * start)
@@ -155,19 +169,27 @@ def batch_kernel(terms: Terms, order: int) -> Any:
                 local[p], local[p + _BLOCK], local[p + 2 * _BLOCK] = place
                 slopes[p], slopes[p + _BLOCK], slopes[p + 2 * _BLOCK] = rates
 
+            queued, last, sent = 0, 0, 0
+            for p in range(count):  # each record that differs from the one before
+                queue[queued] = records[p]
+                queued += (records[p] != last) & (records[p] != 0)
+                due[p], last = queued, records[p]
+
             for p in range(-_AHEAD, count):
-                if p + _AHEAD < count and records[p + _AHEAD]:
-                    prefetch(records[p + _AHEAD], record_bytes)
+                wanted = due[min(p + _AHEAD, count - 1)]
+                sent = _fetch_third(queue, sent, wanted, third)
                 coming = p + _RING_AHEAD
                 if 0 <= coming < count:
                     buffer = ring + 8 * BUFFER_WORDS * (coming & (_RING - 1))
                     polynomials(degree, leading, order, buffer, _column(local, coming))
+                sent = _fetch_third(queue, sent, wanted, third)
                 if p >= 0:  # a point outside takes the first record for now
                     buffer = ring + 8 * BUFFER_WORDS * (p & (_RING - 1))
                     for row, total in enumerate(
                         series(degree, leading, order, buffer, records[p] or first_record)
                     ):
                         sums[p + row * _BLOCK] = total
+                sent = _fetch_third(queue, sent, wanted, third)
 
             for p in range(count):
                 first = (sums[p], *_column(sums, p + _BLOCK))
