@@ -50,6 +50,10 @@ def against_peers(tables: dict[int, cg.Table]) -> None:
             f"scattered, degree {degree}, against pyharm", degree, anywhere, peers.pyharm_acceleration, target
         )
     batch("along an orbit, degree 36, against heyoka", 36, orbit, peers.heyoka_acceleration, 7)
+    lower = cg.Table.cached(tables[36].model, ALTITUDE, TOLERANCE, chebyshev_degree=9)
+    for table in tables[36], lower:
+        label = f"  with Chebyshev degree {table.plan.terms.degree}, {table.nbytes / 1e6:.0f} MB"
+        row(label, duration(per_point(table.acceleration, orbit, 2)))
     for name, points in ("along an orbit", orbit), ("scattered", anywhere):
         batch(
             f"with gradient, {name}, 120, against pyharm",
@@ -82,16 +86,16 @@ def on_two_threads(table: cg.Table) -> None:
         ("table, scattered", table, scattered(table.model, 10 * POINTS)),
         ("harmonics", table.harmonics, scattered(table.model, POINTS // 5)),
     ]
-    for label, field, points in cases:
-        jobs = [partial(field.acceleration, points, threads) for threads in (1, 2)]
-        one, two = np.min([[best(job, 0.4) for job in jobs] for _ in range(3)], axis=0)
-        row(f"{label}, degree 120, two threads against one", f"{one / two:.2f}x", "1.8x", one / two >= 1.8)
-    # The machine's own limit: two virtual cores may share one set of arithmetic units.
     matrix = np.ones((1024, 1024))
     with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
-        jobs = [lambda n=n: list(pool.map(np.matmul, [matrix] * n, [matrix] * n)) for n in (1, 2)]
-        one, two = np.min([[best(job, 0.4) for job in jobs] for _ in range(3)], axis=0)
-    row("  for comparison, two independent matrix products", f"{2 * one / two:.2f}x")
+        jobs = [partial(field.acceleration, points, n) for _, field, points in cases for n in (1, 2)]
+        # The machine's own limit: at times its two virtual cores share one set of arithmetic units.
+        jobs += [lambda n=n: list(pool.map(np.matmul, [matrix] * n, [matrix] * n)) for n in (1, 2)]
+        times = np.min([[best(job, 0.2) for job in jobs] for _ in range(10)], axis=0)
+    *ratios, control = times[::2] / times[1::2]
+    for (label, _, _), ratio in zip(cases, ratios, strict=True):
+        row(f"{label}, degree 120, two threads against one", f"{ratio:.2f}x", "1.8x", ratio >= 1.8)
+    row("  for comparison, two independent matrix products", f"{2 * control:.2f}x")
 
 
 def break_even(tables: dict[int, cg.Table]) -> None:

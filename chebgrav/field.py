@@ -32,6 +32,7 @@ Floats = NDArray[np.float64]
 _Held = tuple[int, Handle, Callable[[int, Floats], int]]  # a handle's address, the handle, and `_accelerate`
 
 MAX_THREADS = 1024
+_PARTS_PER_THREAD, _SMALLEST_PART = 16, 1000
 _FLOAT64 = np.dtype(np.float64)
 _COUNTED = -1  # as a status: OK, and the handle has something to settle
 
@@ -218,10 +219,11 @@ class CompiledField(ABC):
 
         threads = min(threads, count)
         if threads > 1:
-            edges = [count * part // threads for part in range(threads + 1)]
-            with ThreadPoolExecutor(threads - 1) as pool:
-                others = pool.map(run, edges[1:-1], edges[2:])
-                results = [run(0, edges[1]), *others]
+            # More parts than threads, so that a slower core does not keep the others waiting.
+            parts = threads * min(max(count // (threads * _SMALLEST_PART), 1), _PARTS_PER_THREAD)
+            edges = [count * part // parts for part in range(parts + 1)]
+            with ThreadPoolExecutor(threads) as pool:
+                results = list(pool.map(run, edges[:-1], edges[1:]))
         else:
             results = [run(0, count)]
         for _, status, index in results:
