@@ -29,7 +29,9 @@ def test_the_oem_package_reads_and_interpolates_our_oem(earth, circling, tmp_pat
     states = list(segment.states)
     assert len(states) == np.ceil(abs(duration) / 60) + 1
     for state in [*states, message(states[20].epoch + (states[21].epoch - states[20].epoch) / 2)]:
-        seconds = Epoch(f"{state.epoch.isot} {scale}") - orbit.start.epoch
+        epoch = state.epoch.copy()
+        epoch.precision = 9  # some versions of the reader leave astropy printing milliseconds
+        seconds = Epoch(f"{epoch.isot} {scale}") - orbit.start.epoch
         assert np.linalg.norm(1e3 * state.position - orbit.at(seconds).position) < 0.01
 
 
