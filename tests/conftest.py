@@ -1,6 +1,7 @@
 import ctypes
 import json
 import os
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,3 +67,11 @@ def kernel_type():
     """The kernel of chebgrav.compiled, as ctypes sees it."""
     word, small = ctypes.c_int64, ctypes.c_int32
     return ctypes.CFUNCTYPE(small, word, *[ctypes.c_double] * 3, small, word)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_interrupts():
+    """A run started in the background inherits an ignored SIGINT, and the Ctrl-C tests would never end."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
