@@ -4,10 +4,7 @@ numba's own cache raises when no folder is writable and misses edits to callees 
 decorators here fall back to no cache, and name each cache file for the source that went into it.
 """
 
-import hashlib
-import re
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +12,8 @@ import numba
 from numba.core import event
 
 from chebgrav import progress
+from chebgrav.source_hash import source_hash
 
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from chebgrav((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 _WAITS = {
     "harmonics": "the spherical-harmonic engine",
     "tables": "the table kernels",
@@ -27,44 +23,15 @@ _WAITS = {
 }
 
 
-@cache
-def _source(path: Path) -> str:
-    return path.read_text(encoding="utf-8") if path.is_file() else ""
-
-
-@cache
-def _imports(path: Path) -> frozenset[Path]:
-    """The package's modules that `path` imports at its top level."""
-    found = set()
-    for dotted, names in _IMPORT.findall(_source(path)):
-        home = _PACKAGE.joinpath(*dotted.split("."))
-        if home.is_dir():
-            found |= {home / f"{name}.py" for name in re.findall(r"\w+", names)}
-        else:
-            found.add(home.with_suffix(".py"))
-    return frozenset(found)
-
-
-@cache
-def _digest(path: Path) -> str:
-    """A hash of a module and of everything in the package that it imports."""
-    seen, waiting = set(), {path}
-    while waiting:
-        seen |= waiting
-        waiting = {module for source in waiting for module in _imports(source)} - seen
-    return hashlib.sha256("".join(map(_source, sorted(seen))).encode()).hexdigest()[:10]
-
-
 def _cached(decorator: Callable[..., Any], function: Any, options: dict[str, Any]) -> Any:
     # Closures of one definition differ in their constants, which must not share a symbol or a cache file.
     constants = "".join(f"_{cell.cell_contents}" for cell in function.__closure__ or ())
-    function.__qualname__ = f"{function.__name__}{constants}_{_digest(Path(function.__code__.co_filename))}"
+    sources = source_hash(Path(function.__code__.co_filename))
+    function.__qualname__ = f"{function.__name__}{constants}_{sources}"
     options = {"error_model": "numpy", **options}
     try:
         return decorator(cache=True, **options)(function)
-    except RuntimeError as error:
-        if "no locator available" not in str(error):
-            raise
+    except RuntimeError:  # no folder is writable; any other cause is raised again by the second try
         return decorator(**options)(function)
 
 
