@@ -20,9 +20,9 @@ import numpy as np
 from timing import ROOT, SHARED, duration, row
 
 import chebgrav as cg
+from chebgrav.sizes import size_text
 from chebgrav.tables.estimate import Estimate
 from chebgrav.tables.request import Request
-from chebgrav.tables.room import size_text
 from chebgrav.tables.sketch import make_sketch
 
 CORES = 2

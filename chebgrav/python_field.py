@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav import checks, compiled
+from chebgrav.callbacks import Guarded
 from chebgrav.compiled import (
     ACCELERATION,
     CONTEXT,
@@ -21,7 +22,6 @@ from chebgrav.compiled import (
     ints_at,
 )
 from chebgrav.field import CompiledField, Field
-from chebgrav.guard import Guarded
 from chebgrav.jit import c_function
 
 _ARGUMENTS = 4  # x, y, z and the level, which reach Python through the handle

@@ -52,10 +52,10 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Build a table and check it. Takes km and degrees. Run a stopped build again to continue it."""
+    from chebgrav.store.filesystems import locate
+    from chebgrav.store.writer import check_target
     from chebgrav.tables import cache
     from chebgrav.tables.crew import Crew
-    from chebgrav.tables.drafts import check_target
-    from chebgrav.tables.locations import locate
     from chebgrav.tables.request import Request
     from chebgrav.tables.table import Table
     from chebgrav.tables.workers import connected
@@ -105,8 +105,8 @@ def _duration(seconds: float) -> str:
 
 
 def _estimate(request: Any, path: str, cores: int, client: Any) -> tuple[dict[str, Any], str]:
+    from chebgrav.sizes import size_text
     from chebgrav.tables.estimate import Estimate, admit
-    from chebgrav.tables.room import size_text
     from chebgrav.tables.sketch import make_sketch
 
     estimate, refusal = Estimate.of(request, make_sketch(request)), None

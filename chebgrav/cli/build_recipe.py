@@ -72,7 +72,7 @@ def read_recipe(path: str) -> Recipe:
     """A recipe file. Its paths start from its own folder."""
     from chebgrav.harmonics.magnetic import is_magnetic
     from chebgrav.models.bundled import bundled_name
-    from chebgrav.tables.locations import is_url
+    from chebgrav.store.filesystems import is_url
 
     values = read_toml(path)
     check_keys(path, values, [field.name for field in dataclasses.fields(Recipe)], ("model", "altitude_km"))

@@ -26,7 +26,7 @@ def _data(entry: "Entry") -> dict[str, Any]:
 
 
 def _lines(entries: list["Entry"], summary: str) -> str:
-    from chebgrav.tables.room import size_text
+    from chebgrav.sizes import size_text
     from chebgrav.text import one_line
 
     lines = [f"{'name':<38} {'size':>9}  {'last used':<10}  content"] if entries else []
@@ -65,8 +65,8 @@ def _prune(
     as_json: Json = False,
 ) -> None:
     """Delete unusable entries and, with no option, those not used for 30 days. Other files are left alone."""
+    from chebgrav.sizes import as_bytes
     from chebgrav.tables import cache
-    from chebgrav.tables.room import as_bytes
 
     if everything and (older_than is not None or max_size is not None):
         raise ChebgravError("give --all or a limit, not both")

@@ -80,7 +80,7 @@ def _default_page(degree: int) -> Path:
 
 def _story(found: dict[str, Any]) -> str:
     from chebgrav.reports.wording import duration, length, rounded, scientific
-    from chebgrav.tables.room import size_text
+    from chebgrav.sizes import size_text
 
     table, check, speed, orbit, fit = (
         found[key] for key in ("table", "verification", "speed", "propagation", "fit")

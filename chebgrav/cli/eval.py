@@ -125,7 +125,7 @@ def _open(
     from chebgrav.harmonics.engine import Harmonics
     from chebgrav.harmonics.magnetic import is_magnetic, load_magnetic_field
     from chebgrav.models.load import load_model
-    from chebgrav.tables.store import is_store
+    from chebgrav.store.reader import is_store
 
     engine = {"algorithm": algorithm, "unnormalized": unnormalized, "no_central": no_central}
     if is_store(source):

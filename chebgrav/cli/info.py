@@ -43,7 +43,7 @@ def command(
 ) -> None:
     """Describe a gravity model or a table."""
     from chebgrav.models.bundled import bundled_name
-    from chebgrav.tables.store import is_store
+    from chebgrav.store.reader import is_store
 
     settings = model_settings(degree, order, epoch, gm, radius)
     if not bundled_name(source) and is_store(source):

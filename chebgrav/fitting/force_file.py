@@ -157,8 +157,8 @@ class ForceFile:
 
         `force` also replaces another kind of chebgrav store, such as a table.
         """
-        from chebgrav.tables.drafts import save_store
-        from chebgrav.tables.store import kind_of
+        from chebgrav.store.reader import kind_of
+        from chebgrav.store.writer import save_store
 
         with self._lock:
             arrays = {name: track.records for name, track in self._tracks.items()}
@@ -175,7 +175,7 @@ class ForceFile:
     @classmethod
     def open(cls, path: PathLike, tolerance: float | None = None) -> "ForceFile":
         """Read a saved force file. Its own tolerance holds unless another is given."""
-        from chebgrav.tables.store import open_store
+        from chebgrav.store.reader import open_store
 
         store = open_store(path, KIND, VERSION)
         arrays = {name: store.read(name) for name in store.names}

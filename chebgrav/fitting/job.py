@@ -119,8 +119,8 @@ def _force_file(settings: Settings, forces: Forces, tabulated: bool) -> ForceFil
             raise ChebgravError("--reuse 0 turns the force file off, so it does not go with --force-file")
         return None
     if path:
-        from chebgrav.tables.drafts import check_target
-        from chebgrav.tables.store import kind_of
+        from chebgrav.store.reader import kind_of
+        from chebgrav.store.writer import check_target
 
         if (kind := kind_of(path)) not in (None, KIND):
             raise ChebgravError(f"{path} holds a {kind}, not a force file")

@@ -10,8 +10,8 @@ from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.forces import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
+from chebgrav.store.filesystems import WriteError
 from chebgrav.tables.cache import drop_damaged, find_covering, holding
-from chebgrav.tables.locations import WriteError
 from chebgrav.tables.request import DEFAULT_TOLERANCE
 from chebgrav.tables.table import Table
 

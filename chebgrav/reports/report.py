@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from chebgrav import __version__, checks
 from chebgrav.errors import ChebgravError
-from chebgrav.tables.locations import replacing, reporting
+from chebgrav.store.filesystems import replacing, reporting
 from chebgrav.text import PathLike, as_path, check_writable, write_text
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from chebgrav.reports import study_cells, wording
 from chebgrav.reports.report import Plot, Report, Section
 from chebgrav.reports.speed import measure_speed
 from chebgrav.reports.wording import rounded, scientific
+from chebgrav.sizes import size_text
 from chebgrav.tables.request import Request
-from chebgrav.tables.room import size_text
 from chebgrav.tables.sketch import make_sketch
 from chebgrav.tables.table import Table
 

@@ -17,7 +17,7 @@ from chebgrav.reports.orbit_effect import orbit_effect
 from chebgrav.reports.report import Plot, Report, Section
 from chebgrav.reports.speed import measure_speed
 from chebgrav.reports.wording import rounded, scientific
-from chebgrav.tables.room import size_text
+from chebgrav.sizes import size_text
 from chebgrav.tables.table import Table
 from chebgrav.tables.verification import MAX_POINTS
 

@@ -10,17 +10,17 @@ import numpy as np
 from chebgrav import __version__
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import progress_bar
+from chebgrav.store.reader import digest
+from chebgrav.store.writer import Draft, drafting
+from chebgrav.store.zarr_array import Bytes
 from chebgrav.tables import pieces, schema
 from chebgrav.tables.crew import Crew
-from chebgrav.tables.drafts import Draft, drafting
 from chebgrav.tables.estimate import Estimate, admit
 from chebgrav.tables.evaluator import Evaluator
 from chebgrav.tables.plan import Plan
 from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.request import Request
-from chebgrav.tables.shards import Bytes
 from chebgrav.tables.sketch import make_sketch
-from chebgrav.tables.store import digest
 from chebgrav.tables.survey import OutOfReachError, Workers, make_plan
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.tables.workers import cluster_workers, local_workers, serial_blas

@@ -10,12 +10,12 @@ from typing import Any
 
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.models.model import Model
+from chebgrav.store.filesystems import Folder, reporting
+from chebgrav.store.lock import BusyError, locked
+from chebgrav.store.reader import digest, open_store
+from chebgrav.store.zarr_array import REMEDY
 from chebgrav.tables import schema
-from chebgrav.tables.locations import Folder, reporting
-from chebgrav.tables.locks import BusyError, locked
 from chebgrav.tables.request import Request
-from chebgrav.tables.shards import REMEDY
-from chebgrav.tables.store import digest, open_store
 from chebgrav.text import as_path
 
 # Only what is named like this is listed or pruned: CHEBGRAV_CACHE may be a folder with other things in it.

@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from chebgrav.errors import ChebgravError
+from chebgrav.sizes import free_memory, size_text
+from chebgrav.store.filesystems import WriteError
+from chebgrav.store.writer import room_for
+from chebgrav.store.zarr_array import SHARD_BYTES
 from chebgrav.tables import budget
-from chebgrav.tables.drafts import room_for
-from chebgrav.tables.locations import WriteError
 from chebgrav.tables.request import LOOSEST, Request
-from chebgrav.tables.room import free_memory, size_text
-from chebgrav.tables.shards import SHARD_BYTES
 from chebgrav.tables.sketch import Sketch, make_sketch
 from chebgrav.tables.verification import DEFAULT_POINTS
 from chebgrav.text import PathLike

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from chebgrav import compiled
-from chebgrav.guard import Guarded
-from chebgrav.tables.shards import Bytes, StoredArray
+from chebgrav.callbacks import Guarded
+from chebgrav.store.zarr_array import Bytes, StoredArray
 
 _REMOTE_CHUNKS = 16  # fetched together, since a request costs far more than its bytes
 _THROUGH_BYTES = 1 << 25

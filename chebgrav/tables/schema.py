@@ -7,12 +7,12 @@ import numpy as np
 
 from chebgrav import __version__, checks
 from chebgrav.models.model import Model
-from chebgrav.tables.drafts import Draft
+from chebgrav.store.reader import open_store
+from chebgrav.store.writer import Draft
+from chebgrav.store.zarr_array import Grid, StoredArray
 from chebgrav.tables.layout import Layout
 from chebgrav.tables.plan import Plan
 from chebgrav.tables.request import Request
-from chebgrav.tables.shards import Grid, StoredArray
-from chebgrav.tables.store import open_store
 from chebgrav.tables.terms import Terms
 from chebgrav.tables.verification import Check
 from chebgrav.text import PathLike

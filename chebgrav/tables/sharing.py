@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from chebgrav.sizes import size_text
+from chebgrav.store.filesystems import WriteError, replacing, reporting
+from chebgrav.store.reader import digest
+from chebgrav.store.zarr_array import StoredArray, crc
 from chebgrav.tables.cache import cache_folder, holding, touch
-from chebgrav.tables.locations import WriteError, replacing, reporting
 from chebgrav.tables.records import ResidentRecords
-from chebgrav.tables.room import size_text
-from chebgrav.tables.shards import StoredArray, crc
-from chebgrav.tables.store import digest
 
 
 class SharedRecords(ResidentRecords):

@@ -7,18 +7,18 @@ from typing import Any
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.progress import progress_bar
+from chebgrav.sizes import as_bytes, free_memory, size_text
+from chebgrav.store.filesystems import WriteError
+from chebgrav.store.reader import UnfinishedError
+from chebgrav.store.writer import drafting, read_pieces, room_for
+from chebgrav.store.zarr_array import StoredArray
 from chebgrav.tables import cache, schema
 from chebgrav.tables.crew import Crew
-from chebgrav.tables.drafts import drafting, read_pieces, room_for
 from chebgrav.tables.evaluator import OUTSIDE_CHOICES, Evaluator
-from chebgrav.tables.locations import WriteError
 from chebgrav.tables.plan import Plan
 from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request
-from chebgrav.tables.room import as_bytes, free_memory, size_text
-from chebgrav.tables.shards import StoredArray
 from chebgrav.tables.sharing import SharedRecords
-from chebgrav.tables.store import UnfinishedError
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.text import PathLike, one_line
 

@@ -10,7 +10,7 @@ import chebgrav as cg
 from chebgrav import ChebgravError
 from chebgrav.fitting.arc import Propagator
 from chebgrav.orbits.integrators import Integrator
-from chebgrav.tables.drafts import save_store
+from chebgrav.store.writer import save_store
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "force_file_v1.zip"
 HOUR = np.arange(0, 3601, 120.0)

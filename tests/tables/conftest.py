@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.tables import build, pieces, shards
-from chebgrav.tables.store import sealed
+from chebgrav.store import zarr_array
+from chebgrav.store.reader import sealed
+from chebgrav.tables import build, pieces
 from chebgrav.tables.verification import sample_points
 
 
@@ -45,8 +46,8 @@ def other(small):
 @pytest.fixture
 def small_shards(monkeypatch):
     """Cut even a small table into several shards and pieces."""
-    monkeypatch.setattr(shards, "CHUNK_BYTES", 8_000)
-    monkeypatch.setattr(shards, "SHARD_BYTES", 64_000)
+    monkeypatch.setattr(zarr_array, "CHUNK_BYTES", 8_000)
+    monkeypatch.setattr(zarr_array, "SHARD_BYTES", 64_000)
     monkeypatch.setattr(build, "_PIECE_BYTES", 20_000)
 
 

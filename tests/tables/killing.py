@@ -19,7 +19,8 @@ from pathlib import Path
 import numpy as np
 
 import chebgrav as cg
-from chebgrav.tables import build, shards
+from chebgrav.store import zarr_array
+from chebgrav.tables import build
 
 CHANGES = {"os.rename", "os.remove", "os.rmdir"}
 
@@ -48,7 +49,7 @@ def survives(write, changes=None, seconds=None):
 
 
 def main(folder):
-    shards.CHUNK_BYTES, shards.SHARD_BYTES, build._NOTE_SECONDS = 8_000, 128_000, 0
+    zarr_array.CHUNK_BYTES, zarr_array.SHARD_BYTES, build._NOTE_SECONDS = 8_000, 128_000, 0
     verify = build.verify
     build.verify = lambda table, **more: verify(
         table, 100

@@ -9,7 +9,8 @@ import time
 import pytest
 
 import chebgrav as cg
-from chebgrav.tables import drafts, workers
+from chebgrav.store import writer
+from chebgrav.tables import workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -53,14 +54,14 @@ def cluster(tmp_path_factory):
 
 
 def at_second_shard(monkeypatch, action):
-    write = drafts.Draft._write
+    write = writer.Draft._write
 
     def watched(self, key, data):
         if key.endswith("cells/c.1.0"):
             action()
         write(self, key, data)
 
-    monkeypatch.setattr(drafts.Draft, "_write", watched)
+    monkeypatch.setattr(writer.Draft, "_write", watched)
 
 
 def test_two_workers_build_the_local_table_though_one_is_killed(

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
+from chebgrav.store.reader import open_store
+from chebgrav.store.writer import save_store
 from chebgrav.tables import schema
-from chebgrav.tables.drafts import save_store
-from chebgrav.tables.store import open_store
 
 WAYS = [{}, {"memory_limit": 100_000}]
 

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import chebgrav as cg
-from chebgrav.guard import Guarded
+from chebgrav.callbacks import Guarded
 from chebgrav.tables import table as table_module
 
 

@@ -12,9 +12,9 @@ import zarr
 
 import chebgrav as cg
 from chebgrav.harmonics.magnetic import load_magnetic_field
-from chebgrav.tables import drafts
-from chebgrav.tables.drafts import save_store
-from chebgrav.tables.store import is_store, kind_of, open_store
+from chebgrav.store import writer
+from chebgrav.store.reader import is_store, kind_of, open_store
+from chebgrav.store.writer import save_store
 
 ROOT = Path(__file__).resolve().parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -153,7 +153,7 @@ def test_a_lazy_table_can_be_saved_over_its_own_store(small, small_shards, tmp_p
 
 
 def test_a_second_writer_is_turned_away(small, tmp_path):
-    with drafts.drafting(tmp_path / "leo.zarr", "table", 1, force=False):
+    with writer.drafting(tmp_path / "leo.zarr", "table", 1, force=False):
         with pytest.raises(cg.ChebgravError, match="another process is writing"):
             small.table.save(tmp_path / "leo.zarr", force=True)
         with pytest.raises(cg.ChebgravError, match="is unfinished"):

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.tables import build, estimate, pieces, shards, survey
+from chebgrav.store import zarr_array
+from chebgrav.tables import build, estimate, pieces, survey
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -86,7 +87,7 @@ def test_a_table_that_fails_its_check_is_never_committed(small, other, tmp_path,
 
 
 def test_memory_does_not_grow_with_the_table(small, tmp_path, monkeypatch):
-    monkeypatch.setattr(shards, "SHARD_BYTES", 1_000_000)
+    monkeypatch.setattr(zarr_array, "SHARD_BYTES", 1_000_000)
     monkeypatch.setattr(build, "_PIECE_BYTES", 250_000)
     monkeypatch.setattr(build, "_CHECK_BYTES", 500_000)
     settings = {"chebyshev_degree": small.table.plan.terms.degree, "memory_limit": 1e5, "threads": 1}

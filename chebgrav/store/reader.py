@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.tables.locations import (
+from chebgrav.store.filesystems import (
     METADATA,
     Archive,
     Location,
@@ -26,7 +26,7 @@ from chebgrav.tables.locations import (
     locate,
     reporting,
 )
-from chebgrav.tables.shards import DamageError, Grid, StoredArray
+from chebgrav.store.zarr_array import DamageError, Grid, StoredArray
 from chebgrav.text import PathLike, as_path
 
 GROUPS = ("a", "b")  # one holds the arrays while their successors are written to the other

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav.errors import ChebgravError
-from chebgrav.tables.locations import (
+from chebgrav.store.filesystems import (
     LOCK,
     METADATA,
     PART,
@@ -28,9 +28,9 @@ from chebgrav.tables.locations import (
     replacing,
     reporting,
 )
-from chebgrav.tables.locks import locked
-from chebgrav.tables.shards import Bytes, Checksums, DamageError, Grid, StoredArray
-from chebgrav.tables.store import CHECKSUMS, GROUPS, group, header_at, kind_at, kind_of, read_json, sealed
+from chebgrav.store.lock import locked
+from chebgrav.store.reader import CHECKSUMS, GROUPS, group, header_at, kind_at, kind_of, read_json, sealed
+from chebgrav.store.zarr_array import Bytes, Checksums, DamageError, Grid, StoredArray
 from chebgrav.text import PathLike
 
 _NOTES = "notes.json"

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.tables.locations import Location, reporting
+from chebgrav.store.filesystems import Location, reporting
 
 Bytes = NDArray[np.uint8]
 Checksums = NDArray[np.uint32]

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from chebgrav.errors import ChebgravError
-from chebgrav.tables.locations import reporting
+from chebgrav.store.filesystems import reporting
 
 _POLL_SECONDS = 0.05
 
