@@ -21,9 +21,9 @@ from timing import ROOT, SHARED, duration, row
 
 import chebgrav as cg
 from chebgrav.sizes import size_text
-from chebgrav.tables.estimate import Estimate
+from chebgrav.tables.planning.coarse import make_sketch
+from chebgrav.tables.planning.cost import Estimate
 from chebgrav.tables.request import Request
-from chebgrav.tables.sketch import make_sketch
 
 CORES = 2
 MOON_FILE = SHARED / "data" / "models" / "moon" / "grgm900c.cof"

@@ -11,7 +11,7 @@ import numpy as np
 from timing import duration, row
 
 import chebgrav as cg
-from chebgrav.tables.records import ResidentRecords
+from chebgrav.tables.evaluation.records import ResidentRecords
 
 
 def command_seconds(*arguments: object, **environment: str) -> float:

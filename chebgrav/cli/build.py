@@ -55,10 +55,10 @@ def command(
     from chebgrav.store.filesystems import locate
     from chebgrav.store.writer import check_target
     from chebgrav.tables import cache
-    from chebgrav.tables.crew import Crew
+    from chebgrav.tables.building.threads import connected
+    from chebgrav.tables.building.workers import Crew
     from chebgrav.tables.request import Request
     from chebgrav.tables.table import Table
-    from chebgrav.tables.workers import connected
 
     started = time.monotonic()
     recipe = (read_recipe(source) if is_recipe(source) else Recipe(source)).overridden(
@@ -106,8 +106,8 @@ def _duration(seconds: float) -> str:
 
 def _estimate(request: Any, path: str, cores: int, client: Any) -> tuple[dict[str, Any], str]:
     from chebgrav.sizes import size_text
-    from chebgrav.tables.estimate import Estimate, admit
-    from chebgrav.tables.sketch import make_sketch
+    from chebgrav.tables.planning.coarse import make_sketch
+    from chebgrav.tables.planning.cost import Estimate, admit
 
     estimate, refusal = Estimate.of(request, make_sketch(request)), None
     try:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chebgrav.field import Floats
-from chebgrav.tables.evaluator import Evaluator
-from chebgrav.tables.layout import Ints, directions
+from chebgrav.tables.cells import Ints, directions
+from chebgrav.tables.evaluation.evaluator import Evaluator
 from chebgrav.tables.verification import INSIDE, errors, sample_points, within
 
 FACES = ("shells", "bands", "cells")  # what a face lies between, in the order of a cell's coordinates

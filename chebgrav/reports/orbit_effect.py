@@ -16,7 +16,7 @@ from chebgrav.orbits.forces import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
 from chebgrav.orbits.trajectory import Trajectory
-from chebgrav.tables.evaluator import Evaluator
+from chebgrav.tables.evaluation.evaluator import Evaluator
 
 _EPOCH = "2024-01-01T00:00:00 TT"
 _INCLINATION = math.radians(87)

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from chebgrav.field import Field, Floats
-from chebgrav.tables.evaluator import Evaluator
-from chebgrav.tables.layout import directions
+from chebgrav.tables.cells import directions
+from chebgrav.tables.evaluation.evaluator import Evaluator
 
 _ROUNDS, _POINTS = 12, 4000
 _PATIENCE = 0.5  # seconds for each field, past which no further round starts

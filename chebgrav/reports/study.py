@@ -14,8 +14,8 @@ from chebgrav.reports.report import Plot, Report, Section
 from chebgrav.reports.speed import measure_speed
 from chebgrav.reports.wording import rounded, scientific
 from chebgrav.sizes import size_text
+from chebgrav.tables.planning.coarse import make_sketch
 from chebgrav.tables.request import Request
-from chebgrav.tables.sketch import make_sketch
 from chebgrav.tables.table import Table
 
 MAX_MODEL_DEGREE = 360

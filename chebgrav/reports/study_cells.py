@@ -9,8 +9,8 @@ from numpy.polynomial import chebyshev
 from chebgrav.field import Floats
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
-from chebgrav.tables.layout import directions
-from chebgrav.tables.series import ShellSeries
+from chebgrav.tables.building.expansion import ShellSeries
+from chebgrav.tables.cells import directions
 from chebgrav.tables.terms import term_indices
 
 COMPONENTS = ("radial", "north", "east")

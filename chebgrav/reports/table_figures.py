@@ -27,8 +27,8 @@ from chebgrav.reports.drawing import (
     shades,
     sheet,
 )
-from chebgrav.tables.evaluator import Evaluator
-from chebgrav.tables.layout import directions
+from chebgrav.tables.cells import directions
+from chebgrav.tables.evaluation.evaluator import Evaluator
 
 _POLAR_REACH = 30  # degrees from the pole
 _LAYOUT_BANDS = 8  # drawn around the pole

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from chebgrav.tables.layout import Layout
+from chebgrav.tables.cells import Layout
 from chebgrav.tables.terms import Terms
 
 

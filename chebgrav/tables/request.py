@@ -13,7 +13,7 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
-from chebgrav.tables.layout import MIN_BANDS
+from chebgrav.tables.cells import MIN_BANDS
 from chebgrav.tables.terms import MAX_DEGREE, MIN_DEGREE
 
 DEFAULT_TOLERANCE = 1e-12

@@ -13,12 +13,12 @@ from chebgrav.store.reader import UnfinishedError
 from chebgrav.store.writer import drafting, read_pieces, room_for
 from chebgrav.store.zarr_array import StoredArray
 from chebgrav.tables import cache, schema
-from chebgrav.tables.crew import Crew
-from chebgrav.tables.evaluator import OUTSIDE_CHOICES, Evaluator
+from chebgrav.tables.building.workers import Crew
+from chebgrav.tables.evaluation.evaluator import OUTSIDE_CHOICES, Evaluator
+from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
+from chebgrav.tables.evaluation.shared_records import SharedRecords
 from chebgrav.tables.plan import Plan
-from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request
-from chebgrav.tables.sharing import SharedRecords
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.text import PathLike, one_line
 
@@ -86,7 +86,7 @@ class Table(Evaluator):
         The work runs on `threads` cores, all by default, or on the workers of a dask `client`. With a `path`
         the cells stream to that store, a stopped build continues, and the result is opened as by `open`.
         """
-        from chebgrav.tables.build import build, build_to_store
+        from chebgrav.tables.building.pipeline import build, build_to_store
 
         request = Request.of(
             model, altitude, tolerance, cell_size=cell_size, chebyshev_degree=chebyshev_degree
@@ -163,7 +163,7 @@ class Table(Evaluator):
 
         with suppress(ChebgravError):
             return opened()
-        from chebgrav.tables.build import build, build_to_store
+        from chebgrav.tables.building.pipeline import build, build_to_store
 
         try:
             with cache.holding(entry):

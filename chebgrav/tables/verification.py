@@ -9,8 +9,8 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.field import Floats
-from chebgrav.tables.evaluator import Evaluator
-from chebgrav.tables.layout import directions
+from chebgrav.tables.cells import directions
+from chebgrav.tables.evaluation.evaluator import Evaluator
 
 DEFAULT_POINTS = 20_000
 MAX_POINTS = 10**9

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import chebgrav as cg
-from chebgrav.tables.records import ResidentRecords
+from chebgrav.tables.evaluation.records import ResidentRecords
 
 QUICK = "--points", 5000, "--hours", 2
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.tables.records import ResidentRecords
+from chebgrav.tables.evaluation.records import ResidentRecords
 
 
 @pytest.fixture(scope="session")

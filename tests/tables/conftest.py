@@ -9,7 +9,7 @@ import pytest
 import chebgrav as cg
 from chebgrav.store import zarr_array
 from chebgrav.store.reader import sealed
-from chebgrav.tables import build, pieces
+from chebgrav.tables.building import bands, pipeline
 from chebgrav.tables.verification import sample_points
 
 
@@ -48,7 +48,7 @@ def small_shards(monkeypatch):
     """Cut even a small table into several shards and pieces."""
     monkeypatch.setattr(zarr_array, "CHUNK_BYTES", 8_000)
     monkeypatch.setattr(zarr_array, "SHARD_BYTES", 64_000)
-    monkeypatch.setattr(build, "_PIECE_BYTES", 20_000)
+    monkeypatch.setattr(pipeline, "_PIECE_BYTES", 20_000)
 
 
 @pytest.fixture
@@ -75,8 +75,8 @@ def work_done(monkeypatch):
 
         return run
 
-    monkeypatch.setattr(pieces, "survey", logged(pieces.survey))
-    monkeypatch.setattr(pieces, "fill", logged(pieces.fill))
+    monkeypatch.setattr(bands, "survey", logged(bands.survey))
+    monkeypatch.setattr(bands, "fill", logged(bands.fill))
     return log
 
 

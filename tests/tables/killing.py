@@ -20,7 +20,7 @@ import numpy as np
 
 import chebgrav as cg
 from chebgrav.store import zarr_array
-from chebgrav.tables import build
+from chebgrav.tables.building import pipeline
 
 CHANGES = {"os.rename", "os.remove", "os.rmdir"}
 
@@ -49,9 +49,9 @@ def survives(write, changes=None, seconds=None):
 
 
 def main(folder):
-    zarr_array.CHUNK_BYTES, zarr_array.SHARD_BYTES, build._NOTE_SECONDS = 8_000, 128_000, 0
-    verify = build.verify
-    build.verify = lambda table, **more: verify(
+    zarr_array.CHUNK_BYTES, zarr_array.SHARD_BYTES, pipeline._NOTE_SECONDS = 8_000, 128_000, 0
+    verify = pipeline.verify
+    pipeline.verify = lambda table, **more: verify(
         table, 100
     )  # it writes nothing, and would take most of the time
     settings = (300e3, 1000e3), 1e-8

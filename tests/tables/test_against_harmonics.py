@@ -12,7 +12,7 @@ from llvmlite import binding
 from scipy.special import sph_harm_y
 
 import chebgrav as cg
-from chebgrav.tables.layout import directions
+from chebgrav.tables.cells import directions
 
 LOW, HIGH = 284e3, 891e3
 

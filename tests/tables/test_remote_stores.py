@@ -9,7 +9,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 import chebgrav as cg
-from chebgrav.tables import build
+from chebgrav.tables.building import pipeline
 
 s3fs = pytest.importorskip("s3fs")
 moto = pytest.importorskip("moto.server")
@@ -61,7 +61,7 @@ def test_a_table_on_s3_opens_whole_lazily_and_shared(s3, small, other, empty_cac
 
 def test_a_build_streams_to_s3_and_resumes(s3, small, small_shards, tmp_path, files, work_done, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(build, "verify", lambda *arguments, **keywords: 1 / 0)
+        patch.setattr(pipeline, "verify", lambda *arguments, **keywords: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             cg.Table.build(*small.arguments, path="s3://tables/built")
     with pytest.raises(cg.ChebgravError, match="is unfinished"):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.tables import budget, pieces
+from chebgrav.tables.building import bands
+from chebgrav.tables.planning import error_budget
 
 RANGE = (300e3, 900e3)
 
@@ -76,19 +77,19 @@ def test_a_low_degree_gets_narrow_cells_beside_the_caps():
 
 def test_a_plan_that_is_too_bold_is_refined_after_the_check(model, monkeypatch):
     honest = cg.Table.build(model, RANGE, 1e-8)
-    monkeypatch.setattr(budget, "allowance", lambda request: 8 * request.tolerance)
+    monkeypatch.setattr(error_budget, "allowance", lambda request: 8 * request.tolerance)
     table = cg.Table.build(model, RANGE, 1e-8)
     assert honest.check.worst_error * 8 > 1e-8  # so the first plan did miss
     assert table.verify(seed=5).worst_error <= 1e-8
 
 
 def test_a_build_that_comes_out_wrong_fails(model, monkeypatch):
-    fill = pieces.fill
+    fill = bands.fill
 
     def spoiled(request, terms, *arguments):
         return terms.pack(terms.unpack(fill(request, terms, *arguments)) * 1.001)
 
-    monkeypatch.setattr(pieces, "fill", spoiled)
+    monkeypatch.setattr(bands, "fill", spoiled)
     with pytest.raises(cg.ChebgravError, match="1e-08"):
         cg.Table.build(model, RANGE, 1e-8)
 

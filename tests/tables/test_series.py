@@ -8,10 +8,10 @@ from numpy.polynomial import chebyshev
 
 import chebgrav as cg
 from chebgrav import compiled
-from chebgrav.tables import geometry, vector
-from chebgrav.tables.layout import Layout, directions
-from chebgrav.tables.legendre import legendre_column
-from chebgrav.tables.series import ShellSeries
+from chebgrav.tables.building.expansion import ShellSeries
+from chebgrav.tables.building.legendre import legendre_column
+from chebgrav.tables.cells import Layout, directions
+from chebgrav.tables.evaluation import lookup, simd
 from chebgrav.tables.terms import Terms, term_indices
 
 
@@ -58,8 +58,8 @@ def test_a_cap_sums_to_the_potential(south):
 def test_the_vector_sum_against_numpy(degree, leading):
     @numba.njit
     def summed(buffer, record, point):
-        vector.polynomials(degree, leading, 2, buffer, point)
-        return vector.series(degree, leading, 2, buffer, record)
+        simd.polynomials(degree, leading, 2, buffer, point)
+        return simd.series(degree, leading, 2, buffer, record)
 
     terms, random = Terms(degree, leading), np.random.default_rng(degree)
     sizes = np.where(terms.indices.sum(axis=1) <= leading, 1, 1e-3)
@@ -67,7 +67,7 @@ def test_the_vector_sum_against_numpy(degree, leading):
     full = cube(terms.indices, terms.unpack(record)[0])
     # NaN on both sides and in the buffer would spoil the sum if a lane strayed.
     padded = np.concatenate([np.full(128, 255, np.uint8), record[0], np.full(128, 255, np.uint8)])
-    buffer = compiled.aligned_zeros(vector.BUFFER_WORDS)
+    buffer = compiled.aligned_zeros(simd.BUFFER_WORDS)
     buffer.view(np.uint8)[:] = 255
     for point in [*random.uniform(-1, 1, (3, 3)), np.array([1.0, -1.0, 1.0])]:
         found = summed(buffer.ctypes.data, padded.ctypes.data + 128, tuple(point))
@@ -80,7 +80,7 @@ def test_the_vector_sum_against_numpy(degree, leading):
 
 
 def test_the_compiled_angles_against_numpy():
-    angles = numba.njit(lambda x, y, z: geometry.spherical(x, y, z))
+    angles = numba.njit(lambda x, y, z: lookup.spherical(x, y, z))
     points = np.random.default_rng(0).normal(size=(3000, 3))
     for x, y, z in np.vstack(
         [points, np.sign(points[:30]), points[:30] * [1, 0, 1], points[:30] * [0, 1, 0]]

@@ -9,7 +9,8 @@ import pytest
 
 import chebgrav as cg
 from chebgrav.store import zarr_array
-from chebgrav.tables import build, estimate, pieces, survey
+from chebgrav.tables.building import bands, pipeline
+from chebgrav.tables.planning import cost, refine
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -23,9 +24,9 @@ def test_a_streamed_table_is_the_saved_one_byte_for_byte(small, small_shards, tm
 def test_a_stopped_build_goes_on_where_it_was(
     small, small_shards, tmp_path, files, work_done, monkeypatch, stage
 ):
-    monkeypatch.setattr(survey, "_CELLS_PER_PIECE", 50)
-    monkeypatch.setattr(build, "_NOTE_SECONDS", 0)
-    monkeypatch.setattr(build, "_NOTE_SPACING", 0)
+    monkeypatch.setattr(refine, "_CELLS_PER_PIECE", 50)
+    monkeypatch.setattr(pipeline, "_NOTE_SECONDS", 0)
+    monkeypatch.setattr(pipeline, "_NOTE_SPACING", 0)
     cg.Table.build(*small.arguments, path=tmp_path / "whole", threads=1)
     whole = list(work_done)
     work_done.clear()
@@ -50,7 +51,7 @@ def stopped(small, small_shards, tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(build, "verify", interrupt)
+        patch.setattr(pipeline, "verify", interrupt)
         with pytest.raises(KeyboardInterrupt):
             cg.Table.build(*small.arguments, path=tmp_path / "leo.zarr")
     return tmp_path / "leo.zarr"
@@ -76,9 +77,9 @@ def test_an_unfinished_build_is_discarded_only_by_force(other, stopped, files):
 
 def test_a_table_that_fails_its_check_is_never_committed(small, other, tmp_path, files, monkeypatch):
     other.table.save(tmp_path / "leo.zarr")
-    before, fill = files(tmp_path), pieces.fill
-    monkeypatch.setattr(pieces, "fill", lambda *arguments: np.zeros_like(fill(*arguments)))
-    monkeypatch.setattr(build, "_CAUTIONS", (1.0, 1.01))
+    before, fill = files(tmp_path), bands.fill
+    monkeypatch.setattr(bands, "fill", lambda *arguments: np.zeros_like(fill(*arguments)))
+    monkeypatch.setattr(pipeline, "_CAUTIONS", (1.0, 1.01))
     for where in ({}, {"path": tmp_path / "leo.zarr", "force": True}, {"path": tmp_path / "new.zip"}):
         with pytest.raises(cg.ChebgravError, match="past its tolerance 1e-08"):
             cg.Table.build(*small.arguments, **where)
@@ -88,8 +89,8 @@ def test_a_table_that_fails_its_check_is_never_committed(small, other, tmp_path,
 
 def test_memory_does_not_grow_with_the_table(small, tmp_path, monkeypatch):
     monkeypatch.setattr(zarr_array, "SHARD_BYTES", 1_000_000)
-    monkeypatch.setattr(build, "_PIECE_BYTES", 250_000)
-    monkeypatch.setattr(build, "_CHECK_BYTES", 500_000)
+    monkeypatch.setattr(pipeline, "_PIECE_BYTES", 250_000)
+    monkeypatch.setattr(pipeline, "_CHECK_BYTES", 500_000)
     settings = {"chebyshev_degree": small.table.plan.terms.degree, "memory_limit": 1e5, "threads": 1}
     cg.Table.build(*small.arguments, cell_size=0.05, path=tmp_path / "compiles", **settings)
     tracemalloc.start()
@@ -104,7 +105,7 @@ def test_memory_does_not_grow_with_the_table(small, tmp_path, monkeypatch):
 def test_a_request_that_cannot_fit_is_refused_before_the_work(small, tmp_path, work_done, monkeypatch):
     advice = r"Loosen the tolerance \(1e-06 takes about [\d.]+ kB\), raise the lowest altitude"
     with monkeypatch.context() as patch:
-        patch.setattr(estimate, "free_memory", lambda: 100_000)
+        patch.setattr(cost, "free_memory", lambda: 100_000)
         with pytest.raises(
             cg.ChebgravError, match=rf"about [\d.]+ kB .* 100 kB of memory is free. {advice}.*path="
         ):

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from chebgrav.errors import ChebgravError
-from chebgrav.tables import budget, pieces
-from chebgrav.tables.layout import Layout
-from chebgrav.tables.pieces import BandSurvey
+from chebgrav.tables.building import bands
+from chebgrav.tables.building.bands import BandSurvey
+from chebgrav.tables.cells import Layout
 from chebgrav.tables.plan import Plan
+from chebgrav.tables.planning import error_budget
+from chebgrav.tables.planning.coarse import Shell, Sketch, halves, make_sketch
 from chebgrav.tables.request import Request
-from chebgrav.tables.sketch import Shell, Sketch, halves, make_sketch
 from chebgrav.tables.terms import MAX_DEGREE, Terms
 
 # workers(function, request, jobs) yields function(request, *job) for each job, in order.
@@ -47,7 +48,7 @@ def _survey_shell(
     jobs = [
         (degree, allowed, shell, range(shell.bands)[at : at + step]) for at in range(0, shell.bands, step)
     ]
-    return workers(pieces.survey, request, jobs)
+    return workers(bands.survey, request, jobs)
 
 
 def _surveyed(
@@ -59,16 +60,16 @@ def _surveyed(
     while waiting:
         shell, depth = waiting.pop()
         share = 0 if depth else shell.square_cells / sketch.cells
-        bands: list[BandSurvey] = []
+        measured: list[BandSurvey] = []
         for piece in _survey_shell(request, degree, allowed, shell, workers):
-            bands += piece
+            measured += piece
             advance(share * len(piece) / shell.bands)
-        bounds = np.array([band.truncation for band in bands])
+        bounds = np.array([band.truncation for band in measured])
         if np.all(bounds <= allowed):
-            yield shell, bands
+            yield shell, measured
             continue
         if depth == (_MOST_SPLITS_BY_HAND if by_hand else _MOST_REFINEMENTS):
-            raise OutOfReachError(request, degree, shell, bounds.max() / budget.TRUNCATION_SHARE)
+            raise OutOfReachError(request, degree, shell, bounds.max() / error_budget.TRUNCATION_SHARE)
         finer = shell.bands if by_hand else math.ceil(shell.bands * _FINER_BANDS)
         # Lower bands mend most shortfalls at less cost than a second shell does.
         parts = (
@@ -85,26 +86,26 @@ def make_plan(
     caution: float = 1.0,
 ) -> Plan:
     """The plan whose error bound is `caution` times under the tolerance. `advance` gets shares of 1."""
-    allowed = budget.allowance(request) / caution
+    allowed = error_budget.allowance(request) / caution
     try:
-        surveyed = list(_surveyed(request, sketch, budget.TRUNCATION_SHARE * allowed, workers, advance))
+        surveyed = list(_surveyed(request, sketch, error_budget.TRUNCATION_SHARE * allowed, workers, advance))
     except OutOfReachError:
         if request.cell_size is None or request.chebyshev_degree or sketch.terms.degree == MAX_DEGREE:
             raise
         higher = make_sketch(dataclasses.replace(request, chebyshev_degree=sketch.terms.degree + 2), caution)
         return make_plan(request, higher, workers, caution=caution)
 
-    bands = [band for _, shell_bands in surveyed for band in shell_bands]
+    measured = [band for _, shell_bands in surveyed for band in shell_bands]
     layout = Layout(
         np.array([surveyed[0][0].q_inner, *(shell.q_outer for shell, _ in surveyed)]),
         np.array([shell.bands for shell, _ in surveyed]),
-        np.array([band.cells for band in bands]),
+        np.array([band.cells for band in measured]),
     )
-    unused = [budget.model_degree(request, shell.q_inner)[1] for shell, _ in surveyed]
-    errors = np.array([band.errors for band in bands]) + np.repeat(unused, layout.shell_bands)[:, None]
+    unused = [error_budget.model_degree(request, shell.q_inner)[1] for shell, _ in surveyed]
+    errors = np.array([band.errors for band in measured]) + np.repeat(unused, layout.shell_bands)[:, None]
     degree = sketch.terms.degree
     leading = next((low for low in range(1, degree) if errors[:, low].max() <= allowed), degree)
-    worst_cells = layout.first_cell[:-1] + np.array([band.worst for band in bands], np.int64)
+    worst_cells = layout.first_cell[:-1] + np.array([band.worst for band in measured], np.int64)
     suspects = np.sort(worst_cells[np.argsort(-errors[:, leading], kind="stable")[:_MOST_SUSPECTS]])
-    bound = float(errors[:, leading].max()) + request.tolerance - budget.allowance(request)
+    bound = float(errors[:, leading].max()) + request.tolerance - error_budget.allowance(request)
     return Plan(Terms(degree, leading), layout, bound, suspects)

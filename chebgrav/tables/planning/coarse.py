@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from chebgrav.tables import budget
-from chebgrav.tables.layout import MIN_BANDS
+from chebgrav.tables.building.expansion import power_series
+from chebgrav.tables.cells import MIN_BANDS
+from chebgrav.tables.planning import error_budget
 from chebgrav.tables.request import Request
-from chebgrav.tables.series import power_series
 from chebgrav.tables.terms import MAX_DEGREE, Terms, term_indices
 
 Floats = NDArray[np.float64]
@@ -77,7 +77,7 @@ class _Candidates:
     def __init__(self, request: Request, steps: int, degree: int) -> None:
         self._request, self._steps = request, steps
         bottom, top = request.q_range
-        waves = budget.model_degree(request, bottom)[0] + 1
+        waves = error_budget.model_degree(request, bottom)[0] + 1
         # The field smooths out in proportion to the height above a depth that its shortest waves set.
         base = min(1 / bottom, 1) - min(3 / waves, 0.5)
         edges = 1 / (base + np.geomspace(1 / bottom - base, 1 / top - base, steps + 1))
@@ -103,7 +103,7 @@ class _Candidates:
         size = np.sqrt(mean_square) * 2.0 ** (np.sign(j) + np.sign(k) - j - k)
         size /= special.factorial(j) * special.factorial(k)
         effect = self._moments[j + k, i].T[:, :, None] * size[:, None]
-        effect = effect * budget.slopes(indices, self._inner, self._outer, 1.0, 1.0)
+        effect = effect * error_budget.slopes(indices, self._inner, self._outer, 1.0, 1.0)
         powers = (j + k)[:, None] + [1, 0, 0]  # the two angular slopes still hold a factor 1/h
         factors = [effect[:, :, c] @ (powers[:, c, None] == np.arange(high + 2)) for c in range(3)]
         return np.stack(factors, axis=1) * (_PEAK / self._request.strength(self._outer))[:, None, None]
@@ -136,7 +136,7 @@ class _Candidates:
 
     def sketch(self, degree: int, allowed: float) -> tuple[Sketch, bool]:
         """The smallest table of that degree, and whether cells set by hand seem small enough for it."""
-        half_widths = self._half_widths(degree, budget.TRUNCATION_SHARE * allowed)
+        half_widths = self._half_widths(degree, error_budget.TRUNCATION_SHARE * allowed)
         size = self._request.cell_size
         if size is None:
             path, enough = self._cheapest(half_widths**-2.0), True
@@ -150,9 +150,9 @@ class _Candidates:
 
         def rounding(leading: int) -> float:
             effect = self._at(self._error(leading + 1, leading + 1), half_widths)
-            return budget.FLOAT32_ROUNDING * effect[path].max()
+            return error_budget.FLOAT32_ROUNDING * effect[path].max()
 
-        spare = (1 - budget.TRUNCATION_SHARE - budget.MODEL_SHARE) * allowed
+        spare = (1 - error_budget.TRUNCATION_SHARE - error_budget.MODEL_SHARE) * allowed
         leading = next((low for low in range(1, degree) if rounding(low) <= spare), degree)
         return Sketch(Terms(degree, leading), shells), enough
 
@@ -169,7 +169,7 @@ def make_sketch(request: Request, caution: float = 1.0) -> Sketch:
         for steps in _GRIDS:
             candidates = _Candidates(request, steps, max(limits))
             for degree, limit in limits.items():
-                sketch, enough = candidates.sketch(degree, budget.allowance(request) / caution)
+                sketch, enough = candidates.sketch(degree, error_budget.allowance(request) / caution)
                 if enough and sketch.nbytes <= limit:
                     break
             if len(sketch.shells) <= steps / 4:

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from chebgrav.compiled import floats_at, ints_at
 from chebgrav.jit import inner
-from chebgrav.tables.layout import Layout
-from chebgrav.tables.vector import mul_add
+from chebgrav.tables.cells import Layout
+from chebgrav.tables.evaluation.simd import mul_add
 
 Triple = tuple[float, float, float]
 

@@ -18,9 +18,9 @@ from threadpoolctl import ThreadpoolController
 
 from chebgrav import __version__, checks, progress
 from chebgrav.errors import ChebgravError
-from chebgrav.tables import pieces
+from chebgrav.tables.building import bands
+from chebgrav.tables.planning.refine import Workers
 from chebgrav.tables.request import Request
-from chebgrav.tables.survey import Workers
 
 _AHEAD = 2  # pieces under way for each thread; their results are all that waits in memory
 _PATIENCE_SECONDS = 120.0  # with a scheduler that has no workers
@@ -84,7 +84,7 @@ def _run_on_worker(version: str, function: Callable[..., Any], request: Request,
 
 
 def _tidy_worker() -> None:
-    pieces.recent_shells.clear()
+    bands.recent_shells.clear()
     _keep_freed_memory(False)
 
 
@@ -103,7 +103,7 @@ def local_workers(threads: int) -> Iterator[Workers]:
             yield run
         finally:
             pool.shutdown(cancel_futures=True)
-            pieces.recent_shells.clear()
+            bands.recent_shells.clear()
 
 
 class _Cluster:

@@ -26,7 +26,7 @@ from chebgrav.compiled import (
     stack_floats,
 )
 from chebgrav.jit import c_function, inner, kernel
-from chebgrav.tables.geometry import (
+from chebgrav.tables.evaluation.lookup import (
     LOADER,
     RAISES,
     RECORDS,
@@ -37,8 +37,8 @@ from chebgrav.tables.geometry import (
     second_order,
     spherical,
 )
+from chebgrav.tables.evaluation.simd import BUFFER_WORDS, polynomials, prefetch, series
 from chebgrav.tables.terms import Terms
-from chebgrav.tables.vector import BUFFER_WORDS, polynomials, prefetch, series
 
 Floats = NDArray[np.float64]
 

@@ -13,17 +13,18 @@ from chebgrav.progress import progress_bar
 from chebgrav.store.reader import digest
 from chebgrav.store.writer import Draft, drafting
 from chebgrav.store.zarr_array import Bytes
-from chebgrav.tables import pieces, schema
-from chebgrav.tables.crew import Crew
-from chebgrav.tables.estimate import Estimate, admit
-from chebgrav.tables.evaluator import Evaluator
+from chebgrav.tables import schema
+from chebgrav.tables.building import bands
+from chebgrav.tables.building.threads import cluster_workers, local_workers, serial_blas
+from chebgrav.tables.building.workers import Crew
+from chebgrav.tables.evaluation.evaluator import Evaluator
+from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.plan import Plan
-from chebgrav.tables.records import LazyRecords, Records, ResidentRecords
+from chebgrav.tables.planning.coarse import make_sketch
+from chebgrav.tables.planning.cost import Estimate, admit
+from chebgrav.tables.planning.refine import OutOfReachError, Workers, make_plan
 from chebgrav.tables.request import Request
-from chebgrav.tables.sketch import make_sketch
-from chebgrav.tables.survey import OutOfReachError, Workers, make_plan
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
-from chebgrav.tables.workers import cluster_workers, local_workers, serial_blas
 from chebgrav.text import PathLike
 
 _CAUTIONS = (1.0, 2.0, 4.0)  # a table that fails its check is planned again this far under its tolerance
@@ -48,7 +49,7 @@ def _filled(
         for cells in ranges
         for start in cells[::step]
     )
-    return workers(pieces.fill, request, jobs)
+    return workers(bands.fill, request, jobs)
 
 
 class _ToMemory:
@@ -119,13 +120,13 @@ class _ToStore(_ToMemory):
         return LazyRecords(draft.stream(schema.CELLS, grid, counted(), finished), _CHECK_BYTES)
 
 
-def _as_json(band: pieces.BandSurvey) -> dict[str, Any]:
+def _as_json(band: bands.BandSurvey) -> dict[str, Any]:
     return {name: np.asarray(value).tolist() for name, value in vars(band).items()}
 
 
-def _from_json(band: dict[str, Any]) -> pieces.BandSurvey:
+def _from_json(band: dict[str, Any]) -> bands.BandSurvey:
     values: dict[str, Any] = {name: np.array(v) if isinstance(v, list) else v for name, v in band.items()}
-    return pieces.BandSurvey(**values)
+    return bands.BandSurvey(**values)
 
 
 def _attempt(request: Request, caution: float, crew: Crew, sink: _ToMemory) -> tuple[Plan, Records, Check]:

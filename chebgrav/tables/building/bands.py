@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from chebgrav.tables import budget
-from chebgrav.tables.layout import Layout
+from chebgrav.tables.building.expansion import BandSeries, ShellSeries
+from chebgrav.tables.cells import Layout
+from chebgrav.tables.planning import error_budget
+from chebgrav.tables.planning.coarse import Shell
 from chebgrav.tables.request import Request
-from chebgrav.tables.series import BandSeries, ShellSeries
-from chebgrav.tables.sketch import Shell
 from chebgrav.tables.terms import Terms, term_indices
 
 Floats = NDArray[np.float64]
@@ -56,9 +56,9 @@ class _RecentShells:
 
         @lru_cache(maxsize=1)
         def expand() -> ShellSeries:
-            kept = budget.model_degree(request, shell.q_inner)[0]
+            kept = error_budget.model_degree(request, shell.q_inner)[0]
             return ShellSeries(
-                request.model, kept, shell.q_inner, shell.q_outer, degree + budget.EXTRA_DEGREES
+                request.model, kept, shell.q_inner, shell.q_outer, degree + error_budget.EXTRA_DEGREES
             )
 
         def wait_or_expand() -> ShellSeries:
@@ -101,7 +101,7 @@ class _Band:
         south = east = math.sin(shell.band_height / 2)
         if not self.is_cap:
             south, east = shell.band_height / 2, math.pi / count * self._sines()[0]
-        slopes = budget.slopes(indices, shell.q_inner, shell.q_outer, south, east)
+        slopes = error_budget.slopes(indices, shell.q_inner, shell.q_outer, south, east)
         return slopes / self._request.strength(shell.q_outer)
 
     def square_count(self) -> int:
@@ -109,14 +109,14 @@ class _Band:
         return 1 if self.is_cap else math.ceil(2 * math.pi * self._sines()[1] / self.shell.band_height - 1e-9)
 
     def truncation(self, count: int) -> Floats:
-        indices = budget.dropped_terms(self._degree)
-        return budget.truncation_bounds(
+        indices = error_budget.dropped_terms(self._degree)
+        return error_budget.truncation_bounds(
             self.coefficients(count, indices), self._slopes(count, indices), self._degree
         )
 
     def rounding(self, count: int) -> Floats:
         indices = term_indices(0, self._degree)
-        return budget.rounding_bounds(
+        return error_budget.rounding_bounds(
             self.coefficients(count, indices), self._slopes(count, indices), self._degree
         )
 

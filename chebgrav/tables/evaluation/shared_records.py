@@ -16,7 +16,7 @@ from chebgrav.store.filesystems import WriteError, replacing, reporting
 from chebgrav.store.reader import digest
 from chebgrav.store.zarr_array import StoredArray, crc
 from chebgrav.tables.cache import cache_folder, holding, touch
-from chebgrav.tables.records import ResidentRecords
+from chebgrav.tables.evaluation.records import ResidentRecords
 
 
 class SharedRecords(ResidentRecords):

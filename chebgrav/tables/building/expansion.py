@@ -25,7 +25,7 @@ from scipy import fft, special
 
 from chebgrav.jit import kernel
 from chebgrav.models.model import Model
-from chebgrav.tables.legendre import legendre_column
+from chebgrav.tables.building.legendre import legendre_column
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

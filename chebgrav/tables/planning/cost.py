@@ -9,9 +9,9 @@ from chebgrav.sizes import free_memory, size_text
 from chebgrav.store.filesystems import WriteError
 from chebgrav.store.writer import room_for
 from chebgrav.store.zarr_array import SHARD_BYTES
-from chebgrav.tables import budget
+from chebgrav.tables.planning import error_budget
+from chebgrav.tables.planning.coarse import Sketch, make_sketch
 from chebgrav.tables.request import LOOSEST, Request
-from chebgrav.tables.sketch import Sketch, make_sketch
 from chebgrav.tables.verification import DEFAULT_POINTS
 from chebgrav.text import PathLike
 
@@ -41,11 +41,11 @@ class Estimate:
     @classmethod
     def of(cls, request: Request, sketch: Sketch) -> "Estimate":
         """The estimate for a sketch."""
-        terms, width = len(sketch.terms.indices), sketch.terms.degree + budget.EXTRA_DEGREES + 1
+        terms, width = len(sketch.terms.indices), sketch.terms.degree + error_budget.EXTRA_DEGREES + 1
         seconds = _PER_CHECK * DEFAULT_POINTS * request.model.degree**2
         shell_bytes = thread_bytes = 0
         for shell in sketch.shells:
-            waves = budget.model_degree(request, shell.q_inner)[0] + 1
+            waves = error_budget.model_degree(request, shell.q_inner)[0] + 1
             orders = min(waves, request.model.order + 1)
             seconds += _PER_SHELL * waves**2 * orders * width + _PER_TERM * shell.square_cells * terms
             seconds += shell.bands * orders * (_PER_BAND * waves * width**2 + _PER_ORDER * terms)

@@ -11,9 +11,9 @@ from chebgrav.compiled import Handle
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import CompiledField, Floats
 from chebgrav.harmonics.engine import Harmonics
-from chebgrav.tables import geometry, kernels
+from chebgrav.tables.evaluation import kernels, lookup
+from chebgrav.tables.evaluation.records import Records
 from chebgrav.tables.plan import Plan
-from chebgrav.tables.records import Records
 from chebgrav.tables.request import Request
 
 OUTSIDE_CHOICES = ("harmonics", "raise")
@@ -37,14 +37,14 @@ class Evaluator(CompiledField):
         self._exact_name = "the harmonics"
         self.outside_count = 0  # how many points the harmonics have answered
         self._lock = threading.Lock()
-        self._context = geometry.make_context(plan.layout, self.gm, self.radius, self.central)
-        self._context[geometry.RECORDS], self._context[geometry.LOADER] = records.address, records.loader
-        self._context[geometry.RAISES] = checks.choice("outside", outside, OUTSIDE_CHOICES) == "raise"
+        self._context = lookup.make_context(plan.layout, self.gm, self.radius, self.central)
+        self._context[lookup.RECORDS], self._context[lookup.LOADER] = records.address, records.loader
+        self._context[lookup.RAISES] = checks.choice("outside", outside, OUTSIDE_CHOICES) == "raise"
 
     @property
     def outside(self) -> str:
         """What happens outside the altitude range: "harmonics" or "raise"."""
-        return OUTSIDE_CHOICES[self._context[geometry.RAISES]]
+        return OUTSIDE_CHOICES[self._context[lookup.RAISES]]
 
     @property
     def fingerprint(self) -> str:

@@ -1,0 +1,1 @@
+"""Computing a table's coefficients, on threads or on a cluster."""

@@ -1,0 +1,1 @@
+"""Summing a table's series at positions."""

@@ -1,0 +1,1 @@
+"""Choosing a table's cells and Chebyshev degree from its tolerance."""
