@@ -12,8 +12,8 @@ import numpy as np
 import chebgrav as cg
 from chebgrav.fitting.observations import Tracking
 from chebgrav.fitting.simulate import simulate_tracking
+from chebgrav.orbits.forces.perturbations import Drag, Radiation
 from chebgrav.orbits.output import write_oem
-from chebgrav.orbits.perturbations import Drag, Radiation
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.text import write_text
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from chebgrav.field import Floats
 from chebgrav.fitting.force_file import ForceFile, Plan, Track
-from chebgrav.orbits.dynamics import FieldPartials
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.integrators import Integrator, as_integrator, choose_integrator
+from chebgrav.orbits.dynamics.problem import FieldPartials
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.integrators.selection import Integrator, as_integrator, choose_integrator
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import as_seconds

@@ -19,8 +19,8 @@ from chebgrav.fitting.measurements import Measurements, inertial_states
 from chebgrav.fitting.observations import Positions
 from chebgrav.fitting.replay import low_part, model_of
 from chebgrav.fitting.result import STATE
-from chebgrav.orbits.dynamics import surface_radius
-from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.dynamics.problem import surface_radius
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 

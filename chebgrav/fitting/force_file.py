@@ -14,8 +14,8 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, Floats, as_compiled
 from chebgrav.fitting.replay import POSITION, VALUES, WIDTH, Replay, low_part
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.time import Epoch
 from chebgrav.text import PathLike
 

@@ -17,9 +17,9 @@ from chebgrav.fitting.parameters import EMPIRICAL
 from chebgrav.fitting.read import read_observations
 from chebgrav.fitting.result import FitResult
 from chebgrav.orbits.bodies import BODIES, EARTH, MOON, SUN
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.integrators import Conic, Integrator
-from chebgrav.orbits.perturbations import Drag, Radiation
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.forces.perturbations import Drag, Radiation
+from chebgrav.orbits.integrators.selection import Conic, Integrator
 from chebgrav.orbits.scenario import forces_from, start_from
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
@@ -145,7 +145,7 @@ def run_job(paths: Sequence[PathLike], settings: Settings) -> FitResult:
     start = given or starting_state(sets, forces)[0]
 
     if method == "table" and "table" not in settings:
-        from chebgrav.orbits.coverage import table_covering
+        from chebgrav.orbits.auto_table import table_covering
 
         reach = max((data.epoch - start.epoch + t for data in sets for t in data.seconds[[0, -1]]), key=abs)
         tolerance = checks.positive("--tolerance", settings.get("tolerance", 1e-12))

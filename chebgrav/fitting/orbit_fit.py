@@ -23,8 +23,8 @@ from chebgrav.fitting.parameters import parameter_names, prior_covariance
 from chebgrav.fitting.replay import low_part
 from chebgrav.fitting.result import FitResult, Residuals, overall_rms
 from chebgrav.harmonics.engine import Harmonics
-from chebgrav.orbits.forces import PARAMETERS, Forces
-from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.force_model import PARAMETERS, Forces
+from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 

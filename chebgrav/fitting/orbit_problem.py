@@ -10,7 +10,7 @@ from chebgrav.fitting.arc import Propagator
 from chebgrav.fitting.least_squares import Linearization, Solution
 from chebgrav.fitting.measurements import Measurements
 from chebgrav.fitting.result import BIAS, Iteration, overall_rms
-from chebgrav.orbits.forces import PARAMETERS, Forces
+from chebgrav.orbits.force_model import PARAMETERS, Forces
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 

@@ -10,7 +10,7 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.result import BIAS, STATE
-from chebgrav.orbits.forces import PARAMETERS
+from chebgrav.orbits.force_model import PARAMETERS
 
 # The terms that resonate with the orbit, and so take up most of what a force model lacks.
 EMPIRICAL = ("along", "along_cos", "along_sin", "cross_cos", "cross_sin")

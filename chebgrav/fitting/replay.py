@@ -29,7 +29,7 @@ from chebgrav.compiled import (
 from chebgrav.field import CompiledField, Field, Floats, as_compiled
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
-from chebgrav.orbits.layout import POINT_KEY, POINT_TIME
+from chebgrav.orbits.dynamics.workspace import POINT_KEY, POINT_TIME
 
 # Columns of a record. One that was never filled is all zeros.
 TIME = 0

@@ -12,7 +12,7 @@ from chebgrav.field import Floats
 from chebgrav.fitting.arc import Arc
 from chebgrav.fitting.force_file import ForceFile
 from chebgrav.fitting.measurements import AXES
-from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.output import write_oem
 from chebgrav.orbits.state import State
 from chebgrav.orbits.trajectory import Trajectory

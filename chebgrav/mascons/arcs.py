@@ -17,9 +17,9 @@ from chebgrav.fitting.observations import Positions, Tracking
 from chebgrav.mascons import kernels
 from chebgrav.mascons.field import Mascons
 from chebgrav.mascons.radii import Radii, RadiusMeasurements
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.integrators import Integrator
-from chebgrav.orbits.rotation import Attitude, SteadySpin
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.integrators.selection import Integrator
+from chebgrav.orbits.rotation.attitude import Attitude, SteadySpin
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 

@@ -19,8 +19,8 @@ from chebgrav.mascons.constraints import Constraints, natural_scales
 from chebgrav.mascons.field import Mascons, known_parameter
 from chebgrav.mascons.problem import ADVICE, MISFIT, Problem
 from chebgrav.mascons.result import MasconFit, command_unit, listed
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 from chebgrav.progress import progress_bar
 

@@ -10,7 +10,7 @@ import numpy as np
 from chebgrav.field import Floats
 from chebgrav.fitting.result import Residuals, overall_rms
 from chebgrav.mascons.field import Mascons
-from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 
 _LISTED = 12

@@ -17,7 +17,7 @@ from chebgrav.mascons.radii import Radii
 from chebgrav.mascons.raney import FourMass, ThreeMass, TwoMass
 from chebgrav.mascons.result import MasconFit, command_unit
 from chebgrav.orbits.bodies import Body, body_named
-from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.scenario import start_from
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch

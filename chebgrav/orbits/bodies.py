@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import as_positions
-from chebgrav.orbits.earth_rotation import EarthRotation
-from chebgrav.orbits.iau_rotation import ELEMENTS
-from chebgrav.orbits.rotation import Rotation, SteadySpin
+from chebgrav.orbits.rotation.attitude import Rotation, SteadySpin
+from chebgrav.orbits.rotation.earth import EarthRotation
+from chebgrav.orbits.rotation.iau import ELEMENTS
 from chebgrav.orbits.spice import LunarPck, kernel_path
 from chebgrav.orbits.time import EpochLike, Floats, as_epoch, as_seconds
 from chebgrav.text import PathLike

@@ -13,16 +13,22 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import MAX_THREADS
-from chebgrav.orbits import layout
-from chebgrav.orbits.dop853 import Dop853
-from chebgrav.orbits.dynamics import Dynamics, FieldPartials, Problem, surface_radius
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.gauss_jackson import REACH, GaussJackson
-from chebgrav.orbits.integrators import Conic, Integrator, as_integrator, choose_integrator, natural_step
-from chebgrav.orbits.legs import Leg, Legs, Stepper, find_impact
+from chebgrav.orbits.dynamics import workspace
+from chebgrav.orbits.dynamics.problem import Dynamics, FieldPartials, Problem, surface_radius
+from chebgrav.orbits.dynamics.time_series import Timetable, tabulate
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.integrators.dense_output import Leg, Legs, Stepper, find_impact
+from chebgrav.orbits.integrators.dop853 import Dop853
+from chebgrav.orbits.integrators.gauss_jackson import REACH, GaussJackson
+from chebgrav.orbits.integrators.selection import (
+    Conic,
+    Integrator,
+    as_integrator,
+    choose_integrator,
+    natural_step,
+)
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import DAY, Epoch
-from chebgrav.orbits.timetable import Timetable, tabulate
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.progress import progress_bar
 
@@ -97,7 +103,7 @@ def _fly(
         end = math.copysign(min(abs(end), abs(duration)), duration)
         if not np.isfinite(records[-1]).all():
             raise ChebgravError(f"the forces are not finite somewhere within {end:g} s of the start")
-        if setting["struck"] != layout.NOWHERE:
+        if setting["struck"] != workspace.NOWHERE:
             early = early if early * duration > 0 else 0.0
             impact = find_impact(dynamics, stepper, checkpoint, records, early, end)
             end = impact[0] if impact else end

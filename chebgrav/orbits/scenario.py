@@ -13,13 +13,13 @@ from chebgrav.errors import ChebgravError
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.bundled import bundled_name
 from chebgrav.models.load import load_model
-from chebgrav.orbits.atmosphere import Exponential, HarrisPriester
 from chebgrav.orbits.bodies import EARTH, Body, body_named, body_with_gm
-from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.forces.atmosphere import Exponential, HarrisPriester
+from chebgrav.orbits.forces.perturbations import EMPIRICAL_TERMS, Drag, Empirical, Radiation, ThirdBody
 from chebgrav.orbits.frames import to_gcrf
-from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.output import row_count, write_csv, write_oem
-from chebgrav.orbits.perturbations import EMPIRICAL_TERMS, Drag, Empirical, Radiation, ThirdBody
 from chebgrav.orbits.propagation import LONGEST_RUN, propagate
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch, Floats
@@ -260,7 +260,7 @@ class Scenario:
         """Find or build the table, fly the orbit and write the output files."""
         forces = self.forces
         if self.table_tolerance:
-            from chebgrav.orbits.coverage import table_covering
+            from chebgrav.orbits.auto_table import table_covering
 
             forces = replace(
                 forces, field=table_covering(self.start, self.duration, forces, self.table_tolerance)

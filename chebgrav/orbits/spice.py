@@ -11,7 +11,7 @@ import numpy as np
 from erfa import ufunc
 
 from chebgrav.errors import ChebgravError
-from chebgrav.orbits.rotation import Attitude, from_euler_angles
+from chebgrav.orbits.rotation.attitude import Attitude, from_euler_angles
 from chebgrav.orbits.time import DAY, J2000, Epoch, Floats
 from chebgrav.text import PathLike, as_path
 

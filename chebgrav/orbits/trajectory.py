@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav.errors import ChebgravError
-from chebgrav.orbits.dynamics import Dynamics, Problem
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.integrators import Integrator
-from chebgrav.orbits.legs import Legs
+from chebgrav.orbits.dynamics.problem import Dynamics, Problem
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.integrators.dense_output import Legs
+from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import EpochLike, Floats, as_epoch, as_seconds
 

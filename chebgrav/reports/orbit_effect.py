@@ -12,7 +12,7 @@ from chebgrav.errors import ChebgravError, ChebgravWarning
 from chebgrav.field import Field, Floats
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.bodies import Body, body_with_gm
-from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
 from chebgrav.orbits.trajectory import Trajectory

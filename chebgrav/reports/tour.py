@@ -11,7 +11,7 @@ from chebgrav.fitting.force_file import ForceFile
 from chebgrav.fitting.orbit_fit import fit
 from chebgrav.fitting.simulate import simulate_tracking
 from chebgrav.orbits.bodies import EARTH
-from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
 from chebgrav.orbits.trajectory import Trajectory

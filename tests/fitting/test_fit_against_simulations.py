@@ -9,7 +9,7 @@ from scipy import stats
 
 import chebgrav as cg
 from chebgrav import ChebgravError, ChebgravWarning
-from chebgrav.orbits.perturbations import Drag, Empirical, Radiation
+from chebgrav.orbits.forces.perturbations import Drag, Empirical, Radiation
 
 HOURS_3 = np.arange(0, 10801, 120.0)
 

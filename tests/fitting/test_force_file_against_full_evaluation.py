@@ -9,7 +9,7 @@ import pytest
 import chebgrav as cg
 from chebgrav import ChebgravError
 from chebgrav.fitting.arc import Propagator
-from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.store.writer import save_store
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "force_file_v1.zip"

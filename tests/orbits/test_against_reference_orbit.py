@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.orbits.integrators import Integrator
+from chebgrav.orbits.integrators.selection import Integrator
 
 DAY = 86400.0
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.orbits.acceleration import SOLAR_FORCE
-from chebgrav.orbits.atmosphere import HarrisPriester
-from chebgrav.orbits.perturbations import Drag, Radiation
+from chebgrav.orbits.dynamics.equations import SOLAR_FORCE
+from chebgrav.orbits.forces.atmosphere import HarrisPriester
+from chebgrav.orbits.forces.perturbations import Drag, Radiation
 
 brahe = pytest.importorskip("brahe")
 

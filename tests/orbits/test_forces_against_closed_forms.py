@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.orbits.atmosphere import Exponential
 from chebgrav.orbits.bodies import MARS, SUN
 from chebgrav.orbits.ephemeris import Sky
-from chebgrav.orbits.perturbations import Drag, Empirical, Radiation, ThirdBody
+from chebgrav.orbits.forces.atmosphere import Exponential
+from chebgrav.orbits.forces.perturbations import Drag, Empirical, Radiation, ThirdBody
 
 DAY = 86400.0
 

@@ -4,8 +4,8 @@ import pytest
 from scipy.optimize import newton
 
 import chebgrav as cg
-from chebgrav.orbits.integrators import Integrator
-from chebgrav.orbits.perturbations import Drag, Radiation
+from chebgrav.orbits.forces.perturbations import Drag, Radiation
+from chebgrav.orbits.integrators.selection import Integrator
 
 GM, RADIUS, DAY, EPOCH = 4e14, 6.4e6, 86400.0, "2024-01-01"
 POINT = cg.Forces(cg.Harmonics(cg.Model(GM, RADIUS, [[1.0]], [[0.0]])))

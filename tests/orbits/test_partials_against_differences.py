@@ -6,8 +6,8 @@ import pytest
 
 import chebgrav as cg
 from chebgrav import compiled
-from chebgrav.orbits.forces import PARAMETERS
-from chebgrav.orbits.perturbations import Drag, Radiation
+from chebgrav.orbits.force_model import PARAMETERS
+from chebgrav.orbits.forces.perturbations import Drag, Radiation
 
 
 def differences(fly, size):

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import chebgrav as cg
-from chebgrav.orbits.coverage import table_covering
+from chebgrav.orbits.auto_table import table_covering
 from chebgrav.tables import cache, schema
 from chebgrav.tables.request import Request
 

@@ -10,14 +10,14 @@ import numpy as np
 from chebgrav.compiled import OK, Handle
 from chebgrav.errors import ChebgravError
 from chebgrav.field import CompiledField, as_compiled
-from chebgrav.orbits import layout
-from chebgrav.orbits.acceleration import compiled_acceleration
 from chebgrav.orbits.bodies import SUN, Body
-from chebgrav.orbits.forces import PARAMETERS, Forces
-from chebgrav.orbits.perturbations import EMPIRICAL_TERMS, ThirdBody
+from chebgrav.orbits.dynamics import workspace
+from chebgrav.orbits.dynamics.equations import compiled_acceleration
+from chebgrav.orbits.dynamics.time_series import Timetable, tabulate
+from chebgrav.orbits.force_model import PARAMETERS, Forces
+from chebgrav.orbits.forces.perturbations import EMPIRICAL_TERMS, ThirdBody
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.timetable import Timetable, tabulate
 
 _FAR_DEGREE = 4  # of a third body's field at the central body, which lies tens of its radii away
 _EQUATORIAL = math.sin(math.radians(1.0))
@@ -71,7 +71,7 @@ class Dynamics:
         self._forces, self._kept = forces, [table.coefficients]
         self._handles: list[tuple[CompiledField, Handle]] = []
         self._fields = [as_compiled(forces.field)]
-        self._parts = np.zeros((layout.THIRD_BODIES + len(forces.third_bodies), 3))
+        self._parts = np.zeros((workspace.THIRD_BODIES + len(forces.third_bodies), 3))
         segments, _, channels = table.coefficients.shape
         values = {
             "function": compiled_acceleration().address,
@@ -94,11 +94,13 @@ class Dynamics:
             "step": step,
             "parts": self._parts.ctypes.data,
             "nearest": math.inf,
-            "struck": layout.NOWHERE,
+            "struck": workspace.NOWHERE,
             **self._perturbations(problem),
             **self._sensitivities(problem),
         }
-        memory = np.array([tuple(values.get(name, 0) for name in layout.SETTING.names or ())], layout.SETTING)
+        memory = np.array(
+            [tuple(values.get(name, 0) for name in workspace.SETTING.names or ())], workspace.SETTING
+        )
         self.address = self._keep(memory)
         self.setting = memory[0]
 
@@ -128,7 +130,7 @@ class Dynamics:
         values: dict[str, Any] = {}
         if forces.third_bodies:
             rows = [self._third_body(third, channels[third.body.name]) for third in forces.third_bodies]
-            values.update(bodies=self._keep(np.array(rows, layout.THIRD_BODY)), body_count=len(rows))
+            values.update(bodies=self._keep(np.array(rows, workspace.THIRD_BODY)), body_count=len(rows))
         if drag := forces.drag:
             layers = drag.atmosphere.layers()
             values.update(layers=self._keep(layers), layer_count=len(layers), drag_area=drag.area_to_mass)
@@ -176,24 +178,24 @@ class Dynamics:
 
     def body_around(self, t: float, y: Floats) -> Body | None:
         """The body inside which the orbit lies at this point, if any."""
-        self.setting["struck"] = layout.NOWHERE
-        self.call(t, layout.SURFACE_ONLY, y)
-        struck, self.setting["struck"] = self.setting["struck"], layout.NOWHERE
+        self.setting["struck"] = workspace.NOWHERE
+        self.call(t, workspace.SURFACE_ONLY, y)
+        struck, self.setting["struck"] = self.setting["struck"], workspace.NOWHERE
         bodies = [self._forces.body, *(third.body for third in self._forces.third_bodies)]
-        return None if struck == layout.NOWHERE else bodies[struck]
+        return None if struck == workspace.NOWHERE else bodies[struck]
 
     def accelerations(self, seconds: Floats, vectors: Floats) -> dict[str, Floats]:
         """Each force by name, (..., 3), on the states `vectors`, (..., 6), for a problem of one column."""
         forces = self._forces
         parts = np.empty((*seconds.shape, *self._parts.shape))
         for index in np.ndindex(seconds.shape):
-            self.call(float(seconds[index]), layout.NO_KEY, vectors[index])
+            self.call(float(seconds[index]), workspace.NO_KEY, vectors[index])
             parts[index] = self._parts
-        rows = {"gravity": layout.GRAVITY}
-        rows |= {third.body.name: layout.THIRD_BODIES + i for i, third in enumerate(forces.third_bodies)}
+        rows = {"gravity": workspace.GRAVITY}
+        rows |= {third.body.name: workspace.THIRD_BODIES + i for i, third in enumerate(forces.third_bodies)}
         for name in ("drag", "radiation", "tides", "relativity", "empirical"):
             if getattr(forces, name):
-                rows[name] = getattr(layout, name.upper())
+                rows[name] = getattr(workspace, name.upper())
         self.settle()
         return {name: parts[..., row, :].copy() for name, row in rows.items()}
 

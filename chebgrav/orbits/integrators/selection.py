@@ -8,11 +8,11 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.orbits.dop853 import STAGES
-from chebgrav.orbits.dynamics import surface_radius
+from chebgrav.orbits.dynamics.problem import surface_radius
 from chebgrav.orbits.ephemeris import Sky
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.gauss_jackson import REACH, STABLE_ANGLE
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.integrators.dop853 import STAGES
+from chebgrav.orbits.integrators.gauss_jackson import REACH, STABLE_ANGLE
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats, as_seconds
 

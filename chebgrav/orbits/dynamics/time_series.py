@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chebgrav.orbits.atmosphere import HarrisPriester
 from chebgrav.orbits.bodies import SUN, Body
+from chebgrav.orbits.dynamics.workspace import TERMS
 from chebgrav.orbits.ephemeris import Sky
-from chebgrav.orbits.forces import Forces
-from chebgrav.orbits.layout import TERMS
-from chebgrav.orbits.rotation import Attitude
-from chebgrav.orbits.tides import tidal_matrix
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.forces.atmosphere import HarrisPriester
+from chebgrav.orbits.forces.tides import tidal_matrix
+from chebgrav.orbits.rotation.attitude import Attitude
 from chebgrav.orbits.time import DAY, Epoch, Floats
 
 _LONGEST_SEGMENT = 1.25 * DAY  # eight terms then follow the Moon to a centimetre

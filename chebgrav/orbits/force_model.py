@@ -8,9 +8,9 @@ from typing import Any
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Field, as_compiled
-from chebgrav.orbits.atmosphere import HarrisPriester
 from chebgrav.orbits.bodies import EARTH, Body, as_body, body_with_gm
-from chebgrav.orbits.perturbations import EMPIRICAL_TERMS, Drag, Empirical, Radiation, ThirdBody
+from chebgrav.orbits.forces.atmosphere import HarrisPriester
+from chebgrav.orbits.forces.perturbations import EMPIRICAL_TERMS, Drag, Empirical, Radiation, ThirdBody
 from chebgrav.orbits.spice import kernel_path
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
@@ -146,6 +146,6 @@ class Forces:
 
     def accelerations(self, state: State) -> dict[str, Floats]:
         """Each force's inertial acceleration on `state`, in m/s², by name. They sum to the total."""
-        from chebgrav.orbits.dynamics import accelerations_at
+        from chebgrav.orbits.dynamics.problem import accelerations_at
 
         return accelerations_at(self, state)

@@ -21,9 +21,9 @@ import numpy as np
 
 from chebgrav.compiled import OK, address_of, floats_at
 from chebgrav.jit import kernel
-from chebgrav.orbits import layout
-from chebgrav.orbits.dynamics import Dynamics
-from chebgrav.orbits.layout import accelerate, setting_at
+from chebgrav.orbits.dynamics import workspace
+from chebgrav.orbits.dynamics.problem import Dynamics
+from chebgrav.orbits.dynamics.workspace import accelerate, setting_at
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import FUSED, load, plus, point_mass, store
 
@@ -93,10 +93,10 @@ def _start(
     a_address = address_of(nodes) + 8 * _ACCELERATION * size
     status = accelerate(address, 0.0, REACH, address_of(y0), a_address + REACH * node_bytes)
     start = floats_at(address_of(y0))
-    others = plus(load(parts, 3 * layout.GRAVITY), -1.0, point_mass(setting.gm, load(start, 0)))
-    skew = load(parts, 3 * layout.SHADOW_SKEW)
+    others = plus(load(parts, 3 * workspace.GRAVITY), -1.0, point_mass(setting.gm, load(start, 0)))
+    skew = load(parts, 3 * workspace.SHADOW_SKEW)
     for j in range(_WINDOW):
-        store(floats_at(address_of(light)), 3 * j, load(parts, 3 * layout.RADIATION))
+        store(floats_at(address_of(light)), 3 * j, load(parts, 3 * workspace.RADIATION))
         for k in range(size):
             nodes[j, _ACCELERATION, k] = nodes[REACH, _ACCELERATION, k]
 
@@ -130,7 +130,7 @@ def _start(
                 store(floats_at(out), 0, plus(others, 1.0, point_mass(setting.gm, load(floats_at(here), 0))))
             else:
                 status = accelerate(address, seconds[j], j, here, out)
-                store(floats_at(address_of(light)), 3 * j, load(parts, 3 * layout.RADIATION))
+                store(floats_at(address_of(light)), 3 * j, load(parts, 3 * workspace.RADIATION))
     return status
 
 
@@ -140,7 +140,7 @@ def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tu
     setting, size = setting_at(address, 0), nodes.shape[2]
     width = 3 * size
     for n in range(_WINDOW, len(nodes)):
-        if setting.struck != layout.NOWHERE:
+        if setting.struck != workspace.NOWHERE:
             return OK, n
         here = address_of(nodes) + 8 * width * n
         new, old = floats_at(here), floats_at(here - 8 * width)
@@ -193,7 +193,7 @@ class GaussJackson:
         dynamics.check(status)
         last = start.first + count - 1
         # After a node inside a body there is no going on, so the corrector must serve off its centre.
-        reached = last if dynamics.setting["struck"] != layout.NOWHERE else last - REACH
+        reached = last if dynamics.setting["struck"] != workspace.NOWHERE else last - REACH
         after = Checkpoint(last + 1 - _WINDOW, nodes[count - _WINDOW : count].copy())
         return nodes[:count], after, (last - REACH - 1) * self.step, reached * self.step
 

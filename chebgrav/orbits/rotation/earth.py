@@ -9,7 +9,7 @@ import numpy as np
 from erfa import DAS2R, ufunc
 
 from chebgrav.errors import warn
-from chebgrav.orbits.rotation import Attitude
+from chebgrav.orbits.rotation.attitude import Attitude
 from chebgrav.orbits.time import DAY, MJD_ZERO, Epoch, Floats, tai_minus_utc
 
 # The nutation series is slow to sum, so it is summed at whole days and interpolated through these neighbours.

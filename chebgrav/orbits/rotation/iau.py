@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chebgrav.orbits.rotation import Attitude, from_euler_angles
+from chebgrav.orbits.rotation.attitude import Attitude, from_euler_angles
 from chebgrav.orbits.time import DAY, J2000, Epoch, Floats
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from chebgrav.errors import ChebgravError, ChebgravWarning
 from chebgrav.harmonics.engine import Harmonics
-from chebgrav.orbits.forces import Forces
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
 from chebgrav.store.filesystems import WriteError

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from chebgrav.orbits import layout
 from chebgrav.orbits.bodies import Body
-from chebgrav.orbits.dynamics import Dynamics, Problem
+from chebgrav.orbits.dynamics import workspace
+from chebgrav.orbits.dynamics.problem import Dynamics, Problem
 from chebgrav.orbits.time import Floats
 
 _SEARCH_POINTS = 64
@@ -83,7 +83,7 @@ def find_impact(
     dynamics: Dynamics, stepper: Stepper, start: Any, records: Floats, early: float, late: float
 ) -> tuple[float, Body] | None:
     """The last moment outside a body between two times of a leg, and the body, if the orbit enters one."""
-    dynamics.setting["struck"] = layout.NOWHERE
+    dynamics.setting["struck"] = workspace.NOWHERE
     y, impact = np.empty((_SEARCH_POINTS + 1, 2, 3 * dynamics.setting["columns"])), None
     for _ in range(_SEARCHES):
         seconds = np.linspace(early, late, len(y))

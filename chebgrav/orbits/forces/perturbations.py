@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field
-from chebgrav.orbits.atmosphere import Exponential, HarrisPriester
 from chebgrav.orbits.bodies import Body, as_body
+from chebgrav.orbits.forces.atmosphere import Exponential, HarrisPriester
 
 _LARGEST_AREA_TO_MASS = 1e4  # m²/kg
 

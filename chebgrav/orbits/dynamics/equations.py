@@ -20,9 +20,9 @@ from chebgrav.compiled import (
     stack_floats,
 )
 from chebgrav.jit import c_function
-from chebgrav.orbits import layout
-from chebgrav.orbits.layout import setting_at, third_body_at
-from chebgrav.orbits.shadow import sunlight
+from chebgrav.orbits.dynamics import workspace
+from chebgrav.orbits.dynamics.workspace import setting_at, third_body_at
+from chebgrav.orbits.forces.shadow import sunlight
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.vectors import (
     FUSED,
@@ -52,10 +52,10 @@ def _read_timetable(setting: Any, t: float) -> Any:
     place = (t - setting.begin) * setting.segments_per_second
     segment = max(0, min(setting.segments - 1, int(place)))
     x, count = 2 * (place - segment) - 1, setting.channels
-    terms, now = floats_at(setting.timetable + 8 * layout.TERMS * count * segment), floats_at(setting.now)
+    terms, now = floats_at(setting.timetable + 8 * workspace.TERMS * count * segment), floats_at(setting.now)
     for channel in range(count):
         value = 0.0
-        for power in range(layout.TERMS - 1, -1, -1):
+        for power in range(workspace.TERMS - 1, -1, -1):
             value = value * x + terms[power * count + channel]
         now[channel] = value
     return now
@@ -65,9 +65,9 @@ def _read_timetable(setting: Any, t: float) -> Any:
 def _rotation(now: Any, at: int) -> Matrix:
     """The matrix of a rotation.Attitude. Polar motion squared is 1e-11, and is left out."""
     x, y, z = load_matrix(now, at)
-    cos, sin = math.cos(now[at + layout.SPIN]), math.sin(now[at + layout.SPIN])
+    cos, sin = math.cos(now[at + workspace.SPIN]), math.sin(now[at + workspace.SPIN])
     x, y = plus(scaled(cos, x), sin, y), plus(scaled(cos, y), -sin, x)
-    wobble_x, wobble_y = now[at + layout.WOBBLE], now[at + layout.WOBBLE + 1]
+    wobble_x, wobble_y = now[at + workspace.WOBBLE], now[at + workspace.WOBBLE + 1]
     return plus(x, wobble_x, z), plus(y, -wobble_y, z), plus(plus(z, -wobble_x, x), wobble_y, y)
 
 
@@ -125,7 +125,7 @@ def _third_bodies(setting: Any, now: Any, level: int, values: Any, y: Any, out: 
                 delta = load(y, 3 * column)
                 stretched = plus(delta, -3 * dot(r, delta) / square, r)
                 _add(out, column, scaled(-body.gm / (square * math.sqrt(square)), stretched))
-        _apply(setting, out, layout.THIRD_BODIES + index, a)
+        _apply(setting, out, workspace.THIRD_BODIES + index, a)
     return OK
 
 
@@ -162,9 +162,9 @@ def _drag(setting: Any, now: Any, pole: Vector, r: Vector, v: Vector, y: Any, ou
     wind = plus(v, -setting.rate, cross(pole, r))
     speed = length(wind)
     k = -0.5 * density * setting.drag_area * speed
-    store(floats_at(setting.parts), 3 * layout.BY_CD, scaled(k, wind))
+    store(floats_at(setting.parts), 3 * workspace.BY_CD, scaled(k, wind))
     k *= setting.cd
-    _apply(setting, out, layout.DRAG, scaled(k, wind))
+    _apply(setting, out, workspace.DRAG, scaled(k, wind))
     setting.braking = max(setting.braking, abs(k) * speed)
     for column in range(1, setting.columns if k else 1):
         delta = load(y, 3 * column)
@@ -189,9 +189,9 @@ def _radiation(setting: Any, now: Any, r: Vector, v: Vector, out: Any) -> None:
         lit, skew = lit * share, lit * skew
     push = point_mass(-SOLAR_FORCE * setting.radiation_area, plus(r, -1.0, sun))
     setting.lit, setting.push = lit, abs(setting.cr) * length(push)
-    store(parts, 3 * layout.BY_CR, scaled(lit, push))
-    store(parts, 3 * layout.SHADOW_SKEW, scaled(skew * setting.cr, push))
-    _apply(setting, out, layout.RADIATION, scaled(lit * setting.cr, push))
+    store(parts, 3 * workspace.BY_CR, scaled(lit, push))
+    store(parts, 3 * workspace.SHADOW_SKEW, scaled(skew * setting.cr, push))
+    _apply(setting, out, workspace.RADIATION, scaled(lit * setting.cr, push))
 
 
 @inline
@@ -199,7 +199,7 @@ def _tide(setting: Any, matrix: Matrix, r: Vector, y: Any, out: Any) -> None:
     """The gradient of rᵀ T r / |r|⁵."""
     inverse, turned = 1 / dot(r, r), times(matrix, r)
     size, height = 2 * inverse * inverse * math.sqrt(inverse), 2.5 * dot(r, turned) * inverse
-    _apply(setting, out, layout.TIDES, scaled(size, plus(turned, -height, r)))
+    _apply(setting, out, workspace.TIDES, scaled(size, plus(turned, -height, r)))
     for column in range(1, setting.columns):
         delta = load(y, 3 * column)
         rise = dot(r, delta) * inverse
@@ -229,9 +229,9 @@ def _empirical(setting: Any, r: Vector, v: Vector, out: Any) -> None:
     for i in range(3):
         for j in range(3):
             unit = scaled(phases[j], directions[i])
-            store(parts, 3 * (layout.BY_EMPIRICAL + 3 * i + j), unit)
+            store(parts, 3 * (workspace.BY_EMPIRICAL + 3 * i + j), unit)
             a = plus(a, amplitudes[3 * i + j], unit)
-    _apply(setting, out, layout.EMPIRICAL, a)
+    _apply(setting, out, workspace.EMPIRICAL, a)
 
 
 @inline
@@ -252,19 +252,19 @@ def _accelerate(address: int, t: float, key: int, y_address: int, out_address: i
     r, v, turn = load(y, 0), load(y, 3 * columns), _rotation(now, 0)
     fixed = times(turn, r)
     _watch_surfaces(setting, now, r, fixed)
-    if key == layout.SURFACE_ONLY:
+    if key == workspace.SURFACE_ONLY:
         return OK
     setting.nearest, setting.farthest = min(setting.nearest, length(r)), max(setting.farthest, length(r))
 
     values, level = stack_floats(OUTPUTS), GRADIENT if columns > 1 else ACCELERATION
-    ints_at(handle)[layout.POINT_KEY], floats_at(handle)[layout.POINT_TIME] = key, t
+    ints_at(handle)[workspace.POINT_KEY], floats_at(handle)[workspace.POINT_TIME] = key, t
     setting.evaluations += 1
     status = _call_field(setting, 0, handle, fixed, level, values)
     if status != OK:
         return status
     gravity = transposed_times(turn, load(values, 1))
     store(out, 0, gravity)
-    store(floats_at(setting.parts), 3 * layout.GRAVITY, gravity)
+    store(floats_at(setting.parts), 3 * workspace.GRAVITY, gravity)
     if columns > 1:
         for entry in range(3, 3 * columns):
             out[entry] = 0.0
@@ -280,7 +280,7 @@ def _accelerate(address: int, t: float, key: int, y_address: int, out_address: i
     if setting.tide_channel:
         _tide(setting, load_matrix(now, setting.tide_channel), r, y, out)
     if setting.relativity:
-        _apply(setting, out, layout.RELATIVITY, _schwarzschild(setting.gm, r, v))
+        _apply(setting, out, workspace.RELATIVITY, _schwarzschild(setting.gm, r, v))
     if setting.empirical:
         _empirical(setting, r, v, out)
 
@@ -297,4 +297,4 @@ def _accelerate(address: int, t: float, key: int, y_address: int, out_address: i
 @cache
 def compiled_acceleration() -> Any:
     """The C function behind `layout.accelerate`, compiled on first use."""
-    return c_function(layout.ACCELERATE, _accelerate, fastmath=FUSED)
+    return c_function(workspace.ACCELERATE, _accelerate, fastmath=FUSED)

@@ -1,0 +1,1 @@
+"""The forces beside the central field, one to a file."""

@@ -1,0 +1,1 @@
+"""The integrators, the choice between them, and their dense output."""

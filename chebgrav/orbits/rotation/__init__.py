@@ -1,0 +1,1 @@
+"""The orientation of bodies over time."""
