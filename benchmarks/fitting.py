@@ -11,7 +11,7 @@ from timing import SHARED, best, duration, row
 import chebgrav as cg
 from chebgrav.fitting.arc import Propagator
 from chebgrav.fitting.job import run_job
-from chebgrav.fitting.measurements import Measurements
+from chebgrav.fitting.measurements.models import Measurements
 from chebgrav.fitting.result import FitResult
 
 REAL = (

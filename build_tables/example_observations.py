@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import chebgrav as cg
-from chebgrav.fitting.observations import Tracking
-from chebgrav.fitting.simulate import simulate_tracking
+from chebgrav.fitting.measurements.observations import Tracking
+from chebgrav.fitting.measurements.simulate import simulate_tracking
 from chebgrav.orbits.forces.perturbations import Drag, Radiation
 from chebgrav.orbits.output import write_oem
 from chebgrav.orbits.trajectory import Trajectory

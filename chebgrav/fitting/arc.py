@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav.field import Floats
-from chebgrav.fitting.force_file import ForceFile, Plan, Track
+from chebgrav.fitting.force_file.file import ForceFile, Plan, Track
 from chebgrav.orbits.dynamics.problem import FieldPartials
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator, as_integrator, choose_integrator

@@ -13,12 +13,12 @@ import numpy as np
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.arc import Propagator
-from chebgrav.fitting.least_squares import Linearization, solve
-from chebgrav.fitting.linear import Editing
-from chebgrav.fitting.measurements import Measurements, inertial_states
-from chebgrav.fitting.observations import Positions
-from chebgrav.fitting.replay import low_part, model_of
+from chebgrav.fitting.force_file.replay import low_part, model_of
+from chebgrav.fitting.measurements.models import Measurements, inertial_states
+from chebgrav.fitting.measurements.observations import Positions
 from chebgrav.fitting.result import STATE
+from chebgrav.fitting.solver.least_squares import Linearization, solve
+from chebgrav.fitting.solver.linear import Editing
 from chebgrav.orbits.dynamics.problem import surface_radius
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State

@@ -9,12 +9,12 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.fitting.force_file import KIND, ForceFile
-from chebgrav.fitting.measurements import inertial_states
-from chebgrav.fitting.observations import Positions, Tracking
+from chebgrav.fitting.force_file.file import KIND, ForceFile
+from chebgrav.fitting.formats.read import read_observations
+from chebgrav.fitting.measurements.models import inertial_states
+from chebgrav.fitting.measurements.observations import Positions, Tracking
 from chebgrav.fitting.orbit_fit import fit, starting_state
 from chebgrav.fitting.parameters import EMPIRICAL
-from chebgrav.fitting.read import read_observations
 from chebgrav.fitting.result import FitResult
 from chebgrav.orbits.bodies import BODIES, EARTH, MOON, SUN
 from chebgrav.orbits.force_model import Forces

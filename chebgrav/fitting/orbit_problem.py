@@ -7,9 +7,9 @@ import numpy as np
 
 from chebgrav.field import Floats
 from chebgrav.fitting.arc import Propagator
-from chebgrav.fitting.least_squares import Linearization, Solution
-from chebgrav.fitting.measurements import Measurements
+from chebgrav.fitting.measurements.models import Measurements
 from chebgrav.fitting.result import BIAS, Iteration, overall_rms
+from chebgrav.fitting.solver.least_squares import Linearization, Solution
 from chebgrav.orbits.force_model import PARAMETERS, Forces
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from chebgrav.field import Floats
 from chebgrav.fitting.arc import Arc
-from chebgrav.fitting.force_file import ForceFile
-from chebgrav.fitting.measurements import AXES
+from chebgrav.fitting.force_file.file import ForceFile
+from chebgrav.fitting.measurements.models import AXES
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.output import write_oem
 from chebgrav.orbits.state import State

@@ -12,11 +12,11 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.arc import Arc, Propagator
 from chebgrav.fitting.first_guess import first_guess
-from chebgrav.fitting.measurements import Measurements
-from chebgrav.fitting.observations import Positions, Tracking
+from chebgrav.fitting.measurements.models import Measurements
+from chebgrav.fitting.measurements.observations import Positions, Tracking
+from chebgrav.fitting.measurements.radii import Radii, RadiusMeasurements
 from chebgrav.mascons import kernels
 from chebgrav.mascons.field import Mascons
-from chebgrav.mascons.radii import Radii, RadiusMeasurements
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.rotation.attitude import Attitude, SteadySpin

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
-from chebgrav.fitting.least_squares import MAX_ITERATIONS, Solution
 from chebgrav.fitting.result import STATE, Residuals
+from chebgrav.fitting.solver.least_squares import MAX_ITERATIONS, Solution
 from chebgrav.mascons.arcs import observed_arcs
 from chebgrav.mascons.constraints import Constraints, natural_scales
 from chebgrav.mascons.field import Mascons, known_parameter

@@ -10,10 +10,10 @@ from typing import Any
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.fitting.read import read_observations
+from chebgrav.fitting.formats.read import read_observations
+from chebgrav.fitting.measurements.radii import Radii
 from chebgrav.mascons.estimation import fit_mascons, parameter_groups
 from chebgrav.mascons.field import Mascons
-from chebgrav.mascons.radii import Radii
 from chebgrav.mascons.raney import FourMass, ThreeMass, TwoMass
 from chebgrav.mascons.result import MasconFit, command_unit
 from chebgrav.orbits.bodies import Body, body_named

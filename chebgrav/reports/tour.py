@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from chebgrav.fitting.force_file import ForceFile
+from chebgrav.fitting.force_file.file import ForceFile
+from chebgrav.fitting.measurements.simulate import simulate_tracking
 from chebgrav.fitting.orbit_fit import fit
-from chebgrav.fitting.simulate import simulate_tracking
 from chebgrav.orbits.bodies import EARTH
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.propagation import propagate

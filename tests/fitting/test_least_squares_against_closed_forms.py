@@ -3,8 +3,8 @@ import pytest
 import scipy.optimize
 
 from chebgrav import ChebgravError
-from chebgrav.fitting.least_squares import Linearization, solve
-from chebgrav.fitting.linear import Editing, Prior
+from chebgrav.fitting.solver.least_squares import Linearization, solve
+from chebgrav.fitting.solver.linear import Editing, Prior
 
 NAMES = ["a", "b", "c"]
 

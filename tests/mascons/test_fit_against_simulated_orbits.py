@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
 import chebgrav as cg
-from chebgrav.fitting.simulate import simulate_tracking
+from chebgrav.fitting.measurements.simulate import simulate_tracking
 from chebgrav.mascons.arcs import MassPartials
 
 EPOCH = "2024-01-01T00:00:00 UTC"

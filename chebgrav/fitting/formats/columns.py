@@ -20,7 +20,7 @@ from chebgrav.fitting.formats.common import (
     find_station,
     unknown_station,
 )
-from chebgrav.fitting.observations import Positions, Tracking, geodetic
+from chebgrav.fitting.measurements.observations import Positions, Tracking, geodetic
 from chebgrav.orbits.time import SCALES
 from chebgrav.text import PathLike
 

@@ -10,7 +10,7 @@ from chebgrav.checks import shown
 from chebgrav.errors import warn
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.common import KM, Settings, Times, choose_satellite
-from chebgrav.fitting.observations import Positions
+from chebgrav.fitting.measurements.observations import Positions
 from chebgrav.orbits.time import Calendar
 from chebgrav.text import PathLike, line_error, read_lines
 

@@ -16,7 +16,7 @@ from chebgrav.fitting.formats.common import (
     number,
     unknown_station,
 )
-from chebgrav.fitting.observations import Tracking
+from chebgrav.fitting.measurements.observations import Tracking
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.text import PathLike, line_error
 

@@ -10,8 +10,8 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.formats.common import MAX_ROWS
-from chebgrav.fitting.measurements import LONGEST_LIGHT_TIME, TrackingModel
-from chebgrav.fitting.observations import KINDS, Tracking, geodetic, station_positions
+from chebgrav.fitting.measurements.models import LONGEST_LIGHT_TIME, TrackingModel
+from chebgrav.fitting.measurements.observations import KINDS, Tracking, geodetic, station_positions
 from chebgrav.orbits.trajectory import Trajectory
 
 # Latitude and longitude in degrees of made-up stations that are spread over the Earth.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, Floats, as_compiled
-from chebgrav.fitting.replay import POSITION, VALUES, WIDTH, Replay, low_part
+from chebgrav.fitting.force_file.replay import POSITION, VALUES, WIDTH, Replay, low_part
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.time import Epoch

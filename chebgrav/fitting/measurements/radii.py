@@ -10,8 +10,8 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.columns import LENGTH, SPEED, find_column, row_sigmas, row_times
 from chebgrav.fitting.formats.common import Settings
-from chebgrav.fitting.measurements import Orbit
-from chebgrav.fitting.observations import Observations, as_numbers
+from chebgrav.fitting.measurements.models import Orbit
+from chebgrav.fitting.measurements.observations import Observations, as_numbers
 from chebgrav.orbits.time import Epoch
 from chebgrav.text import PathLike
 

@@ -8,7 +8,7 @@ from typing import Any
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.formats import columns, oem, sp3, tdm
 from chebgrav.fitting.formats.common import Settings
-from chebgrav.fitting.observations import Positions, Tracking, station_positions
+from chebgrav.fitting.measurements.observations import Positions, Tracking, station_positions
 from chebgrav.text import PathLike, read_lines
 
 _HEAD_LINES = 200

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.observations import BODY_FIXED, Observations, Positions, Tracking
+from chebgrav.fitting.measurements.observations import BODY_FIXED, Observations, Positions, Tracking
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.frames import to_gcrf
 from chebgrav.orbits.state import LIGHT_SPEED

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.linear import Editing, LinearProblem, Prior, feasible_start, prior_rows
+from chebgrav.fitting.solver.linear import Editing, LinearProblem, Prior, feasible_start, prior_rows
 
 MAX_ITERATIONS = 10_000
 _CORRECTIONS = 4  # steps allowed above the best point before returning to it

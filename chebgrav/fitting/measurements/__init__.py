@@ -1,0 +1,1 @@
+"""The types of measurement, one to a file."""
