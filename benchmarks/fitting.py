@@ -10,9 +10,9 @@ from timing import SHARED, best, duration, row
 
 import chebgrav as cg
 from chebgrav.fitting.arc import Propagator
-from chebgrav.fitting.job import run_job
 from chebgrav.fitting.measurements.models import Measurements
 from chebgrav.fitting.result import FitResult
+from chebgrav.scenarios.fit import run_job
 
 REAL = (
     ("Sentinel-3A", "ssas3a20.b18358.e19003.DG_.sp3", 0.20),

@@ -7,7 +7,7 @@ import numpy as np
 from timing import ROOT, SHARED, best, duration, row
 
 import chebgrav as cg
-from chebgrav.mascons.scenario import Scenario
+from chebgrav.scenarios.mascons import Scenario
 
 EPOCH, DAY = "2012-01-01T00:00:00 UTC", 86400.0
 RANDOM = np.random.default_rng(0)

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from chebgrav.cli import options
-from chebgrav.cli.build_recipe import Recipe, is_recipe, read_recipe
 from chebgrav.cli.options import aligned, emit
 from chebgrav.errors import ChebgravError
+from chebgrav.scenarios.build import Recipe, is_recipe, read_recipe
 
 _DESCRIBING_BYTES = 1_000_000  # of cells in memory once the table is built
 

@@ -8,9 +8,10 @@ import typer
 
 from chebgrav import checks
 from chebgrav.cli import options
-from chebgrav.cli.options import HOUR, KM, aligned, emit
+from chebgrav.cli.options import aligned, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import note
+from chebgrav.scenarios.units import HOUR, KM
 
 _MODEL, _ALTITUDE, _TOLERANCE = "EGM2008", (300e3, 1000e3), 1e-12
 

@@ -9,8 +9,9 @@ import typer
 from chebgrav.checks import number
 from chebgrav.cli import options
 from chebgrav.cli.eval_positions import Triple, given_positions, located
-from chebgrav.cli.options import KM, aligned, emit
+from chebgrav.cli.options import aligned, emit
 from chebgrav.errors import ChebgravError
+from chebgrav.scenarios.units import KM, model_settings
 
 _AXES = "xyz"
 # Each result's label, its unit in text, the size of that unit in SI, and its CSV headings.
@@ -79,7 +80,7 @@ def command(
     given = given_positions(position, lat_lon_alt, csv)
     if inertia is None:
         options.refuse_given("without --inertia", attitude=attitude, off_diagonal=off_diagonal)
-    settings = options.model_settings(degree, order, epoch, gm, radius)
+    settings = model_settings(degree, order, epoch, gm, radius)
     field, magnetic = _open(source, settings, algorithm, unnormalized, no_central, many=csv is not None)
 
     from chebgrav.harmonics.geodetic import WGS84, north_east_down, surface_of

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from chebgrav.cli.options import KM
 from chebgrav.errors import ChebgravError, warn
+from chebgrav.scenarios.units import KM
 
 if TYPE_CHECKING:
     from chebgrav.csv_files import Row

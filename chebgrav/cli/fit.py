@@ -85,7 +85,7 @@ def command(
 ) -> None:
     """Fit an orbit to observations. Lengths are in km and times in hours, unless an option says otherwise."""
     settings: dict[str, Any] = {key: value for key, value in locals().items() if value not in (None, [])}
-    from chebgrav.fitting.job import run_job
+    from chebgrav.scenarios.fit import run_job
 
     settings["prior"] = dict(map(_sigma, prior or ()))
     checks.number("--every", every, 1e-3, unit="s")

@@ -6,7 +6,6 @@ import typer
 
 from chebgrav import checks
 from chebgrav.cli.options import (
-    KM,
     Degree,
     Gm,
     Json,
@@ -15,9 +14,9 @@ from chebgrav.cli.options import (
     Radius,
     aligned,
     emit,
-    model_settings,
 )
 from chebgrav.errors import ChebgravError
+from chebgrav.scenarios.units import KM, model_settings
 
 _TOLERANCE = 1e-12
 

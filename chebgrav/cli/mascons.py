@@ -21,7 +21,7 @@ def command(
 
     The exit status is 1, and no masses are written, if the fit does not converge.
     """
-    from chebgrav.mascons.scenario import Scenario
+    from chebgrav.scenarios.mascons import Scenario
 
     plan = Scenario.read(scenario, output)
     result = plan.run()

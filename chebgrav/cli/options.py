@@ -17,22 +17,6 @@ ModelEpoch = Annotated[str | None, typer.Option("--epoch", help="Date for a time
 Gm = Annotated[float | None, typer.Option("--gm", help="GM in km³/s², in place of the file's.")]
 Radius = Annotated[float | None, typer.Option(help="Reference radius in km, in place of the file's.")]
 
-KM = 1000.0
-HOUR = 3600.0
-
-
-def model_settings(
-    degree: int | None, order: int | None, epoch: str | None, gm: float | None, radius: float | None
-) -> dict[str, Any]:
-    """The keywords of `load_model`, in SI, from the options above."""
-    return {
-        "degree": degree,
-        "order": order,
-        "epoch": epoch,
-        "gm": None if gm is None else gm * KM**3,
-        "radius": None if radius is None else radius * KM,
-    }
-
 
 def refuse_given(reason: str, **values: Any) -> None:
     """Refuse any of these options that the user gave. `reason` ends the sentence "--x has no meaning"."""

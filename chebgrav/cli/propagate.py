@@ -8,12 +8,13 @@ import typer
 from typer import Option
 
 from chebgrav.checks import shown
-from chebgrav.cli.options import HOUR, KM, Gm, Json, Order, Radius, aligned, emit
+from chebgrav.cli.options import Gm, Json, Order, Radius, aligned, emit
 from chebgrav.errors import ChebgravError
+from chebgrav.scenarios.units import HOUR, KM
 
 if TYPE_CHECKING:
-    from chebgrav.orbits.scenario import Scenario
     from chebgrav.orbits.trajectory import Trajectory
+    from chebgrav.scenarios.propagate import Scenario
 
 Six = tuple[float, float, float, float, float, float]
 
@@ -94,7 +95,7 @@ def command(
 ) -> None:
     """Propagate an orbit. Lengths are in km, the duration in hours and angles in degrees."""
     given = dict(locals())
-    from chebgrav.orbits.scenario import KEYS, Scenario, read_settings
+    from chebgrav.scenarios.propagate import KEYS, Scenario, read_settings
 
     flags = {key: given[key] for key in KEYS if given[key] not in (None, [])}
     if third_bodies:

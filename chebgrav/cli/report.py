@@ -8,9 +8,10 @@ import typer
 
 from chebgrav import checks
 from chebgrav.cli import options
-from chebgrav.cli.options import HOUR, KM, emit
+from chebgrav.cli.options import emit
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import note
+from chebgrav.scenarios.units import HOUR, KM, model_settings
 
 if TYPE_CHECKING:
     from chebgrav.reports.report import Report
@@ -59,7 +60,7 @@ def command(
 
     The exit status is 1 if the table does not keep its tolerance.
     """
-    settings = options.model_settings(degree, order, epoch, gm, radius)
+    settings = model_settings(degree, order, epoch, gm, radius)
     if study:
         options.refuse_given("with --study", points=points, hours=hours, threads=threads)
     else:

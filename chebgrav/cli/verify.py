@@ -7,8 +7,9 @@ import typer
 
 from chebgrav import checks
 from chebgrav.cli import options
-from chebgrav.cli.options import KM, aligned, emit
+from chebgrav.cli.options import aligned, emit
 from chebgrav.errors import ChebgravError
+from chebgrav.scenarios.units import KM, model_settings
 
 _POINTS = 100_000
 _SEED = 1  # a build checks with 0, so these points are new
@@ -37,7 +38,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check a table's checksums, and its error against the harmonics. Fails if either is wrong. Takes km."""
-    settings = options.model_settings(degree, order, epoch, gm, radius)
+    settings = model_settings(degree, order, epoch, gm, radius)
     if not engines:
         options.refuse_given("for a table, which is fixed when it is built", altitude=altitude, **settings)
         _verify_table(

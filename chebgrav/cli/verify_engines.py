@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from chebgrav.cli.options import KM, aligned, emit
+from chebgrav.cli.options import aligned, emit
+from chebgrav.scenarios.units import KM
 
 if TYPE_CHECKING:
     from chebgrav.models.model import Model

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.fitting.job import run_job
+from chebgrav.scenarios.fit import run_job
 
 SENTINEL, LAGEOS = "ssas3a20.b18358.e19003.DG_.sp3", "ilrsa.orb.lageos2.160319.v35.sp3"
 

@@ -18,9 +18,9 @@ from chebgrav.mascons.raney import FourMass, ThreeMass, TwoMass
 from chebgrav.mascons.result import MasconFit, command_unit
 from chebgrav.orbits.bodies import Body, body_named
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.scenario import start_from
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
+from chebgrav.scenarios.propagate import start_from
 from chebgrav.text import PathLike, as_path, check_keys, check_writable, read_toml
 
 Settings = Mapping[str, Any]

@@ -20,9 +20,9 @@ from chebgrav.orbits.bodies import BODIES, EARTH, MOON, SUN
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.forces.perturbations import Drag, Radiation
 from chebgrav.orbits.integrators.selection import Conic, Integrator
-from chebgrav.orbits.scenario import forces_from, start_from
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
+from chebgrav.scenarios.propagate import forces_from, start_from
 from chebgrav.text import PathLike
 
 Settings = Mapping[str, Any]

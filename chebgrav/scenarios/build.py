@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from chebgrav import checks
-from chebgrav.cli.options import KM, model_settings
 from chebgrav.errors import ChebgravError
+from chebgrav.scenarios.units import KM, model_settings
 from chebgrav.text import as_path, check_keys, read_toml
 
 

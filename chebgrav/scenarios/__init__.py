@@ -1,0 +1,1 @@
+"""The settings of each command, declared once for flags and TOML."""
