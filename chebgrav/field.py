@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numba import types
@@ -28,6 +28,9 @@ from chebgrav.compiled import (
 from chebgrav.errors import ChebgravError
 from chebgrav.jit import inner, kernel
 
+if TYPE_CHECKING:
+    from chebgrav.models.model import Model
+
 Floats = NDArray[np.float64]
 _Held = tuple[int, Handle, Callable[[int, Floats], int]]  # a handle's address, the handle, and `_accelerate`
 
@@ -39,7 +42,10 @@ _COUNTED = -1  # as a status: OK, and the handle has something to settle
 
 @runtime_checkable
 class Field(Protocol):
-    """A potential field in body-fixed axes and SI units. Positions are (3,) or (..., 3)."""
+    """A potential field in body-fixed axes and SI units. Positions are (3,) or (..., 3).
+
+    A field may also have any of the attributes of `Traits`, which the propagator then uses.
+    """
 
     @property
     def gm(self) -> float:
@@ -53,6 +59,20 @@ class Field(Protocol):
 
     def gradient(self, r: ArrayLike, /) -> Floats:
         """The acceleration's derivatives, with shape (..., 3, 3)."""
+
+
+class Traits(NamedTuple):
+    """What a field may say of itself beyond the Field protocol, with the values of one that does not."""
+
+    radius: float = 0.0  # the body's reference radius, m
+    model: "Model | None" = None  # the spherical harmonics that it stands for
+    quantity: str = "gravity"  # or "magnetic"
+    central: bool = True  # whether it includes the GM/r term
+
+
+def traits(field: object) -> Traits:
+    """The optional attributes of any field, a user's own included."""
+    return Traits(*(getattr(field, name, default) for name, default in Traits._field_defaults.items()))
 
 
 class FieldValues(NamedTuple):
@@ -278,18 +298,3 @@ def _each_point(
                 for j in range(3):
                     gradient[p, i, j] = out[4 + 3 * i + j]
     return OK, 0
-
-
-def as_compiled(field: Field) -> CompiledField:
-    """`field` in the form that compiled loops call."""
-    if isinstance(field, CompiledField):
-        return field
-    if not isinstance(field, Field):
-        hint = "; wrap a Model as Harmonics(model)" if type(field).__name__ == "Model" else ""
-        raise ChebgravError(
-            "a field needs gm, potential, acceleration and gradient, as Harmonics, Table and Mascons have; "
-            f"got {type(field).__name__}{hint}"
-        )
-    from chebgrav.python_field import PythonField
-
-    return PythonField(field)

@@ -21,7 +21,8 @@ from chebgrav.compiled import (
     floats_at,
     ints_at,
 )
-from chebgrav.field import CompiledField, Field
+from chebgrav.errors import ChebgravError
+from chebgrav.field import CompiledField, Field, traits
 from chebgrav.jit import c_function
 
 _ARGUMENTS = 4  # x, y, z and the level, which reach Python through the handle
@@ -54,7 +55,7 @@ class PythonField(CompiledField):
 
     def __init__(self, field: Field) -> None:
         self.gm = checks.positive("the field's gm", field.gm)
-        self.radius = float(getattr(field, "radius", 0.0))
+        self.radius = float(traits(field).radius)
         self._call = Guarded(partial(_answer, field))
 
     def handle(self) -> Handle:
@@ -62,3 +63,15 @@ class PythonField(CompiledField):
 
     def failure(self, status: int, position: ArrayLike, label: str = "the position") -> BaseException:
         return self._call.raised if status == FAILED else super().failure(status, position, label)
+
+
+def as_compiled(field: Field) -> CompiledField:
+    """`field` in the form that compiled loops call."""
+    if isinstance(field, CompiledField):
+        return field
+    if not isinstance(field, Field):
+        raise ChebgravError(
+            "a field needs gm, potential, acceleration and gradient, as Harmonics, Table and Mascons have "
+            f"(wrap a Model as Harmonics(model)); got {type(field).__name__}"
+        )
+    return PythonField(field)

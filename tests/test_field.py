@@ -12,7 +12,7 @@ import pytest
 
 import chebgrav as cg
 from chebgrav import compiled
-from chebgrav.field import as_compiled
+from chebgrav.python_field import as_compiled
 
 
 @pytest.fixture(scope="module", params=["harmonics", "table"])

@@ -12,7 +12,7 @@ near the surface, as it is for gravity.
 import math
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +47,7 @@ class MagneticField:
     _: KW_ONLY
     name: str = "unnamed"
     model: Model = field(init=False)
+    quantity: ClassVar[str] = "magnetic"
 
     def __post_init__(self) -> None:
         g, h = _coefficients("g", self.g), _coefficients("h", self.h)

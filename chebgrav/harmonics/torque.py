@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.field import Field, Floats, as_compiled, as_positions
+from chebgrav.field import Field, Floats, as_positions
 from chebgrav.harmonics.arrays import common_shape, finite_array
+from chebgrav.python_field import as_compiled
 
 _SLACK = 1e-5  # lets matrices pass that were printed with six digits
 

@@ -7,13 +7,14 @@ from typing import Any
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.field import Field, as_compiled
+from chebgrav.field import Field
 from chebgrav.orbits.bodies import EARTH, Body, as_body, body_with_gm
 from chebgrav.orbits.forces.atmosphere import HarrisPriester
 from chebgrav.orbits.forces.perturbations import EMPIRICAL_TERMS, Drag, Empirical, Radiation, ThirdBody
 from chebgrav.orbits.spice import kernel_path
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
+from chebgrav.python_field import as_compiled
 from chebgrav.text import PathLike
 
 PARAMETERS = ("cd", "cr", *EMPIRICAL_TERMS)

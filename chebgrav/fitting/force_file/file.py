@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.field import Field, Floats, as_compiled
+from chebgrav.field import Field, Floats
 from chebgrav.fitting.force_file.replay import POSITION, VALUES, WIDTH, Replay, low_part
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.time import Epoch
+from chebgrav.python_field import as_compiled
 from chebgrav.text import PathLike
 
 KIND = "force file"

@@ -26,10 +26,11 @@ from chebgrav.compiled import (
     ints_at,
     stack_floats,
 )
-from chebgrav.field import CompiledField, Field, Floats, as_compiled
+from chebgrav.field import CompiledField, Field, Floats
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
 from chebgrav.orbits.dynamics.workspace import POINT_KEY, POINT_TIME
+from chebgrav.python_field import as_compiled
 
 # Columns of a record. One that was never filled is all zeros.
 TIME = 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from chebgrav.compiled import OK, Handle
 from chebgrav.errors import ChebgravError
-from chebgrav.field import CompiledField, as_compiled
+from chebgrav.field import CompiledField
 from chebgrav.orbits.bodies import SUN, Body
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.equations import compiled_acceleration
@@ -18,6 +18,7 @@ from chebgrav.orbits.force_model import PARAMETERS, Forces
 from chebgrav.orbits.forces.perturbations import EMPIRICAL_TERMS, ThirdBody
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
+from chebgrav.python_field import as_compiled
 
 _FAR_DEGREE = 4  # of a third body's field at the central body, which lies tens of its radii away
 _EQUATORIAL = math.sin(math.radians(1.0))
