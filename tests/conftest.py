@@ -11,13 +11,14 @@ os.environ.setdefault("BRAHE_NETWORK_MODE", "offline")
 os.environ.setdefault("SATKIT_OFFLINE", "1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+REFERENCE = Path(__file__).resolve().parent / "reference"
 
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of real files and reference values beside the checkout."""
-    if not (SHARED / "reference").is_dir():
-        reason = "needs the reference values and data files in ../shared"
+    """The folder of large real files beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        reason = "needs the real data files in ../shared/data"
         if os.environ.get("CI"):
             pytest.fail(reason)
         pytest.skip(reason)
@@ -25,9 +26,9 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def reference(shared):
-    """reference("name") is the content of ../shared/reference/name.json."""
-    return lambda name: json.loads((shared / "reference" / f"{name}.json").read_text(encoding="utf-8"))
+def reference():
+    """reference("name") is the content of tests/reference/name.json."""
+    return lambda name: json.loads((REFERENCE / f"{name}.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture(scope="session", autouse=True)
