@@ -1,0 +1,52 @@
+# The public names. Type checkers and editors read this file, and so does __init__.py, to load them lazily.
+
+from .errors import ChebgravError as ChebgravError, ChebgravWarning as ChebgravWarning
+from .field import Field as Field
+from .fitting.force_file.file import ForceFile as ForceFile
+from .fitting.formats.read import read_observations as read_observations
+from .fitting.measurements.observations import Positions as Positions, Tracking as Tracking
+from .fitting.measurements.radii import Radii as Radii
+from .fitting.measurements.simulate import simulate_tracking as simulate_tracking
+from .fitting.orbit_fit import fit as fit
+from .harmonics.engine import Harmonics as Harmonics
+from .harmonics.magnetic import MagneticField as MagneticField, load_magnetic_field as load_magnetic_field
+from .harmonics.torque import gravity_torque as gravity_torque
+from .mascons.estimation import fit_mascons as fit_mascons
+from .mascons.field import Mascons as Mascons
+from .mascons.raney import FourMass as FourMass, ThreeMass as ThreeMass, TwoMass as TwoMass
+from .models.load import load_model as load_model
+from .models.model import Model as Model
+from .orbits.auto_table import table_covering as table_covering
+from .orbits.bodies import (
+    EARTH as EARTH,
+    JUPITER as JUPITER,
+    MARS as MARS,
+    MERCURY as MERCURY,
+    MOON as MOON,
+    NEPTUNE as NEPTUNE,
+    SATURN as SATURN,
+    SUN as SUN,
+    URANUS as URANUS,
+    VENUS as VENUS,
+    Body as Body,
+)
+from .orbits.force_model import Forces as Forces
+from .orbits.forces.atmosphere import Exponential as Exponential, HarrisPriester as HarrisPriester
+from .orbits.forces.perturbations import (
+    Drag as Drag,
+    Empirical as Empirical,
+    Radiation as Radiation,
+    ThirdBody as ThirdBody,
+)
+from .orbits.integrators.selection import Integrator as Integrator
+from .orbits.output import write_csv as write_csv, write_oem as write_oem
+from .orbits.propagation import propagate as propagate
+from .orbits.state import State as State
+from .orbits.time import Epoch as Epoch
+from .orbits.trajectory import Trajectory as Trajectory
+from .reports.fit_report import FitReport as FitReport
+from .reports.study import Study as Study
+from .reports.table_report import TableReport as TableReport
+from .tables.table import Table as Table
+
+__version__: str
