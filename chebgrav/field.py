@@ -72,7 +72,7 @@ class Traits(NamedTuple):
 
 def traits(field: object) -> Traits:
     """The optional attributes of any field, a user's own included."""
-    return Traits(*(getattr(field, name, default) for name, default in Traits._field_defaults.items()))
+    return Traits._make([getattr(field, name, default) for name, default in Traits._field_defaults.items()])
 
 
 class FieldValues(NamedTuple):
