@@ -18,8 +18,14 @@ from chebgrav.fitting.force_file.replay import low_part
 from chebgrav.fitting.measurements.models import AXES, Measurements, as_sets
 from chebgrav.fitting.measurements.observations import Observations, Positions, Tracking
 from chebgrav.fitting.orbit_problem import OrbitProblem
-from chebgrav.fitting.parameters import parameter_names, prior_covariance
-from chebgrav.fitting.result import FitResult, Residuals, overall_rms
+from chebgrav.fitting.parameters import (
+    DEFAULT,
+    as_names,
+    default_parameters,
+    parameter_names,
+    prior_covariance,
+)
+from chebgrav.fitting.result import FitResult, Residuals, overall_rms, warn_unconverged
 from chebgrav.fitting.solver.least_squares import Solution, solve
 from chebgrav.fitting.solver.linear import Editing, Prior
 from chebgrav.harmonics.engine import Harmonics
@@ -131,6 +137,7 @@ def fit(
 
     start: the first guess, at the epoch of the solution. Positions need none.
     estimate: parameters besides the state: "cd", "cr", "empirical" or its single terms, and "biases".
+        "default" stands for those that `chebgrav fit` estimates with these forces, under loose priors.
     sigma: in place of the observations' own: metres, or a mapping of "position", "range" and "range_rate".
         Where none is known at all, the covariance is scaled by the residuals.
     prior: a priori sigmas by name (also "position" and "velocity"), or a covariance matrix. The a priori
@@ -152,14 +159,17 @@ def fit(
     measurements = Measurements(sets, forces.body, start.epoch if start else _epoch(sets, forces))
     _weigh(measurements, sigma)
     stations = np.unique(measurements.station[measurements.kind == "range"]).tolist()
-    names = parameter_names(estimate, stations)
-    known = [forces.parameter(name) if name in PARAMETERS else 0.0 for name in names[6:]]
-    covariance = prior_covariance(prior, names, stations)
-    if start is None and np.isfinite(np.diag(covariance)[:6]).any():
-        raise ChebgravError("an a priori covariance of the state needs the a priori state: give start")
+    asked, given = as_names(estimate), start
+    parameter_names(asked, stations)  # a misspelt name is reported before any work is done
     limit = None if edit is None else checks.number("edit", edit, 1)
     _warn_of_jumps(sets)
     start, spent = (start, 0) if start else starting_state(sets, forces)
+    loose = default_parameters(forces, start) if DEFAULT in asked else {}
+    names = parameter_names([*asked, *loose], stations)
+    known = [forces.parameter(name) if name in PARAMETERS else 0.0 for name in names[6:]]
+    covariance = prior_covariance(prior, names, stations, loose)
+    if given is None and np.isfinite(np.diag(covariance)[:6]).any():
+        raise ChebgravError("an a priori covariance of the state needs the a priori state: give start")
 
     guess = np.concatenate([start.vector, known])
     noise, near = _resolutions(measurements, start, forces.field.gm)
@@ -186,7 +196,7 @@ def fit(
 
     converged, message = _verdict(solution, names, measurements, start, first.first_residuals)
     if not converged:
-        warn(message)
+        warn_unconverged(message)
     history = problem.history(solution)
     arc, used = solution.extra, solution.used
     shown = measurements.shown(arc, solution.residuals)

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from chebgrav.errors import ChebgravWarning, warn
 from chebgrav.field import Floats
 from chebgrav.fitting.arc import Arc
 from chebgrav.fitting.force_file.file import ForceFile
@@ -20,6 +21,14 @@ from chebgrav.text import PathLike
 
 STATE = ("x", "y", "z", "vx", "vy", "vz")
 BIAS = "bias "  # and the station's name
+
+
+class ConvergenceWarning(ChebgravWarning):
+    """A fit did not converge. Its result has `converged` False, and the same text as its `message`."""
+
+
+def warn_unconverged(message: str) -> None:
+    warn(ConvergenceWarning(message))  # type: ignore[arg-type]  # warnings.warn takes an instance too
 
 
 def unit_of(name: str) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
-from chebgrav.fitting.result import STATE, Residuals
+from chebgrav.fitting.result import STATE, Residuals, warn_unconverged
 from chebgrav.fitting.solver.least_squares import MAX_ITERATIONS, Solution
 from chebgrav.mascons.arcs import observed_arcs
 from chebgrav.mascons.constraints import Constraints, natural_scales
@@ -98,7 +98,7 @@ def _judged(result: MasconFit, problem: Problem) -> MasconFit:
         miss = f"the best masses found miss by {result.rms:.3g} {result.rms_unit} RMS"
         result = replace(result, converged=False, message=f"the fit diverged: {miss}. {ADVICE}")
     if not result.converged:
-        warn(result.message)
+        warn_unconverged(result.message)
     elif weakness := _weakness(result, problem.constraints.names, problem.prior):
         warn(weakness)
         return replace(result, message=f"{result.message}, but {weakness}")

@@ -9,6 +9,7 @@ from scipy import stats
 
 import chebgrav as cg
 from chebgrav import ChebgravError, ChebgravWarning
+from chebgrav.fitting.result import ConvergenceWarning
 from chebgrav.orbits.forces.perturbations import Drag, Empirical, Radiation
 
 HOURS_3 = np.arange(0, 10801, 120.0)
@@ -57,6 +58,38 @@ def test_force_parameters_are_recovered(earth, positions, truth):
         [2.7, 1.7, 3e-8], 1e-3
     )
     assert result.forces.drag.cd == result.parameters["cd"]
+
+
+def test_the_default_parameters_follow_the_forces_and_the_height(earth, positions, truth):
+    periodic = {"along_cos", "along_sin", "cross_cos", "cross_sin"}
+    high = cg.State.from_elements(truth.epoch, cg.EARTH.gm, 12e6, 0.002, 1.0)
+    both = earth(4, drag=Drag(0.02), radiation=Radiation(0.02))
+    for start, forces, estimate, expected in [
+        (truth, earth(4), "default", set()),
+        (truth, both, ["radial", "default"], {"cd", "cr", "radial", *periodic}),
+        (high, both, "default", {"along", "cr", *periodic}),
+    ]:
+        result = cg.fit(positions(start, forces, HOURS_3, sigma=1.0), forces, estimate=estimate)
+        assert set(list(result.parameters)[6:]) == expected
+
+
+def test_the_default_parameters_have_loose_priors_that_the_user_can_replace(earth, positions, truth):
+    forces = earth(4, drag=Drag(0.02), radiation=Radiation(0.02))
+    data = positions(truth, forces, HOURS_3[:3], sigma=100.0)  # too little to determine any of them
+    sigmas = cg.fit(data, forces, estimate="default").sigmas
+    assert [sigmas[name] for name in ("cd", "cr", "cross_sin")] == pytest.approx([20, 10, 1e-6], 1e-3)
+    sigmas = cg.fit(data, forces, estimate="default", prior={"cr": 0.5, "empirical": 1e-8}).sigmas
+    assert [sigmas[name] for name in ("cd", "cr", "cross_sin")] == pytest.approx([20, 0.5, 1e-8], 1e-3)
+
+
+def test_a_fit_that_stops_early_gives_a_convergence_warning(earth, positions, truth, wrong):
+    with pytest.warns(ConvergenceWarning):
+        assert not cg.fit(positions(truth, earth(4), HOURS_3), earth(4), wrong, max_iterations=1).converged
+
+
+def test_a_force_file_for_a_field_scales_its_tolerance_to_the_body():
+    fields = [cg.Harmonics(cg.Model(1e12, radius, [[1.0]], [[0.0]])) for radius in (1738e3, 6378e3, 7e7)]
+    assert [cg.ForceFile.for_field(field).tolerance for field in fields] == [100, 500, 500]
 
 
 def test_range_biases_are_recovered_with_positions_beside_them(earth, positions, truth):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.field import Field, Floats
+from chebgrav.field import Field, Floats, traits
 from chebgrav.fitting.force_file.replay import POSITION, VALUES, WIDTH, Replay, low_part
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
@@ -28,6 +28,8 @@ _DIRECTIONS = ("forward", "backward")
 _POINTS_PER_SECOND = 4  # room for an adaptive run of unknown length; untouched pages cost nothing
 _LEAST_ROOM = 100_000
 _PROBES = 4
+_TOLERANCE = 500.0  # m, around the Earth
+_EARTH_RADIUS = 6378e3  # m
 _UNKNOWN = "unknown"
 
 
@@ -69,7 +71,7 @@ class ForceFile:
     or direction is never replayed; `discarded` names what differed.
     """
 
-    def __init__(self, tolerance: float = 500.0, split: int = 4) -> None:
+    def __init__(self, tolerance: float = _TOLERANCE, split: int = 4) -> None:
         self._tolerance = checks.number("the force file's tolerance", tolerance, 0, 1e9, "m")
         self._split = checks.integer("the force file's split degree", split, 0, 100_000)
         self.hits = 0  # points replayed, over this object's life
@@ -77,6 +79,16 @@ class ForceFile:
         self.discarded: str | None = None
         self._tracks: dict[str, Track] = {}
         self._lock = threading.RLock()
+
+    @classmethod
+    def for_field(cls, field: Field) -> "ForceFile":
+        """An empty force file whose tolerance suits the size of the body, as `chebgrav fit` chooses it.
+
+        field: the gravity field of the fit. The tolerance is 500 m around the Earth or a larger body, and the
+            same fraction of the field's radius, rounded to one digit, around a smaller one.
+        """
+        radius = traits(field).radius or math.inf
+        return cls(min(_TOLERANCE, float(f"{_TOLERANCE * radius / _EARTH_RADIUS:.1g}")))
 
     @property
     def tolerance(self) -> float:
