@@ -35,7 +35,7 @@ def command(
     model = load_model(_MODEL, degree=checks.integer("--degree", degree, 2))
     page = check_writable(output) if output else _default_page(degree)
 
-    from chebgrav.reports import tour
+    from chebgrav.reports import demo
     from chebgrav.reports.table_report import TableReport
     from chebgrav.tables.cache import entry_for
     from chebgrav.tables.request import Request
@@ -53,9 +53,9 @@ def command(
     found["verification"] = {key: report.numbers[key] for key in ("passed", "worst_error", "points")}
     found["speed"] = {key: report.numbers[key] for key in ("table_seconds", "harmonics_seconds", "speedup")}
     note("3/5 Propagating an orbit in the table and in the harmonics ...")
-    found["propagation"] = tour.propagate_both_ways(table)
+    found["propagation"] = demo.propagate_both_ways(table)
     note("4/5 Fitting simulated tracking with the force file ...")
-    found["fit"] = tour.fit_with_force_file(table)
+    found["fit"] = demo.fit_with_force_file(table)
     note("5/5 Drawing the report ...")
     report.save(page)
     found["report"] = page
@@ -80,7 +80,7 @@ def _default_page(degree: int) -> Path:
 
 
 def _story(found: dict[str, Any]) -> str:
-    from chebgrav.reports.wording import duration, length, rounded, scientific
+    from chebgrav.reports.formatting import duration, length, rounded, scientific
     from chebgrav.sizes import size_text
 
     table, check, speed, orbit, fit = (

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from chebgrav.fitting.result import Residuals
 from chebgrav.reports.drawing import ALARM, BLUE, COLOURS, GREY, ORANGE, chart, drawable, legend
-from chebgrav.reports.wording import shortened
+from chebgrav.reports.formatting import shortened
 
 History = Sequence[Mapping[str, Any]]
 

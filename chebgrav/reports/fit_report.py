@@ -7,9 +7,9 @@ from typing import Any
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.result import FitResult
-from chebgrav.reports import wording
+from chebgrav.reports import formatting
+from chebgrav.reports.formatting import rounded
 from chebgrav.reports.report import Plot, Report, Section
-from chebgrav.reports.wording import rounded
 from chebgrav.text import one_line
 
 _KINDS = {
@@ -27,7 +27,7 @@ class FitReport(Report):
     def __init__(self, result: FitResult) -> None:
         if not isinstance(result, FitResult):
             raise ChebgravError(f"a fit's report needs the result of fit; got {checks.shown(result)}")
-        self._result, self._name = result, wording.shortened(result.name)
+        self._result, self._name = result, formatting.shortened(result.name)
         self._rms = _sized(result.rms, result.rms_unit)
         self.numbers, self.passed = result.summary(), result.converged
         self.title = f"Orbit fit: {self._name}"
@@ -47,23 +47,23 @@ class FitReport(Report):
             (f"RMS of {of}", self._rms),
             (
                 "position uncertainty",
-                f"{wording.length(math.sqrt(result.covariance[:3, :3].trace()))} (1σ, 3-D)",
+                f"{formatting.length(math.sqrt(result.covariance[:3, :3].trace()))} (1σ, 3-D)",
             ),
             ("residuals", f"{used:,} used, {edited:,} left out"),
             ("epoch", f"{result.state.epoch.iso(digits=3)} {result.state.epoch.scale}"),
-            ("arc", wording.duration(result.residuals.seconds.max() - result.residuals.seconds.min())),
-            ("field", kind if model is None else f"{wording.model_name(model)} ({kind})"),
+            ("arc", formatting.duration(result.residuals.seconds.max() - result.residuals.seconds.min())),
+            ("field", kind if model is None else f"{formatting.model_name(model)} ({kind})"),
             ("full evaluations", f"{result.field_evaluations:,}"),
             (
                 "force file",
-                "none" if file is None else f"{hits:,} hits within {wording.length(file.tolerance)}",
+                "none" if file is None else f"{hits:,} hits within {formatting.length(file.tolerance)}",
             ),
         ]
 
     def _sections(self) -> list[Section]:
         from chebgrav.reports import fit_figures as draw
 
-        subject = wording.shortened(self._name, 50)
+        subject = formatting.shortened(self._name, 50)
         return [self._residuals(draw, subject), self._iterations(draw, subject), self._parameters()]
 
     def _residuals(self, draw: Any, subject: str) -> Section:
@@ -82,7 +82,7 @@ class FitReport(Report):
             ("Residual", "Used", "Left out", "Mean", "RMS"),
             [
                 (
-                    f"{_KINDS[row['kind']]} {wording.shortened(row['station'], 30)}",
+                    f"{_KINDS[row['kind']]} {formatting.shortened(row['station'], 30)}",
                     f"{row['used']:,}",
                     f"{row['edited']:,}",
                     *(
@@ -144,4 +144,4 @@ class FitReport(Report):
 
 def _sized(value: float, unit: str) -> str:
     """A value in m or m/s, with the prefix that suits it."""
-    return wording.length(value) + unit.removeprefix("m") if math.isfinite(value) else "–"
+    return formatting.length(value) + unit.removeprefix("m") if math.isfinite(value) else "–"

@@ -9,10 +9,10 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.models.model import Model
 from chebgrav.progress import progress_bar
-from chebgrav.reports import study_cells, wording
+from chebgrav.reports import formatting, study_cells
+from chebgrav.reports.formatting import rounded, scientific
 from chebgrav.reports.report import Plot, Report, Section
 from chebgrav.reports.speed import measure_speed
-from chebgrav.reports.wording import rounded, scientific
 from chebgrav.sizes import size_text
 from chebgrav.tables.planning.coarse import make_sketch
 from chebgrav.tables.request import Request
@@ -70,7 +70,7 @@ class Study(Report):
                 "size_estimates": [_estimates(model, altitude, degree) for degree in _ESTIMATED_DEGREES],
                 "tables": _trials(model, altitude, tolerances, advance),
             }
-        self.title = f"Cell study: {wording.model_name(model)}"
+        self.title = f"Cell study: {formatting.model_name(model)}"
         misses = [
             abs(curve["acceleration_slope"] - curve["chebyshev_degree"])
             for sphere in by_size
@@ -85,7 +85,7 @@ class Study(Report):
             )
 
     def _facts(self) -> list[tuple[str, str]]:
-        facts = [("model", wording.model_name(self._model))]
+        facts = [("model", formatting.model_name(self._model))]
         for sphere in self.numbers["by_cell_size"]:
             slopes = ", ".join(_slope(curve["acceleration_slope"]) for curve in sphere["curves"])
             facts.append((f"slopes at {_km(sphere['altitude'])} km", slopes))
@@ -93,14 +93,14 @@ class Study(Report):
         tables = self.numbers["tables"]
         for tolerance in dict.fromkeys(table["tolerance"] for table in tables):
             best = min((t for t in tables if t["tolerance"] == tolerance), key=lambda table: table["nbytes"])
-            cost = f"{size_text(best['nbytes'])}, {wording.duration(best['table_seconds'])}"
+            cost = f"{size_text(best['nbytes'])}, {formatting.duration(best['table_seconds'])}"
             facts.append((f"smallest table at {tolerance:g}", f"{cost}, K = {best['chebyshev_degree']}"))
         return facts
 
     def _sections(self) -> list[Section]:
         from chebgrav.reports import study_figures as draw
 
-        subject = wording.model_name(self._model, 50)
+        subject = formatting.model_name(self._model, 50)
         return [part(draw, subject) for part in (self._by_size, self._by_latitude, self._choice)]
 
     def _by_size(self, draw: Any, subject: str) -> Section:
@@ -142,7 +142,7 @@ class Study(Report):
         return Section(
             "Error against latitude",
             f"Cells are {math.degrees(found['cell_size']):g}° high and only "
-            f"{wording.length(found['thickness'])} thick, at {_km(found['altitude'])} km, with K = "
+            f"{formatting.length(found['thickness'])} thick, at {_km(found['altitude'])} km, with K = "
             f"{found['chebyshev_degree']}, so that the force has degree {found['chebyshev_degree'] - 1}. "
             "The worst error is plotted at the cell's centre.",
             [
@@ -156,7 +156,7 @@ class Study(Report):
         caption = "Lines are the planner's estimates. Dots are tables that were built."
         plots = [Plot("size", caption, partial(draw.sizes, subject, self.numbers["size_estimates"], tables))]
         if tables:
-            exact = wording.duration(min(table["harmonics_seconds"] for table in tables))
+            exact = formatting.duration(min(table["harmonics_seconds"] for table in tables))
             caption = f"Scattered points on one thread of this machine, where the harmonics take {exact}."
             plots.insert(0, Plot("size-speed", caption, partial(draw.trade, subject, tables)))
         return Section(
@@ -171,7 +171,7 @@ class Study(Report):
                     f"{table['tolerance']:g}",
                     str(table["chebyshev_degree"]),
                     size_text(table["nbytes"]),
-                    wording.duration(table["table_seconds"]),
+                    formatting.duration(table["table_seconds"]),
                     scientific(table["worst_error"]),
                 )
                 for table in tables

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from chebgrav.reports.drawing import GREY, chart, drawable, legend, shades
+from chebgrav.reports.formatting import rounded
 from chebgrav.reports.study_cells import COMPONENTS
-from chebgrav.reports.wording import rounded
 
 Numbers = Mapping[str, Any]
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from chebgrav.field import Floats
-from chebgrav.reports import wording
+from chebgrav.reports import formatting
 from chebgrav.reports.accuracy import Sphere
 from chebgrav.reports.drawing import (
     ALARM,
@@ -40,14 +40,14 @@ class TableFigures:
 
     def __init__(self, table: Evaluator, numbers: Mapping[str, Any], spheres: Sequence[Sphere]) -> None:
         self._table, self._layout, self._numbers = table, table.plan.layout, numbers
-        self._subject = f"{wording.model_name(table.model, 36)} · tolerance {table.tolerance:g}"
+        self._subject = f"{formatting.model_name(table.model, 36)} · tolerance {table.tolerance:g}"
         self._unit = numbers["error_unit"]
         seen = np.concatenate([sphere.worst for sphere in spheres])
         lowest = np.quantile(seen[~np.isnan(seen)], 0.02, method="lower")
         self._faintest = float(np.clip(lowest, table.tolerance / 1e6, table.tolerance / 10))
 
     def _km(self, altitude: float) -> str:
-        return wording.km(altitude, self._table.altitude[1] - self._table.altitude[0])
+        return formatting.km(altitude, self._table.altitude[1] - self._table.altitude[0])
 
     def _paint(self, axes: Axes, sphere: Sphere, unit_vectors: Floats, extent: Any) -> Any:
         layout = self._layout

@@ -11,12 +11,12 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import MAX_THREADS
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.progress import progress_bar
-from chebgrav.reports import wording
+from chebgrav.reports import formatting
 from chebgrav.reports.accuracy import Measurement, default_points
+from chebgrav.reports.formatting import rounded, scientific
 from chebgrav.reports.orbit_effect import orbit_effect
 from chebgrav.reports.report import Plot, Report, Section
 from chebgrav.reports.speed import measure_speed
-from chebgrav.reports.wording import rounded, scientific
 from chebgrav.sizes import size_text
 from chebgrav.tables.table import Table
 from chebgrav.tables.verification import MAX_POINTS
@@ -81,7 +81,7 @@ class TableReport(Report):
             "orbit": orbit_effect(table, duration, progress),
         }
         self.passed = self.numbers["passed"]
-        self.title = f"Table accuracy: {wording.model_name(table.model)}"
+        self.title = f"Table accuracy: {formatting.model_name(table.model)}"
         self.verdict = self._verdict()
 
     def _verdict(self) -> str:
@@ -95,14 +95,14 @@ class TableReport(Report):
         )
 
     def _km(self, altitude: float) -> str:
-        return wording.km(altitude, self._table.altitude[1] - self._table.altitude[0])
+        return formatting.km(altitude, self._table.altitude[1] - self._table.altitude[0])
 
     def _facts(self) -> list[tuple[str, str]]:
         numbers, table = self.numbers, self._table
         at, cells, visited = numbers["worst_at"], numbers["cells"], numbers["cells_visited"]
         unit = "GM/r²" if table.quantity == "gravity" else "the dipole field"
-        where = f"{wording.place(at['latitude'], at['longitude'])}, {self._km(at['altitude'])} km"
-        times = (wording.duration(numbers[f"{field}_seconds"]) for field in ("table", "harmonics"))
+        where = f"{formatting.place(at['latitude'], at['longitude'])}, {self._km(at['altitude'])} km"
+        times = (formatting.duration(numbers[f"{field}_seconds"]) for field in ("table", "harmonics"))
         lazy = "" if table.records.address else ", loading cells on demand"
         return [
             ("tolerance", f"{table.tolerance:g} of {unit}"),
@@ -116,7 +116,7 @@ class TableReport(Report):
                 f"{numbers['points']:,} points in {'all' if visited == cells else f'{visited:,} of'} "
                 f"{cells:,} cells",
             ),
-            ("model", wording.model_name(table.model)),
+            ("model", formatting.model_name(table.model)),
             ("altitude range", " to ".join(f"{altitude / 1e3:.10g}" for altitude in table.altitude) + " km"),
             ("size", f"{size_text(table.nbytes)}, Chebyshev degree {numbers['chebyshev_degree']}"),
             (
@@ -145,7 +145,7 @@ class TableReport(Report):
             [
                 (
                     str(cell["cell"]),
-                    wording.place(cell["latitude"], cell["longitude"]),
+                    formatting.place(cell["latitude"], cell["longitude"]),
                     self._km(cell["altitude"]),
                     scientific(cell["worst_error"]),
                 )
@@ -207,12 +207,12 @@ class TableReport(Report):
             return Section(title, f"There is no sample orbit: {orbit['skipped']}.")
         runs = [("This table", orbit["table"])]
         runs += [(f"Harmonics cut at degree {run['degree']}", run) for run in reversed(orbit["truncated"])]
-        period = wording.duration(2 * math.pi / abs(orbit["spin_rate"]))
+        period = formatting.duration(2 * math.pi / abs(orbit["spin_rate"]))
         spin = f"as {orbit['body']} does" if orbit["body"] else "a guess, since the body is not a known one"
         text = (
             f"An orbit starts circular at {self._km(orbit['altitude'])} km, inclined "
             f"{math.degrees(orbit['inclination']):.0f}°, and flies for "
-            f"{wording.duration(orbit['duration'])} under gravity alone. The body spins once in {period} "
+            f"{formatting.duration(orbit['duration'])} under gravity alone. The body spins once in {period} "
             f"({spin}). The orbit is flown in the full harmonics, in the table and in the model cut at "
             "lower degrees, with the same integrator steps each time."
         )
@@ -231,7 +231,7 @@ class TableReport(Report):
             ],
             ("Field", "Largest distance"),
             [
-                (name, wording.length(run["largest"]) if run["largest"] < math.inf else "lost")
+                (name, formatting.length(run["largest"]) if run["largest"] < math.inf else "lost")
                 for name, run in runs
             ],
         )
