@@ -3,16 +3,15 @@
 import hashlib
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.models import tides
-
-if TYPE_CHECKING:
-    from chebgrav.text import PathLike
+from chebgrav.models.icgem_writer import icgem_lines
+from chebgrav.text import PathLike, write_text
 
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide", "unknown")
 
@@ -109,12 +108,9 @@ class Model:
             dropped = np.hypot.accumulate(from_top) if rms else np.cumsum(from_top)
         return int(np.count_nonzero(dropped > tolerance))
 
-    def save(self, path: "PathLike") -> None:
+    def save(self, path: PathLike) -> None:
         """Write an ICGEM file, gzipped if named .gz, that `load_model` reads back exactly."""
-        from chebgrav.models.formats.icgem import lines_of
-        from chebgrav.text import write_text
-
-        write_text(path, lines_of(self))
+        write_text(path, icgem_lines(self))
 
     @classmethod
     def from_pyshtools(cls, coefficients: Any, *, tide_system: str = "unknown") -> "Model":

@@ -1,14 +1,12 @@
 """ICGEM 1.0 and 2.0: free text, `key value` lines up to end_of_head, then rows that start with their kind."""
 
 import re
-from collections.abc import Iterator
 from functools import partial
 
 from chebgrav.checks import shown
 from chebgrav.models.formats.source import Header, Source
 from chebgrav.models.formats.terms import DATE, BadField, Term, positive, term, year
-from chebgrav.models.model import TIDE_SYSTEMS, Model
-from chebgrav.text import one_line
+from chebgrav.models.model import TIDE_SYSTEMS
 
 _KINDS = {"gfct": "value", "trnd": "rate", "dot": "rate", "acos": "cos", "asin": "sin"}
 _ROW = r'(gfct?|trnd|dot|acos|asin)[\s,;"]+\d+[\s,;"]+\d'
@@ -134,26 +132,3 @@ def _parse(second_version: bool, words: list[str]) -> Term | None:
         raise BadField("the row's span of time ends before it starts")
     start, stop = [*dates, None, None][:2]
     return found._replace(kind=kind, start=start, stop=stop, period=period)
-
-
-def lines_of(model: Model) -> Iterator[str]:
-    """A model as ICGEM 1.0. Seventeen digits give every float64 back exactly."""
-    entries = {
-        "product_type": "gravity_field",
-        "modelname": one_line(model.name) or "unnamed",
-        "earth_gravity_constant": f"{model.gm:.16e}",
-        "radius": f"{model.radius:.16e}",
-        "max_degree": model.degree,
-        "errors": "no",
-        "norm": "fully_normalized",
-        "tide_system": model.tide_system,
-    }
-    if model.order < model.degree:
-        entries["max_order"] = model.order  # other programs skip this key, and find zeros in the rows
-    yield "begin_of_head " + "=" * 50
-    yield from (f"{key:<24}{value}" for key, value in entries.items())
-    yield f"\nkey {'L':>5}{'M':>5}{'C':>25}{'S':>25}"
-    yield "end_of_head " + "=" * 52
-    for n in range(model.degree + 1):
-        for m, (c, s) in enumerate(zip(model.c[n, : n + 1].tolist(), model.s[n].tolist(), strict=False)):
-            yield f"gfc {n:5d}{m:5d}{c:25.16e}{s:25.16e}"
