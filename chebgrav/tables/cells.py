@@ -1,4 +1,4 @@
-"""How a table divides space into shells, bands and cells.
+"""How a table divides space into shells, bands and cells, and the plan that adds their terms.
 
 A shell lies between two values of q = R/r. Its B bands are centred on the colatitudes θ = bΔ, for b = 0 to
 B - 1 and Δ = π/(B - 1). The first and the last are polar caps of radius Δ/2, one cell each. Every other band
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chebgrav.errors import ChebgravError
+from chebgrav.tables.terms import Terms
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -117,3 +118,18 @@ class Layout:
         count = self.band_cells[band]
         column = ((np.arctan2(y, x) / (2 * np.pi) + 0.5) * count).astype(np.int64)
         return self.first_cell[band] + np.minimum(column, count - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The exact cells of a table, and a bound on their error."""
+
+    terms: Terms
+    layout: Layout
+    bound: float  # on the error anywhere, in the tolerance's units, from what is dropped and rounded
+    suspects: NDArray[np.int64]  # the cells with the largest bounds, which every check visits
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the coefficients."""
+        return self.layout.cells * self.terms.record_bytes

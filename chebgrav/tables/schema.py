@@ -10,8 +10,7 @@ from chebgrav.models.model import Model
 from chebgrav.store.reader import open_store
 from chebgrav.store.writer import Draft
 from chebgrav.store.zarr_array import Grid, StoredArray
-from chebgrav.tables.cells import Layout
-from chebgrav.tables.plan import Plan
+from chebgrav.tables.cells import Layout, Plan
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import Terms
 from chebgrav.tables.verification import Check

@@ -14,10 +14,10 @@ from chebgrav.store.writer import drafting, read_pieces, room_for
 from chebgrav.store.zarr_array import StoredArray
 from chebgrav.tables import cache, schema
 from chebgrav.tables.building.workers import Crew
+from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation.evaluator import OUTSIDE_CHOICES, Evaluator
 from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.evaluation.shared_records import SharedRecords
-from chebgrav.tables.plan import Plan
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.text import PathLike, one_line

@@ -1,5 +1,6 @@
-"""Which Chebyshev terms a cell holds, and how they lie in its record."""
+"""Which Chebyshev terms a cell holds, how they lie in its record, and the series of a power."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -7,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav import checks
+
+Floats = NDArray[np.float64]
 
 MIN_DEGREE, MAX_DEGREE = 2, 19
 _RECORD_ALIGNMENT = 32
@@ -63,7 +66,7 @@ class Terms:
         """The size of one cell."""
         return self.dtype.itemsize
 
-    def pack(self, coefficients: NDArray[np.float64]) -> NDArray[np.uint8]:
+    def pack(self, coefficients: Floats) -> NDArray[np.uint8]:
         """Records, (cells, record_bytes), from coefficients (cells, terms) in the order of `indices`."""
         raw = np.zeros((len(coefficients), self.record_bytes), np.uint8)
         records = raw.view(self.dtype)[:, 0]
@@ -71,7 +74,21 @@ class Terms:
         records["leading"], records["trailing"] = coefficients[:, :split], coefficients[:, split:]
         return raw
 
-    def unpack(self, raw: NDArray[np.uint8]) -> NDArray[np.float64]:
+    def unpack(self, raw: NDArray[np.uint8]) -> Floats:
         """The inverse of `pack`."""
         records = np.ascontiguousarray(raw).view(self.dtype)[:, 0]
         return np.hstack([records["leading"], records["trailing"]])
+
+
+def power_series(q_inner: Floats | float, q_outer: Floats | float, width: int) -> Iterator[Floats]:
+    """For n = 0, 1, ...: the first `width` Chebyshev coefficients of q^n over each interval, (width, ...)."""
+    centre, quarter = np.add(q_inner, q_outer) / 2, np.subtract(q_inner, q_outer) / 4
+    power = np.zeros((width, *centre.shape))
+    power[0] = 1
+    while True:
+        yield power
+        spread = quarter * power  # u Ti = (Ti-1 + Ti+1)/2, and u T0 = T1
+        power = centre * power
+        power[1:] += spread[:-1]
+        power[:-1] += spread[1:]
+        power[1] += spread[0]

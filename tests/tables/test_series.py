@@ -8,8 +8,7 @@ from numpy.polynomial import chebyshev
 
 import chebgrav as cg
 from chebgrav import compiled
-from chebgrav.tables.building.expansion import ShellSeries
-from chebgrav.tables.building.legendre import legendre_column
+from chebgrav.tables.building.expansion import ShellSeries, legendre_column
 from chebgrav.tables.cells import Layout, directions
 from chebgrav.tables.evaluation import lookup, simd
 from chebgrav.tables.terms import Terms, term_indices

@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +13,7 @@ from chebgrav.tables.building.expansion import BandSeries, ShellSeries
 from chebgrav.tables.cells import Layout
 from chebgrav.tables.planning import error_budget
 from chebgrav.tables.planning.coarse import Shell
+from chebgrav.tables.planning.refine import BandSurvey
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import Terms, term_indices
 
@@ -23,16 +23,6 @@ _FEWEST_CELLS = 4  # in a band
 _NARROWEST_CELL = 0.4  # of its height; past this, thinner shells and bands cost less than more cells
 _TRIALS = 8
 _BANDS_AT_ONCE = 8
-
-
-@dataclass(frozen=True)
-class BandSurvey:
-    """How a band is cut, and the error that this leaves."""
-
-    cells: int
-    truncation: float  # the bound in its worst cell
-    worst: int  # that cell's column
-    errors: Floats  # the bound with rounding, for each degree up to which terms may be float64
 
 
 class _RecentShells:

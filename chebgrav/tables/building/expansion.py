@@ -16,7 +16,8 @@ Nothing is sampled inside a cell and differenced, so the smallest coefficients k
 Differentiating the series multiplies them by j²/h, which would turn sampling noise into errors above 1e-14.
 """
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -25,7 +26,7 @@ from scipy import fft, special
 
 from chebgrav.jit import kernel
 from chebgrav.models.model import Model
-from chebgrav.tables.building.legendre import legendre_column
+from chebgrav.tables.terms import power_series
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -34,20 +35,9 @@ Indices = NDArray[np.intp]
 _TERMS_AT_ONCE = 16  # small arrays stay in the cache, and are not handed back to the system each time
 _TILE_BYTES = 1 << 19  # of a shell's series, held in the processor's cache for several bands
 _CAP_EXTRA_NODES = 3  # beyond the highest degree, so that aliased terms are far below the dropped ones
-
-
-def power_series(q_inner: Floats | float, q_outer: Floats | float, width: int) -> Iterator[Floats]:
-    """For n = 0, 1, ...: the first `width` Chebyshev coefficients of q^n over each interval, (width, ...)."""
-    centre, quarter = np.add(q_inner, q_outer) / 2, np.subtract(q_inner, q_outer) / 4
-    power = np.zeros((width, *centre.shape))
-    power[0] = 1
-    while True:
-        yield power
-        spread = quarter * power  # u Ti = (Ti-1 + Ti+1)/2, and u T0 = T1
-        power = centre * power
-        power[1:] += spread[:-1]
-        power[:-1] += spread[1:]
-        power[1] += spread[0]
+# sin(θ)^m underflows long before the functions that grow out of it matter. They grow by at most e^(n/e), so
+# starting 2^930 higher keeps everything that counts up to degree 3500, past the reference engine's limit.
+_LIFT = 2.0**465  # applied twice
 
 
 @lru_cache(maxsize=64)
@@ -168,3 +158,28 @@ def _fold(by_order: Complexes, waves: Complexes, indices: Indices, count: int, f
                 folded[row, start + count - m] += (by_order[j, i, m] * waves[k, m]).conjugate()
         for m in range(1, (count + 1) // 2):
             folded[row, m] *= 0.5
+
+
+def legendre_column(order: int, degree: int, colatitudes: Floats) -> Floats:
+    """P̄nm(cos θ) for n = order ... degree (rows) at each colatitude (columns)."""
+    steps = np.arange(1, order + 1)
+    sectoral = math.sqrt(np.prod(1 + 0.5 / steps) * (2 if order else 1))
+    with np.errstate(under="ignore"):
+        root = np.sin(colatitudes) ** (order / 2) * _LIFT
+    root[root < 1e-145] = 0  # subnormal numbers are slow
+    values = np.empty((degree - order + 1, len(colatitudes)))
+    _climb(order, np.cos(colatitudes), sectoral * root * root, np.zeros_like(root), values)
+    return values
+
+
+@kernel
+def _climb(m: int, cosine: Floats, current: Floats, previous: Floats, values: Floats) -> None:
+    for row in range(len(values)):
+        n = float(m + row + 1)
+        a = math.sqrt((2 * n - 1) * (2 * n + 1) / ((n - m) * (n + m)))
+        b = a * math.sqrt((n - m - 1) * (n + m - 1) / abs((2 * n - 3) * (2 * n - 1)))
+        for t in range(len(cosine)):
+            lifted = current[t]
+            values[row, t] = (lifted if abs(lifted) > 1e200 else 0.0) * (1 / (_LIFT * _LIFT))
+            current[t] = a * cosine[t] * lifted - b * previous[t]
+            previous[t] = lifted

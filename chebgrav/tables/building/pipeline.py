@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,14 @@ from chebgrav.store.writer import Draft, drafting
 from chebgrav.store.zarr_array import Bytes
 from chebgrav.tables import schema
 from chebgrav.tables.building import bands
-from chebgrav.tables.building.threads import cluster_workers, local_workers, serial_blas
+from chebgrav.tables.building.threads import Workers, cluster_workers, local_workers, serial_blas
 from chebgrav.tables.building.workers import Crew
+from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation.evaluator import Evaluator
 from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
-from chebgrav.tables.plan import Plan
 from chebgrav.tables.planning.coarse import make_sketch
 from chebgrav.tables.planning.cost import Estimate, admit
-from chebgrav.tables.planning.refine import OutOfReachError, Workers, make_plan
+from chebgrav.tables.planning.refine import Job, Measure, OutOfReachError, make_plan
 from chebgrav.tables.request import Request
 from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
 from chebgrav.text import PathLike
@@ -59,9 +60,9 @@ class _ToMemory:
     cautions: tuple[float, ...] = _CAUTIONS
     written = 0
 
-    def surveyors(self, workers: Workers, caution: float) -> Workers:
+    def surveyors(self, workers: Workers, caution: float) -> Measure:
         """The workers for the survey."""
-        return workers
+        return partial(workers, bands.survey)
 
     def fill(self, request: Request, plan: Plan, workers: Workers, advance: Callable[[int], None]) -> Records:
         """The plan's records. `advance` is told how many cells are done."""
@@ -82,11 +83,11 @@ class _ToStore(_ToMemory):
         self.written = draft.written(schema.CELLS)
         self._due = time.monotonic() + _NOTE_SECONDS
 
-    def surveyors(self, workers: Workers, caution: float) -> Workers:
-        def run(function: Callable[..., Any], request: Request, jobs: Iterable[Any]) -> Iterator[Any]:
+    def surveyors(self, workers: Workers, caution: float) -> Measure:
+        def run(request: Request, jobs: list[Job]) -> Iterator[Any]:
             notes, by_key = self._draft.notes, {repr(job): job for job in jobs}
             known = notes.get("surveys", {})
-            results = workers(function, request, [job for key, job in by_key.items() if key not in known])
+            results = workers(bands.survey, request, [job for key, job in by_key.items() if key not in known])
             for key in by_key:
                 if key not in known:
                     known[key] = [_as_json(band) for band in next(results)]

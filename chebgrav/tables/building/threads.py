@@ -19,8 +19,10 @@ from threadpoolctl import ThreadpoolController
 from chebgrav import __version__, checks, progress
 from chebgrav.errors import ChebgravError
 from chebgrav.tables.building import bands
-from chebgrav.tables.planning.refine import Workers
 from chebgrav.tables.request import Request
+
+# workers(function, request, jobs) yields function(request, *job) for each job, in order.
+Workers = Callable[[Callable[..., Any], Request, Iterable[tuple[Any, ...]]], Iterator[Any]]
 
 _AHEAD = 2  # pieces under way for each thread; their results are all that waits in memory
 _PATIENCE_SECONDS = 120.0  # with a scheduler that has no workers

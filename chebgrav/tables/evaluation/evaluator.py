@@ -11,9 +11,9 @@ from chebgrav.compiled import Handle
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import CompiledField, Floats
 from chebgrav.harmonics.engine import Harmonics
+from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation import kernels, lookup
 from chebgrav.tables.evaluation.records import Records
-from chebgrav.tables.plan import Plan
 from chebgrav.tables.request import Request
 
 OUTSIDE_CHOICES = ("harmonics", "raise")

@@ -17,11 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from chebgrav.tables.building.expansion import power_series
 from chebgrav.tables.cells import MIN_BANDS
 from chebgrav.tables.planning import error_budget
 from chebgrav.tables.request import Request
-from chebgrav.tables.terms import MAX_DEGREE, Terms, term_indices
+from chebgrav.tables.terms import MAX_DEGREE, Terms, power_series, term_indices
 
 Floats = NDArray[np.float64]
 

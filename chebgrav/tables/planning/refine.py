@@ -2,29 +2,38 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from chebgrav.errors import ChebgravError
-from chebgrav.tables.building import bands
-from chebgrav.tables.building.bands import BandSurvey
-from chebgrav.tables.cells import Layout
-from chebgrav.tables.plan import Plan
+from chebgrav.tables.cells import Layout, Plan
 from chebgrav.tables.planning import error_budget
 from chebgrav.tables.planning.coarse import Shell, Sketch, halves, make_sketch
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import MAX_DEGREE, Terms
-
-# workers(function, request, jobs) yields function(request, *job) for each job, in order.
-Workers = Callable[[Callable[..., Any], Request, Iterable[tuple[Any, ...]]], Iterator[Any]]
 
 _CELLS_PER_PIECE = 2000
 _MOST_SUSPECTS = 200
 _MOST_REFINEMENTS = 8  # of one shell
 _MOST_SPLITS_BY_HAND = 2  # with the cell size fixed, thinner shells soon stop helping
 _FINER_BANDS = 1.2
+
+
+@dataclasses.dataclass(frozen=True)
+class BandSurvey:
+    """How a band is cut, and the error that this leaves."""
+
+    cells: int
+    truncation: float  # the bound in its worst cell
+    worst: int  # that cell's column
+    errors: error_budget.Floats  # the bound with rounding, for each degree up to which terms may be float64
+
+
+# measure(request, jobs) yields the result of each job in order. A job is the Chebyshev degree, the allowed
+# truncation error, a shell and some of its bands. The builder supplies it, on threads or on a cluster.
+Job = tuple[int, float, Shell, range]
+Measure = Callable[[Request, list[Job]], Iterator[list[BandSurvey]]]
 
 
 class OutOfReachError(ChebgravError):
@@ -42,17 +51,17 @@ class OutOfReachError(ChebgravError):
 
 
 def _survey_shell(
-    request: Request, degree: int, allowed: float, shell: Shell, workers: Workers
+    request: Request, degree: int, allowed: float, shell: Shell, measure: Measure
 ) -> Iterator[list[BandSurvey]]:
     step = max(_CELLS_PER_PIECE // shell.bands, 1)
     jobs = [
         (degree, allowed, shell, range(shell.bands)[at : at + step]) for at in range(0, shell.bands, step)
     ]
-    return workers(bands.survey, request, jobs)
+    return measure(request, jobs)
 
 
 def _surveyed(
-    request: Request, sketch: Sketch, allowed: float, workers: Workers, advance: Callable[[float], None]
+    request: Request, sketch: Sketch, allowed: float, measure: Measure, advance: Callable[[float], None]
 ) -> Iterator[tuple[Shell, list[BandSurvey]]]:
     """Each shell from the bottom up with its bands, refined until the truncation is within `allowed`."""
     degree, by_hand = sketch.terms.degree, request.cell_size is not None
@@ -61,7 +70,7 @@ def _surveyed(
         shell, depth = waiting.pop()
         share = 0 if depth else shell.square_cells / sketch.cells
         measured: list[BandSurvey] = []
-        for piece in _survey_shell(request, degree, allowed, shell, workers):
+        for piece in _survey_shell(request, degree, allowed, shell, measure):
             measured += piece
             advance(share * len(piece) / shell.bands)
         bounds = np.array([band.truncation for band in measured])
@@ -81,19 +90,19 @@ def _surveyed(
 def make_plan(
     request: Request,
     sketch: Sketch,
-    workers: Workers,
+    measure: Measure,
     advance: Callable[[float], None] = lambda share: None,
     caution: float = 1.0,
 ) -> Plan:
     """The plan whose error bound is `caution` times under the tolerance. `advance` gets shares of 1."""
     allowed = error_budget.allowance(request) / caution
     try:
-        surveyed = list(_surveyed(request, sketch, error_budget.TRUNCATION_SHARE * allowed, workers, advance))
+        surveyed = list(_surveyed(request, sketch, error_budget.TRUNCATION_SHARE * allowed, measure, advance))
     except OutOfReachError:
         if request.cell_size is None or request.chebyshev_degree or sketch.terms.degree == MAX_DEGREE:
             raise
         higher = make_sketch(dataclasses.replace(request, chebyshev_degree=sketch.terms.degree + 2), caution)
-        return make_plan(request, higher, workers, caution=caution)
+        return make_plan(request, higher, measure, caution=caution)
 
     measured = [band for _, shell_bands in surveyed for band in shell_bands]
     layout = Layout(
