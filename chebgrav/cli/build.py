@@ -55,9 +55,8 @@ def command(
     from chebgrav.store.filesystems import locate
     from chebgrav.store.writer import check_target
     from chebgrav.tables import cache
-    from chebgrav.tables.building.threads import connected
-    from chebgrav.tables.building.workers import Crew
-    from chebgrav.tables.request import Request
+    from chebgrav.tables.building.cluster import connected
+    from chebgrav.tables.request import Crew, Request
     from chebgrav.tables.table import Table
 
     started = time.monotonic()

@@ -57,8 +57,8 @@ def command(
 def _verify_table(source: str, points: int, seed: int, threads: int | None, as_json: bool) -> None:
     from chebgrav.models.bundled import bundled_name
     from chebgrav.store.reader import is_store
-    from chebgrav.tables.building.workers import Crew
     from chebgrav.tables.evaluation.records import read_through
+    from chebgrav.tables.request import Crew
     from chebgrav.tables.table import Table
 
     if bundled_name(source) and not is_store(source):

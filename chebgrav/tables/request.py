@@ -1,7 +1,8 @@
-"""What a user asks of a table, checked."""
+"""What a user asks for, checked before any work: the table, and the resources to build it with."""
 
 import hashlib
 import math
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
+from chebgrav.field import MAX_THREADS
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
 from chebgrav.tables.cells import MIN_BANDS
@@ -120,3 +122,33 @@ class Request:
         model = (self.model.fingerprint, self.model.name, self.model.tide_system)
         settings = (self.altitude, self.tolerance, self.cell_size, self.chebyshev_degree, self.quantity)
         return hashlib.sha256(ascii((model, settings)).encode()).hexdigest()
+
+
+def _usable_cores() -> int:
+    """How many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Crew:
+    """Who does the work: `threads` of this process, all by default, or the workers of a dask `client`."""
+
+    threads: int | None = None
+    client: Any = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            object.__setattr__(self, "threads", checks.integer("threads", self.threads, 1, MAX_THREADS))
+        if self.client is not None and not all(hasattr(self.client, name) for name in ("submit", "nthreads")):
+            raise ChebgravError(f"client must be a dask.distributed.Client; got {checks.shown(self.client)}")
+
+    @property
+    def cores(self) -> int:
+        """The threads to use in this process."""
+        return self.threads or min(_usable_cores(), MAX_THREADS)
+
+    @property
+    def builders(self) -> int:
+        """How many of them run pieces."""
+        return self.cores if self.client is None else 0

@@ -1,6 +1,8 @@
 """What a table keeps in a store, and the checks that it passes on the way back. See docs/store-format.md."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +15,30 @@ from chebgrav.store.zarr_array import Grid, StoredArray
 from chebgrav.tables.cells import Layout, Plan
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import Terms
-from chebgrav.tables.verification import Check
 from chebgrav.text import PathLike
 
 KIND, FORMAT = "table", 1
 CELLS = "cells"
 _EDGE_SLACK = 1e-9  # how far, relatively, the outermost edges may lie beyond the altitude range
+
+
+@dataclass(frozen=True)
+class Check:
+    """The worst error found, in the tolerance's units, where it was found, and among how many points."""
+
+    worst_error: float
+    position: tuple[float, float, float]  # body-fixed, m
+    points: int
+
+    @property
+    def latitude(self) -> float:
+        """Geocentric, in radians."""
+        return math.atan2(self.position[2], math.hypot(*self.position[:2]))
+
+    @property
+    def longitude(self) -> float:
+        """In radians."""
+        return math.atan2(self.position[1], self.position[0])
 
 
 def cell_grid(plan: Plan) -> Grid:

@@ -13,13 +13,12 @@ from chebgrav.store.reader import UnfinishedError
 from chebgrav.store.writer import drafting, read_pieces, room_for
 from chebgrav.store.zarr_array import StoredArray
 from chebgrav.tables import cache, schema
-from chebgrav.tables.building.workers import Crew
 from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation.evaluator import OUTSIDE_CHOICES, Evaluator
-from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
-from chebgrav.tables.evaluation.shared_records import SharedRecords
-from chebgrav.tables.request import DEFAULT_TOLERANCE, Request
-from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
+from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords, SharedRecords
+from chebgrav.tables.request import DEFAULT_TOLERANCE, Crew, Request
+from chebgrav.tables.schema import Check
+from chebgrav.tables.verification import DEFAULT_POINTS, verify
 from chebgrav.text import PathLike, one_line
 
 _LEAST_LIMIT = 100_000  # bytes: one chunk

@@ -1,9 +1,7 @@
 """Measuring a table's error against the reference engine."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,31 +9,13 @@ from chebgrav import checks
 from chebgrav.field import Floats
 from chebgrav.tables.cells import directions
 from chebgrav.tables.evaluation.evaluator import Evaluator
+from chebgrav.tables.schema import Check
 
 DEFAULT_POINTS = 20_000
 MAX_POINTS = 10**9
 _BATCH = 20_000
 INSIDE = 1 - 1e-9  # just within a face, so that the point is summed in this cell and not in its neighbour
 _LATTICE = np.array(list(itertools.product((-INSIDE, 0, INSIDE), repeat=3)))  # corners, mid-edges, mid-faces
-
-
-@dataclass(frozen=True)
-class Check:
-    """The worst error found, in the tolerance's units, where it was found, and among how many points."""
-
-    worst_error: float
-    position: tuple[float, float, float]  # body-fixed, m
-    points: int
-
-    @property
-    def latitude(self) -> float:
-        """Geocentric, in radians."""
-        return math.atan2(self.position[2], math.hypot(*self.position[:2]))
-
-    @property
-    def longitude(self) -> float:
-        """In radians."""
-        return math.atan2(self.position[1], self.position[0])
 
 
 def errors(table: Evaluator, positions: Floats, threads: int = 1) -> Floats:

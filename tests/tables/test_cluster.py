@@ -10,7 +10,7 @@ import pytest
 
 import chebgrav as cg
 from chebgrav.store import writer
-from chebgrav.tables.building import threads
+from chebgrav.tables.building import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed")
 
@@ -85,7 +85,7 @@ def test_two_workers_build_the_local_table_though_one_is_killed(
         assert files(tmp_path / "one") == files(tmp_path / "local")
 
         with monkeypatch.context() as patch:
-            patch.setattr(threads, "__version__", "0.0.1")
+            patch.setattr(cluster_module, "__version__", "0.0.1")
             with pytest.raises(cg.ChebgravError, match=r"this process has 0\.0\.1"):
                 cg.Table.build(*small.arguments, client=client)
 
@@ -93,7 +93,7 @@ def test_two_workers_build_the_local_table_though_one_is_killed(
         for process in cluster.processes:
             process.kill()
 
-    monkeypatch.setattr(threads, "_CONNECT_SECONDS", 2)
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 2)
     with monkeypatch.context() as patch:
         at_second_shard(patch, lose_everything)
         run = cli("build", *flags, cluster.address, "-o", tmp_path / "lost")
@@ -104,22 +104,28 @@ def test_two_workers_build_the_local_table_though_one_is_killed(
 
 
 def test_a_scheduler_without_workers_is_not_waited_for_forever(small, cluster, monkeypatch, capsys):
-    monkeypatch.setattr(threads, "_POLL_SECONDS", 0.1)
-    monkeypatch.setattr(threads, "_PATIENCE_SECONDS", 0.3)
-    with threads.connected(cluster.address) as client, pytest.raises(cg.ChebgravError, match="no workers"):
+    monkeypatch.setattr(cluster_module, "_POLL_SECONDS", 0.1)
+    monkeypatch.setattr(cluster_module, "_PATIENCE_SECONDS", 0.3)
+    with (
+        cluster_module.connected(cluster.address) as client,
+        pytest.raises(cg.ChebgravError, match="no workers"),
+    ):
         cg.Table.build(*small.arguments, client=client)
     assert "Waiting for a worker" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:port", "http://127.0.0.1:8787"])
 def test_a_malformed_address_is_refused_at_once(address):
-    with pytest.raises(cg.ChebgravError, match="looks like tcp://host:8786"), threads.connected(address):
+    with (
+        pytest.raises(cg.ChebgravError, match="looks like tcp://host:8786"),
+        cluster_module.connected(address),
+    ):
         pass
 
 
 def test_a_port_that_is_not_a_schedulers_does_not_hang(monkeypatch):
-    monkeypatch.setattr(threads, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"127.0.0.1:{silent.getsockname()[1]}"
-        with pytest.raises(cg.ChebgravError, match="cannot reach"), threads.connected(address):
+        with pytest.raises(cg.ChebgravError, match="cannot reach"), cluster_module.connected(address):
             pass

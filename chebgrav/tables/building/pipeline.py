@@ -16,16 +16,17 @@ from chebgrav.store.writer import Draft, drafting
 from chebgrav.store.zarr_array import Bytes
 from chebgrav.tables import schema
 from chebgrav.tables.building import bands
-from chebgrav.tables.building.threads import Workers, cluster_workers, local_workers, serial_blas
-from chebgrav.tables.building.workers import Crew
+from chebgrav.tables.building.cluster import cluster_workers
+from chebgrav.tables.building.threads import Workers, local_workers, serial_blas
 from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation.evaluator import Evaluator
 from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.planning.coarse import make_sketch
 from chebgrav.tables.planning.cost import Estimate, admit
 from chebgrav.tables.planning.refine import Job, Measure, OutOfReachError, make_plan
-from chebgrav.tables.request import Request
-from chebgrav.tables.verification import DEFAULT_POINTS, Check, verify
+from chebgrav.tables.request import Crew, Request
+from chebgrav.tables.schema import Check
+from chebgrav.tables.verification import DEFAULT_POINTS, verify
 from chebgrav.text import PathLike
 
 _CAUTIONS = (1.0, 2.0, 4.0)  # a table that fails its check is planned again this far under its tolerance
