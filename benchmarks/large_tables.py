@@ -21,7 +21,7 @@ from timing import ROOT, SHARED, duration, row
 
 import chebgrav as cg
 from chebgrav.sizes import size_text
-from chebgrav.tables.planning.coarse import make_sketch
+from chebgrav.tables.planning.coarse import make_coarse_plan
 from chebgrav.tables.planning.cost import Estimate
 from chebgrav.tables.request import Request
 
@@ -42,7 +42,7 @@ def in_new_process(function, *arguments):
 
 def estimate(model, altitude, tolerance=TOLERANCE, **by_hand) -> Estimate:
     request = Request(model, altitude, tolerance, **by_hand)
-    return Estimate.of(request, make_sketch(request))
+    return Estimate.of(request, make_coarse_plan(request))
 
 
 def build(model, altitude, path, **settings):

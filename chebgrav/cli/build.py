@@ -56,7 +56,7 @@ def command(
     from chebgrav.store.writer import check_target
     from chebgrav.tables import cache
     from chebgrav.tables.building.cluster import connected
-    from chebgrav.tables.request import Crew, Request
+    from chebgrav.tables.request import Request, Resources
     from chebgrav.tables.table import Table
 
     started = time.monotonic()
@@ -81,7 +81,7 @@ def command(
         request = Request.of(model, **settings)
     except ChebgravError as error:
         raise ChebgravError(f"{source}: {error}") if is_recipe(source) else error from None
-    cores, path = Crew(threads).cores, recipe.output or os.fspath(cache.entry_for(request))
+    cores, path = Resources(threads).cores, recipe.output or os.fspath(cache.entry_for(request))
     with nullcontext() if scheduler is None else connected(scheduler) as client:
         if dry_run:
             emit(as_json, *_estimate(request, path, cores, client))
@@ -105,12 +105,12 @@ def _duration(seconds: float) -> str:
 
 def _estimate(request: Any, path: str, cores: int, client: Any) -> tuple[dict[str, Any], str]:
     from chebgrav.sizes import size_text
-    from chebgrav.tables.planning.coarse import make_sketch
-    from chebgrav.tables.planning.cost import Estimate, admit
+    from chebgrav.tables.planning.coarse import make_coarse_plan
+    from chebgrav.tables.planning.cost import Estimate, check_fits
 
-    estimate, refusal = Estimate.of(request, make_sketch(request)), None
+    estimate, refusal = Estimate.of(request, make_coarse_plan(request)), None
     try:
-        admit(request, estimate, cores if client is None else 0, path)
+        check_fits(request, estimate, cores if client is None else 0, path)
     except ChebgravError as error:
         refusal = str(error)
     each = [cores] if client is None else list(client.nthreads().values()) or [1]

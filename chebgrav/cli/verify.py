@@ -58,13 +58,13 @@ def _verify_table(source: str, points: int, seed: int, threads: int | None, as_j
     from chebgrav.models.bundled import bundled_name
     from chebgrav.store.reader import is_store
     from chebgrav.tables.evaluation.records import read_through
-    from chebgrav.tables.request import Crew
+    from chebgrav.tables.request import Resources
     from chebgrav.tables.table import Table
 
     if bundled_name(source) and not is_store(source):
         raise ChebgravError(f"{source} is a model, not a table; add --engines to compare the engines on it")
     table = Table.open(source, "raise", memory_limit=_MEMORY_BYTES)
-    check = table.verify(points, seed, Crew(threads).cores)
+    check = table.verify(points, seed, Resources(threads).cores)
     read_through(table.records)
     passed, height = check.worst_error <= table.tolerance, math.hypot(*check.position) - table.radius
     data = {

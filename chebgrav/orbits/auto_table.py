@@ -11,7 +11,7 @@ from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
 from chebgrav.store.filesystems import WriteError
-from chebgrav.tables.cache import drop_damaged, find_covering, holding
+from chebgrav.tables.cache import drop_damaged, entry_lock, find_covering
 from chebgrav.tables.request import DEFAULT_TOLERANCE
 from chebgrav.tables.table import Table
 
@@ -48,6 +48,6 @@ def table_covering(
         try:
             return Table.open(path)
         except ChebgravError as error:
-            with suppress(WriteError), holding(path):
+            with suppress(WriteError), entry_lock(path):
                 drop_damaged(path, error)
     return Table.cached(model, (grid * math.floor(low / grid), grid * math.ceil(high / grid)), tolerance)

@@ -14,7 +14,7 @@ from chebgrav.reports.formatting import rounded, scientific
 from chebgrav.reports.report import Plot, Report, Section
 from chebgrav.reports.speed import measure_speed
 from chebgrav.sizes import size_text
-from chebgrav.tables.planning.coarse import make_sketch
+from chebgrav.tables.planning.coarse import make_coarse_plan
 from chebgrav.tables.request import Request
 from chebgrav.tables.table import Table
 
@@ -188,7 +188,7 @@ def _slope(slope: float | None) -> str:
 
 
 def _estimated_size(model: Model, altitude: tuple[float, float], tolerance: float, degree: int) -> int:
-    return make_sketch(Request(model, altitude, tolerance, chebyshev_degree=degree)).nbytes
+    return make_coarse_plan(Request(model, altitude, tolerance, chebyshev_degree=degree)).nbytes
 
 
 def _estimates(model: Model, altitude: tuple[float, float], degree: int) -> dict[str, Any]:

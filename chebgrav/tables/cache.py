@@ -36,7 +36,7 @@ def entry_for(request: Request) -> Path:
     return cache_folder() / f"table-{digest([schema.FORMAT, request.fingerprint])[:24]}.zarr"
 
 
-def holding(entry: Path, wait: bool = True) -> AbstractContextManager[None]:
+def entry_lock(entry: Path, wait: bool = True) -> AbstractContextManager[None]:
     """The right to write or delete an entry."""
     return locked(entry.with_name(f".{entry.stem}.lock"), f"the cache {entry.parent}", wait)
 
@@ -92,7 +92,7 @@ def unwanted(found: list[Entry], used_since: float, most_bytes: float) -> Iterat
 def remove(entry: Entry) -> bool:
     """Delete an entry, unless another process is writing it."""
     try:
-        with holding(entry.path, wait=False):
+        with entry_lock(entry.path, wait=False):
             _delete(entry.path)
     except BusyError:
         return False
@@ -100,7 +100,7 @@ def remove(entry: Entry) -> bool:
 
 
 def drop_damaged(entry: Path, error: ChebgravError) -> None:
-    """Warn that an entry which the caller is `holding` could not be opened, and delete it."""
+    """Warn that an entry which the caller is `entry_lock` could not be opened, and delete it."""
     if os.path.lexists(entry):
         warn(f"building a cached table again: {str(error).removesuffix(REMEDY)}")
         _delete(entry)

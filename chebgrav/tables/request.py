@@ -130,7 +130,7 @@ def _usable_cores() -> int:
 
 
 @dataclass(frozen=True)
-class Crew:
+class Resources:
     """Who does the work: `threads` of this process, all by default, or the workers of a dask `client`."""
 
     threads: int | None = None

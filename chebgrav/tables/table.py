@@ -16,7 +16,7 @@ from chebgrav.tables import cache, schema
 from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation.evaluator import OUTSIDE_CHOICES, Evaluator
 from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords, SharedRecords
-from chebgrav.tables.request import DEFAULT_TOLERANCE, Crew, Request
+from chebgrav.tables.request import DEFAULT_TOLERANCE, Request, Resources
 from chebgrav.tables.schema import Check
 from chebgrav.tables.verification import DEFAULT_POINTS, verify
 from chebgrav.text import PathLike, one_line
@@ -90,13 +90,13 @@ class Table(Evaluator):
         request = Request.of(
             model, altitude, tolerance, cell_size=cell_size, chebyshev_degree=chebyshev_degree
         )
-        crew, limit = Crew(threads, client, progress), _checked_limit(outside, memory_limit, False)
+        resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, False)
         if path is not None:
-            build_to_store(request, crew, path, force)
+            build_to_store(request, resources, path, force)
             return cls._reopened(path, request, outside, limit, False)
         if force or limit is not None:
             raise ChebgravError("force and memory_limit are for a table built to a store; give its path=")
-        return cls(request, *build(request, crew), outside)
+        return cls(request, *build(request, resources), outside)
 
     @classmethod
     def open(
@@ -152,7 +152,7 @@ class Table(Evaluator):
         request = Request.of(
             model, altitude, tolerance, cell_size=cell_size, chebyshev_degree=chebyshev_degree
         )
-        crew, limit = Crew(threads, client, progress), _checked_limit(outside, memory_limit, shared)
+        resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, shared)
         entry = cache.entry_for(request)
 
         def opened() -> "Table":
@@ -165,7 +165,7 @@ class Table(Evaluator):
         from chebgrav.tables.building.pipeline import build, build_to_store
 
         try:
-            with cache.holding(entry):
+            with cache.entry_lock(entry):
                 try:
                     return opened()  # another process may have built it meanwhile
                 except WriteError:
@@ -174,12 +174,12 @@ class Table(Evaluator):
                     pass
                 except ChebgravError as error:
                     cache.drop_damaged(entry, error)
-                build_to_store(request, crew, entry, force=True)
+                build_to_store(request, resources, entry, force=True)
                 return opened()
         except WriteError as error:
             if limit is not None or shared:
                 raise
-            table = cls(request, *build(request, crew), outside)
+            table = cls(request, *build(request, resources), outside)
             warn(f"the table is not cached ({error}); set CHEBGRAV_CACHE to a folder that can hold it")
             return table
 

@@ -53,7 +53,7 @@ def test_pruning_deletes_only_the_entries_asked_for(cli, entries, tmp_path, flag
 def test_pruning_by_size_takes_the_unusable_and_the_oldest_but_not_one_being_built(cli, entries):
     size = cli("cache", "list", "--json").json["entries"][1]["nbytes"]
     (entries[0] / "zarr.json").write_text("")
-    with cache.holding(entries[0]):
+    with cache.entry_lock(entries[0]):
         removed = cli("cache", "prune", "--max-size", size + 1000, "--json").json["removed"]
     assert [Path(entry["path"]) for entry in removed] == entries[2:]
     assert "unusable" in cli("cache", "prune").out

@@ -21,10 +21,10 @@ from chebgrav.tables.building.threads import Workers, local_workers, serial_blas
 from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation.evaluator import Evaluator
 from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
-from chebgrav.tables.planning.coarse import make_sketch
-from chebgrav.tables.planning.cost import Estimate, admit
+from chebgrav.tables.planning.coarse import make_coarse_plan
+from chebgrav.tables.planning.cost import Estimate, check_fits
 from chebgrav.tables.planning.refine import Job, Measure, OutOfReachError, make_plan
-from chebgrav.tables.request import Crew, Request
+from chebgrav.tables.request import Request, Resources
 from chebgrav.tables.schema import Check
 from chebgrav.tables.verification import DEFAULT_POINTS, verify
 from chebgrav.text import PathLike
@@ -131,29 +131,35 @@ def _from_json(band: dict[str, Any]) -> bands.BandSurvey:
     return bands.BandSurvey(**values)
 
 
-def _attempt(request: Request, caution: float, crew: Crew, sink: _ToMemory) -> tuple[Plan, Records, Check]:
+def _attempt(
+    request: Request, caution: float, resources: Resources, sink: _ToMemory
+) -> tuple[Plan, Records, Check]:
     with serial_blas:
-        sketch = make_sketch(request, caution)
+        sketch = make_coarse_plan(request, caution)
     estimate = Estimate.of(request, sketch)
-    admit(request, estimate, crew.builders, sink.path, sink.written)
-    with progress_bar("Building the table", 1 + _FILL_SHARE + _CHECK_SHARE, crew.progress) as advance:
-        with local_workers(crew.cores) if crew.client is None else cluster_workers(crew.client) as workers:
+    check_fits(request, estimate, resources.builders, sink.path, sink.written)
+    with progress_bar("Building the table", 1 + _FILL_SHARE + _CHECK_SHARE, resources.progress) as advance:
+        with (
+            local_workers(resources.cores)
+            if resources.client is None
+            else cluster_workers(resources.client) as workers
+        ):
             plan = make_plan(request, sketch, sink.surveyors(workers, caution), advance, caution)
             cells = plan.layout.cells
             exact = dataclasses.replace(estimate, cells=cells, nbytes=plan.nbytes)
-            admit(request, exact, crew.builders, sink.path, sink.written)
+            check_fits(request, exact, resources.builders, sink.path, sink.written)
             records = sink.fill(request, plan, workers, lambda count: advance(_FILL_SHARE * count / cells))
         check = verify(
             Evaluator(request, plan, records, "raise"),
-            threads=crew.cores,
+            threads=resources.cores,
             advance=lambda count: advance(_CHECK_SHARE * count / DEFAULT_POINTS),
         )
     return plan, records, check
 
 
-def _build(request: Request, crew: Crew, sink: _ToMemory) -> tuple[Plan, Records, Check]:
+def _build(request: Request, resources: Resources, sink: _ToMemory) -> tuple[Plan, Records, Check]:
     for caution in sink.cautions:
-        plan, records, check = _attempt(request, caution, crew, sink)
+        plan, records, check = _attempt(request, caution, resources, sink)
         if check.worst_error <= request.tolerance:
             return plan, records, check
         del records  # before the next attempt asks for memory
@@ -163,16 +169,16 @@ def _build(request: Request, crew: Crew, sink: _ToMemory) -> tuple[Plan, Records
     )
 
 
-def build(request: Request, crew: Crew) -> tuple[Plan, Records, Check]:
+def build(request: Request, resources: Resources) -> tuple[Plan, Records, Check]:
     """A checked table, in memory."""
-    return _build(request, crew, _ToMemory())
+    return _build(request, resources, _ToMemory())
 
 
-def build_to_store(request: Request, crew: Crew, path: PathLike, force: bool) -> None:
+def build_to_store(request: Request, resources: Resources, path: PathLike, force: bool) -> None:
     """Stream a table to a store, going on from any earlier run, and commit it once it is checked."""
     with drafting(path, schema.KIND, schema.FORMAT, force, f"{__version__} {request.fingerprint}") as draft:
         try:
-            plan, _, check = _build(request, crew, _ToStore(path, draft))
+            plan, _, check = _build(request, resources, _ToStore(path, draft))
         except (OutOfReachError, _MissedError):  # another run would fail in the same way
             draft.discard()
             raise

@@ -16,7 +16,7 @@ from chebgrav.sizes import size_text
 from chebgrav.store.filesystems import WriteError, replacing, reporting
 from chebgrav.store.reader import digest
 from chebgrav.store.zarr_array import Bytes, StoredArray, crc
-from chebgrav.tables.cache import cache_folder, holding, touch
+from chebgrav.tables.cache import cache_folder, entry_lock, touch
 
 _REMOTE_CHUNKS = 16  # fetched together, since a request costs far more than its bytes
 _THROUGH_BYTES = 1 << 25
@@ -158,7 +158,7 @@ class SharedRecords(ResidentRecords):
         self._cells, self._checksums = cells, cells.checksums.tolist()
         self._path = cache_folder() / f"shared-{digest([repr(cells.grid), self._checksums])[:24]}.cells"
         if (array := self._mapped()) is None:
-            with holding(self._path):
+            with entry_lock(self._path):
                 if (array := self._mapped()) is None:
                     self._unpack()
                     array = self._mapped()

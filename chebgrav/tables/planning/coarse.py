@@ -156,7 +156,7 @@ class _Candidates:
         return Sketch(Terms(degree, leading), shells), enough
 
 
-def make_sketch(request: Request, caution: float = 1.0) -> Sketch:
+def make_coarse_plan(request: Request, caution: float = 1.0) -> Sketch:
     """The sketch for a request, aiming at an error `caution` times under its tolerance."""
     if request.chebyshev_degree is not None:
         limits = {request.chebyshev_degree: math.inf}

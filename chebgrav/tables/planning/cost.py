@@ -10,7 +10,7 @@ from chebgrav.store.filesystems import WriteError
 from chebgrav.store.writer import room_for
 from chebgrav.store.zarr_array import SHARD_BYTES
 from chebgrav.tables.planning import error_budget
-from chebgrav.tables.planning.coarse import Sketch, make_sketch
+from chebgrav.tables.planning.coarse import Sketch, make_coarse_plan
 from chebgrav.tables.request import LOOSEST, Request
 from chebgrav.tables.verification import DEFAULT_POINTS
 from chebgrav.text import PathLike
@@ -71,13 +71,13 @@ def _advice(request: Request) -> str:
     if request.tolerance < LOOSEST:
         looser = dataclasses.replace(request, tolerance=min(100 * request.tolerance, LOOSEST))
         with suppress(ChebgravError):
-            advice += f" ({looser.tolerance:g} takes about {size_text(make_sketch(looser).nbytes)})"
+            advice += f" ({looser.tolerance:g} takes about {size_text(make_coarse_plan(looser).nbytes)})"
     if request.chebyshev_degree is not None:
         advice += ", leave the Chebyshev degree to the planner"
     return f"{advice}, raise the lowest altitude or lower the model's degree"
 
 
-def admit(
+def check_fits(
     request: Request, estimate: Estimate, threads: int, path: PathLike | None, written: int = 0
 ) -> None:
     """Refuse a table that would not fit in memory or, with a `path` that holds `written` bytes of it, there.

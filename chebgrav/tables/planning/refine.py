@@ -9,7 +9,7 @@ import numpy as np
 from chebgrav.errors import ChebgravError
 from chebgrav.tables.cells import Layout, Plan
 from chebgrav.tables.planning import error_budget
-from chebgrav.tables.planning.coarse import Shell, Sketch, halves, make_sketch
+from chebgrav.tables.planning.coarse import Shell, Sketch, halves, make_coarse_plan
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import MAX_DEGREE, Terms
 
@@ -101,7 +101,9 @@ def make_plan(
     except OutOfReachError:
         if request.cell_size is None or request.chebyshev_degree or sketch.terms.degree == MAX_DEGREE:
             raise
-        higher = make_sketch(dataclasses.replace(request, chebyshev_degree=sketch.terms.degree + 2), caution)
+        higher = make_coarse_plan(
+            dataclasses.replace(request, chebyshev_degree=sketch.terms.degree + 2), caution
+        )
         return make_plan(request, higher, measure, caution=caution)
 
     measured = [band for _, shell_bands in surveyed for band in shell_bands]
