@@ -18,13 +18,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav import checks
+from chebgrav.dates import decimal_year
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.harmonics import geodetic
 from chebgrav.harmonics.arrays import finite_array
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.harmonics.magnetic_files import bundled_igrf, is_magnetic_file, read_history
-from chebgrav.models.epochs import decimal_year
 from chebgrav.models.model import Model, kept_size
 from chebgrav.text import PathLike
 

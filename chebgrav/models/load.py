@@ -3,9 +3,9 @@
 import os
 
 from chebgrav import checks
+from chebgrav.dates import decimal_year
 from chebgrav.errors import ChebgravError
 from chebgrav.models.bundled import BUNDLED, bundled_name, load_bundled
-from chebgrav.models.epochs import decimal_year
 from chebgrav.models.model import Model
 from chebgrav.text import PathLike, as_path
 

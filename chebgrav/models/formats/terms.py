@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from chebgrav.checks import shown
-from chebgrav.models.epochs import stamp_year
+from chebgrav.dates import stamp_year
 
 DEGREE_LIMIT = 6000
 

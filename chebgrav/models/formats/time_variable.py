@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
-from chebgrav.models.epochs import date_text
+from chebgrav.dates import date_text
 from chebgrav.models.formats.rows import Rows, packed
 from chebgrav.models.formats.source import Source
 from chebgrav.models.formats.terms import Term
