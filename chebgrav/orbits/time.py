@@ -4,13 +4,11 @@ ERFA's bare ufuncs are used because they return a status where the wrappers warn
 release.
 """
 
-import datetime
 import math
-import re
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, overload
+from typing import overload
 
 import erfa
 import numpy as np
@@ -18,12 +16,11 @@ from erfa import ufunc
 from numpy.typing import ArrayLike, NDArray
 
 from chebgrav import checks
+from chebgrav.dates import SCALES, TimeLike, parse_time
 from chebgrav.errors import ChebgravError
 
 Floats = NDArray[np.float64]
-Calendar = tuple[int, int, int, int, int, float]
 
-SCALES = ("UTC", "TAI", "TT", "TDB", "GPS")
 DAY = 86400.0
 MJD_ZERO = 2400000.5
 J2000 = 2451545.0
@@ -31,11 +28,6 @@ J2000 = 2451545.0
 _AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "TDB": 32.184, "GPS": -19.0}
 _FIRST_UTC_YEAR = 1960
 _DAYS = (-678575, 2973483)  # the years 1 to 9999, as modified Julian dates
-_STAMP = re.compile(
-    r"(\d{4})-(?:(\d\d?)-(\d\d?)|(\d{3}))(?:(?:T|\s+)(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?",
-    re.ASCII | re.I,
-)
-_SUFFIX = re.compile(r"(.*\d)(?:\s*([A-Z][A-Z0-9]*)|\+00:?00)", re.ASCII | re.I)
 
 
 @cache
@@ -56,26 +48,12 @@ def tai_minus_utc(mjd: ArrayLike) -> Floats:
     return ufunc.dat(*ufunc.jd2cal(MJD_ZERO, mjd)[:4])[0]
 
 
-def _tdb_minus_tt(day: Any, seconds: Any) -> Floats:
+def _tdb_minus_tt(day: int | Floats, seconds: Floats) -> Floats:
     return ufunc.dtdb(MJD_ZERO + day, seconds / DAY, 0.0, 0.0, 0.0, 0.0)
 
 
-def _scale(name: Any) -> str:
+def _scale(name: object) -> str:
     return checks.choice("the time scale", name.upper() if isinstance(name, str) else name, SCALES)
-
-
-def calendar_fields(text: str) -> Calendar:
-    """Year, month, day, hour, minute and second of an ISO 8601 time, by month and day or by day of year."""
-    found = _STAMP.fullmatch(text.strip())
-    if not found:
-        raise ChebgravError(f"cannot read the time {checks.shown(text)}; write it as 2024-01-31T12:00:00")
-    year, month, day, ordinal, hour, minute = (int(part or 0) for part in found.groups()[:6])
-    if found[4]:
-        if not (year and 1 <= ordinal <= datetime.date(year, 12, 31).timetuple().tm_yday):
-            raise ChebgravError(f"the year {year} has no day {ordinal}")
-        date = datetime.date(year, 1, 1) + datetime.timedelta(ordinal - 1)
-        month, day = date.month, date.day
-    return year, month, day, hour, minute, float(found[7] or 0)
 
 
 def _tai(fields: ArrayLike, scale: str) -> tuple[Floats, Floats]:
@@ -107,34 +85,23 @@ def _tai(fields: ArrayLike, scale: str) -> tuple[Floats, Floats]:
 class Epoch:
     """An instant, such as `Epoch("2024-01-01T00:00:00 UTC")`. Sums and differences are in SI seconds.
 
-    `scale` is that of a text that names none, and is UTC unless given.
+    time: an ISO 8601 text, by month and day or by day of year, which may end in its time scale; or a date,
+        a datetime or a numpy.datetime64.
+    scale: "UTC", "TAI", "TT", "TDB" or "GPS". The default is the one that `time` names, or else UTC.
     """
 
     day: int  # modified Julian day, in TAI
     second: float  # of that day
     scale: str = field(compare=False)  # the one in which it is shown
 
-    def __init__(self, time: str | datetime.date | np.datetime64, scale: str | None = None) -> None:
-        if isinstance(time, datetime.datetime) and time.utcoffset() is not None:
-            time = time.astimezone(datetime.UTC).replace(tzinfo=None).isoformat() + "Z"
-        if isinstance(time, np.datetime64):
-            time = str(time)
-        if isinstance(time, datetime.date):
-            time = time.isoformat()
-        if not isinstance(time, str):
-            raise ChebgravError(
-                f"an epoch must be a text such as '2024-01-31T12:00:00 UTC'; got {checks.shown(time)}"
-            )
-        stamp, named = time, None
-        if len(time) < 100 and (found := _SUFFIX.fullmatch(time.strip())):
-            stamp, named = found[1], "UTC" if found[2] in (None, "Z", "z") else found[2]
-        fields = calendar_fields(stamp)
+    def __init__(self, time: TimeLike, scale: str | None = None) -> None:
+        fields, named = parse_time(time)
         if named and scale and _scale(named) != _scale(scale):
             raise ChebgravError(f"the time {time!r} is not in {scale}")
         scale = _scale(named or scale or "UTC")
         self._set(*_tai(fields, scale), scale)
 
-    def _set(self, day: Any, seconds: Any, scale: str) -> "Epoch":
+    def _set(self, day: float | Floats, seconds: float | Floats, scale: str) -> "Epoch":
         days, second = divmod(float(seconds), DAY)
         if not _DAYS[0] - 1 <= day + days <= _DAYS[1]:
             raise ChebgravError("a time must lie in the years 1 to 9999")
@@ -152,7 +119,12 @@ class Epoch:
         second: float = 0,
         scale: str = "UTC",
     ) -> "Epoch":
-        """The instant at which a clock that keeps `scale` shows this."""
+        """The instant at which a clock that keeps `scale` shows this date and time.
+
+        year, month, day: the date in the Gregorian calendar.
+        hour, minute, second: the time of day. The second reaches 60 only in a leap second of UTC.
+        scale: the clock's time scale.
+        """
         scale = _scale(scale)
         return object.__new__(cls)._set(*_tai((year, month, day, hour, minute, second), scale), scale)
 
@@ -171,12 +143,20 @@ class Epoch:
         return self + -checks.number("the seconds taken from an epoch", other)
 
     def seconds_to(self, fields: ArrayLike, scale: str) -> Floats:
-        """The seconds from this epoch to each of some calendar times, (..., 6), in `scale`."""
+        """The seconds from this epoch to each of some calendar times.
+
+        fields: the year, month, day, hour, minute and second of each time, with shape (..., 6).
+        scale: the time scale of those times.
+        """
         day, seconds = _tai(fields, _scale(scale))
         return (day - self.day) * DAY + (seconds - self.second)
 
-    def julian(self, scale: str, seconds: ArrayLike = 0.0) -> tuple[Any, Any]:
-        """The two-part Julian dates, as ERFA takes them, of `seconds` after this epoch."""
+    def julian(self, scale: str, seconds: ArrayLike = 0.0) -> tuple[Floats, Floats]:
+        """Julian dates in two parts whose sum is the date, as ERFA takes them.
+
+        scale: the time scale of the dates.
+        seconds: the times after this epoch, in s. The default gives the epoch itself.
+        """
         scale = _scale(scale)
         days, seconds = np.divmod(np.asarray(seconds, float), DAY)
         day, seconds = self.day + days, seconds + self.second
@@ -189,7 +169,12 @@ class Epoch:
         return MJD_ZERO + day, seconds / DAY
 
     def stamps(self, seconds: ArrayLike, scale: str | None = None, digits: int = 6) -> list[str]:
-        """ISO 8601 texts, without the scale, of each of `seconds` after this epoch."""
+        """ISO 8601 texts of some times, without the name of the scale.
+
+        seconds: the times after this epoch, in s.
+        scale: the time scale in which to write them. The default is this epoch's own.
+        digits: the decimals of the second, from 0 to 9.
+        """
         scale, digits = _scale(scale or self.scale), checks.integer("digits", digits, 0, 9)
         *date, clock, _ = ufunc.d2dtf(scale, digits, *self.julian(scale, np.ravel(seconds)))
         layout = "{:04}-{:02}-{:02}T{:02}:{:02}:{:02}" + (f".{{:0{digits}}}" if digits else "")
@@ -197,7 +182,11 @@ class Epoch:
         return list(map(layout.format, *(column.tolist() for column in columns)))
 
     def iso(self, scale: str | None = None, digits: int = 6) -> str:
-        """The ISO 8601 text of this epoch, without the scale."""
+        """The ISO 8601 text of this epoch, without the name of the scale.
+
+        scale: the time scale in which to write it. The default is its own.
+        digits: the decimals of the second, from 0 to 9.
+        """
         return self.stamps(0.0, scale, digits)[0]
 
     def __str__(self) -> str:
@@ -207,7 +196,7 @@ class Epoch:
         return f"Epoch({str(self)!r})"
 
 
-EpochLike = Epoch | str | datetime.date | np.datetime64
+EpochLike = Epoch | TimeLike
 
 
 def as_epoch(time: EpochLike) -> Epoch:

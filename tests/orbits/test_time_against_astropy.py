@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from chebgrav import ChebgravError
-from chebgrav.orbits.time import SCALES, Epoch
+from chebgrav.dates import SCALES, decimal_year
+from chebgrav.orbits.time import Epoch
 
 
 @pytest.mark.parametrize("scale", ["UTC", "TAI", "TT", "TDB"])
@@ -42,14 +43,38 @@ def test_text_keeps_nanoseconds(scale):
     [
         " 2024-02-01 12:00 utc ",
         "2024-032T12:00:00Z",
+        "2024-2-1  12:00:00.",
         "2024-02-01T12:00:00+00:00",
         datetime.datetime(2024, 2, 1, 12),
         datetime.datetime(2024, 2, 1, 14, tzinfo=datetime.timezone(datetime.timedelta(hours=2))),
         np.datetime64("2024-02-01T12:00"),
     ],
 )
-def test_spellings(spelling):
+def test_an_epoch_and_a_model_read_the_same_spellings(spelling):
     assert Epoch(spelling) == Epoch.from_calendar(2024, 2, 1, 12)
+    assert decimal_year(spelling) == decimal_year(Epoch(spelling)) == 2024 + 31.5 / 366
+
+
+@pytest.mark.parametrize(
+    ("spelling", "year"),
+    [
+        ("2016-12-31T23:59:60 UTC", 2017),
+        ("2024-01-02 GPS", 2024 + 1 / 366),
+        ("2024-01-02 UT1", 2024 + 1 / 366),
+        ("20240201T12", 2024 + 31.5 / 366),
+        ("20240201.1200", 2024 + 31.5 / 366),
+        ("2024-W05-4T14:00+02:00", 2024 + 31.5 / 366),
+        ("1950.25", 1950.25),
+    ],
+)
+def test_the_other_spellings_of_a_models_epoch(spelling, year):
+    assert decimal_year(spelling) == year
+
+
+@pytest.mark.parametrize("text", ["2023-366", "2024-01-01T24:00", "2024-01-01T12:00:60", "2024-01-01 CET"])
+def test_a_models_epoch_must_exist(text):
+    with pytest.raises(ChebgravError, match="epoch must be a date"):
+        decimal_year(text)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 
 from chebgrav.checks import shown
 from chebgrav.csv_files import Row, read_csv
+from chebgrav.dates import SCALES, spreadsheet_to_iso
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.common import (
@@ -21,7 +22,6 @@ from chebgrav.fitting.formats.common import (
     unknown_station,
 )
 from chebgrav.fitting.measurements.observations import Positions, Tracking, geodetic
-from chebgrav.orbits.time import SCALES
 from chebgrav.text import PathLike
 
 LENGTH = {"km": KM, "m": 1.0, "cm": 1e-2, "mm": 1e-3}
@@ -31,9 +31,6 @@ _TIMES = ("time", "epoch", "datetime", "date_time", "timestamp", "date", *(name.
 _KNOWN = ("time", "epoch", "x", "y", "z", "station", "range")
 _SAME_PLACE = 1e-3  # m
 
-_YEAR_FIRST = re.compile(r"(\d{4})[/.](\d\d?)[/.](\d\d?)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DAY_FIRST = re.compile(rf"(\d\d?)(?:\.(\d\d?)\.|[- ]({'|'.join(_MONTHS)})[- ])(\d{{4}})", re.I | re.ASCII)
 _ENDING = re.compile(r"(.*\d:\d\d(?:[.,]\d*)?)\s*(?:([A-Za-z]+)|\+00(?::?00)?)")
 
 
@@ -72,18 +69,12 @@ def _lacks(row: Row, needed: str) -> ChebgravError:
     return ChebgravError(f"{row.path} needs {needed}; its columns are {', '.join(row.cells)}")
 
 
-def _iso(text: str) -> str:
-    """The spellings of a date that have one meaning, as ISO 8601. 01/02/2024 is not among them."""
-    if found := _DAY_FIRST.match(text):
-        month = found[2] or _MONTHS.index(found[3].lower()) + 1
-        text = f"{found[4]}-{month}-{found[1]}{text[found.end() :]}"
-    return _YEAR_FIRST.sub(r"\1-\2-\3", text).replace(",", ".")
-
-
 def row_times(rows: Sequence[Row], settings: Settings) -> tuple[Any, Floats]:
     """The scale is the option's, or else the cell's, the scale column's, the heading's, or UTC."""
     headings = [name for name in rows[0].cells if name.startswith(_TIMES)]
-    dated = [name for name in headings if re.match(r"\d{4}-\d", _iso(rows[0].cells[name]))] or headings
+    dated = [
+        name for name in headings if re.match(r"\d{4}-\d", spreadsheet_to_iso(rows[0].cells[name]))
+    ] or headings
     if not dated:
         raise _lacks(rows[0], "a column 'time' with times such as 2024-01-31T12:00:00")
     name = dated[0]
@@ -96,7 +87,7 @@ def row_times(rows: Sequence[Row], settings: Settings) -> tuple[Any, Floats]:
         scale = row.cells.get("scale") or row.cells.get("time_scale") or default
         if found := _ENDING.fullmatch(text[:100]):
             text, scale = found[1], "UTC" if found[2] in (None, "Z", "z") else found[2]
-        times.add(row.line, _iso(text), settings.scale or scale)
+        times.add(row.line, spreadsheet_to_iso(text), settings.scale or scale)
     return times.resolve()
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from chebgrav.checks import shown
 from chebgrav.csv_files import parse_number
+from chebgrav.dates import SCALES, Calendar, calendar_fields
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.orbits.time import SCALES, Calendar, Epoch, calendar_fields
+from chebgrav.orbits.time import Epoch
 from chebgrav.text import PathLike, line_error
 
 KM = 1000.0

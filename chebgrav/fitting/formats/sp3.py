@@ -7,11 +7,11 @@ from collections import defaultdict
 import numpy as np
 
 from chebgrav.checks import shown
+from chebgrav.dates import Calendar
 from chebgrav.errors import warn
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.common import KM, Settings, Times, choose_satellite
 from chebgrav.fitting.measurements.observations import Positions
-from chebgrav.orbits.time import Calendar
 from chebgrav.text import PathLike, line_error, read_lines
 
 HEADER = re.compile(r"#[a-d ]?[PV ]?\s*\d{4}(?:\s+\d+){4}\s+\d+\.\d*\s+(\d+)(.*)", re.I)
