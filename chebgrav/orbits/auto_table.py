@@ -15,19 +15,19 @@ from chebgrav.tables.cache import drop_damaged, entry_lock, find_covering
 from chebgrav.tables.request import DEFAULT_TOLERANCE
 from chebgrav.tables.table import Table
 
-_SCOUT_DEGREE = 20
+_ROUGH_DEGREE = 20
 _MARGIN = 1e-3  # of the distance, for what the higher degrees add to it
 
 
-def altitudes_flown(start: State, duration: float, forces: Forces) -> tuple[float, float]:
+def altitude_range(start: State, duration: float, forces: Forces) -> tuple[float, float]:
     """The altitudes (m) above the model's radius, from a quick run at a low degree, with a margin."""
     model = getattr(forces.field, "model", None)
     if model is None:
         raise ChebgravError("a table needs a field that has a model, such as Harmonics(model)")
-    scout = Harmonics(model.truncated(min(model.degree, _SCOUT_DEGREE)))
+    rough = Harmonics(model.truncated(min(model.degree, _ROUGH_DEGREE)))
     with warnings.catch_warnings():  # the real run will say the same
         warnings.simplefilter("ignore", ChebgravWarning)
-        nearest, farthest = propagate(start, duration, replace(forces, field=scout), memory=0).distances
+        nearest, farthest = propagate(start, duration, replace(forces, field=rough), memory=0).distances
     return nearest * (1 - _MARGIN) - model.radius, farthest * (1 + _MARGIN) - model.radius
 
 
@@ -38,7 +38,7 @@ def table_covering(
 
     It stops short of the surface, where tables grow very large. Below it the harmonics answer.
     """
-    low, high = altitudes_flown(start, duration, forces)
+    low, high = altitude_range(start, duration, forces)
     model = forces.field.model  # type: ignore[attr-defined]
     # Round ranges, such as multiples of 50 km for the Earth, let other orbits use the same table.
     grid = float(f"{model.radius / 128:.0e}")

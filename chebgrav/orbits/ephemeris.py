@@ -12,7 +12,7 @@ from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.text import PathLike
 
 
-class Sky:
+class Ephemeris:
     """The positions of bodies from `centre` at some times. Each series is summed once."""
 
     def __init__(self, centre: Body, epoch: Epoch, seconds: Floats, spk: PathLike | None = None) -> None:

@@ -1,4 +1,4 @@
-"""`propagate`: checks what it is given, and drives the compiled loops leg by leg."""
+"""`propagate`: checks what it is given, and drives the compiled loops interval by interval."""
 
 import math
 import threading
@@ -15,9 +15,9 @@ from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import MAX_THREADS
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.problem import Dynamics, FieldPartials, Problem, surface_radius
-from chebgrav.orbits.dynamics.time_series import Timetable, tabulate
+from chebgrav.orbits.dynamics.time_series import TimeSeries, tabulate
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.integrators.dense_output import Leg, Legs, Stepper, find_impact
+from chebgrav.orbits.integrators.dense_output import DenseOutput, Interval, Stepper, find_impact
 from chebgrav.orbits.integrators.dop853 import Dop853
 from chebgrav.orbits.integrators.gauss_jackson import REACH, GaussJackson
 from chebgrav.orbits.integrators.selection import (
@@ -35,9 +35,9 @@ from chebgrav.progress import progress_bar
 LONGEST_RUN = 200 * 365.25 * DAY
 MOST_STEPS = 10**9
 
-_LEG_SECONDS = 0.1  # of computing, after which Ctrl-C and the progress bar get their turn
-_LEG_EVALUATIONS = 32, 16384
-_LEG_COLUMNS = 2**17  # evaluations times columns, which bounds a leg's memory
+_INTERVAL_SECONDS = 0.1  # of computing, after which Ctrl-C and the progress bar get their turn
+_INTERVAL_EVALUATIONS = 32, 16384
+_INTERVAL_COLUMNS = 2**17  # evaluations times columns, which bounds an interval's memory
 _HARDEST_BRAKING = 1e-5  # drag over gravity at which a fixed step no longer follows the decay
 _STEP_SLACK = 1.2  # how far the natural step may fall below the one in use
 
@@ -78,7 +78,7 @@ def _outgrown(dynamics: Dynamics, problem: Problem, step: float) -> bool:
     return allowed > _STEP_SLACK and abs(step) > _STEP_SLACK * natural_step(problem.forces, sunk)
 
 
-def _fly(
+def _integrate(
     problem: Problem,
     duration: float,
     integrator: Integrator,
@@ -86,16 +86,16 @@ def _fly(
     memory: float,
     report: Callable[[float], None],
 ) -> Trajectory:
-    """Integrate one orbit. `report` is told the seconds flown in each leg, and may raise to end the run."""
+    """Integrate one orbit. `report` is told the length of each interval, and may raise to end the run."""
     stepper = _stepper(integrator, duration)
     dynamics, y0 = Dynamics(problem, stepper.step), problem.initial()
-    legs: list[Leg] = []
+    intervals: list[Interval] = []
     setting, impact, reached, strained = dynamics.setting, None, 0.0, False
     if body := dynamics.body_around(0.0, y0):
         raise ChebgravError(f"the start lies inside {body}")
     checkpoint = stepper.begin(dynamics, y0)
-    fewest, most = _LEG_EVALUATIONS
-    evaluations, most = fewest, max(fewest, min(most, _LEG_COLUMNS // problem.columns))
+    fewest, most = _INTERVAL_EVALUATIONS
+    evaluations, most = fewest, max(fewest, min(most, _INTERVAL_COLUMNS // problem.columns))
     while abs(reached) < abs(duration) and not impact:
         began = time.perf_counter()
         records, following, early, end = stepper.advance(dynamics, checkpoint, evaluations)
@@ -103,7 +103,7 @@ def _fly(
         end = math.copysign(min(abs(end), abs(duration)), duration)
         if not np.isfinite(records[-1]).all():
             raise ChebgravError(f"the forces are not finite somewhere within {end:g} s of the start")
-        if setting["struck"] != workspace.NOWHERE:
+        if setting["impact"] != workspace.NOWHERE:
             early = early if early * duration > 0 else 0.0
             impact = find_impact(dynamics, stepper, checkpoint, records, early, end)
             end = impact[0] if impact else end
@@ -114,16 +114,18 @@ def _fly(
             warn(
                 f"the orbit sinks too far for the fixed step of {integrator.step:g} s; dop853 would follow it"
             )
-        # The first leg is always kept: the starter may have ended it, and that would not happen again.
+        # The first is always kept: the starter may have ended it, and that would not happen again.
         memory -= records.nbytes
-        legs.append(Leg(checkpoint, evaluations, end, records if memory >= 0 or not legs else None))
+        intervals.append(
+            Interval(checkpoint, evaluations, end, records if memory >= 0 or not intervals else None)
+        )
         report(abs(end - reached))
         checkpoint, reached = following, end
-        evaluations = int(max(fewest, min(most, _LEG_SECONDS / (pace + 1e-12))))
+        evaluations = int(max(fewest, min(most, _INTERVAL_SECONDS / (pace + 1e-12))))
     dynamics.settle()
     last = y0.copy()
     if reached:
-        stepper.sample(legs[-1].start, records, np.array([reached]), last.reshape(1, 2, -1))
+        stepper.sample(intervals[-1].start, records, np.array([reached]), last.reshape(1, 2, -1))
     return Trajectory(
         problem.start,
         problem.forces,
@@ -133,7 +135,7 @@ def _fly(
         tuple(problem.parameters),
         int(setting["evaluations"]),
         (float(setting["nearest"]), float(setting["farthest"])),
-        Legs(problem, stepper, legs, (y0, last)),
+        DenseOutput(problem, stepper, intervals, (y0, last)),
     )
 
 
@@ -200,7 +202,7 @@ def propagate(  # type: ignore[misc]
     threads: int = 1,
     progress: bool | None = None,
 ) -> Trajectory | list[Trajectory]:
-    """Fly `start` for `duration` seconds, backward if negative. A list of states gives a list of orbits.
+    """Propagate `start` for `duration` seconds, backward if negative. A list of states gives a list of orbits.
 
     stm: also integrate the state transition matrix.
     parameters: names of force parameters, such as "cd", whose sensitivities are wanted; implies `stm`.
@@ -208,7 +210,7 @@ def propagate(  # type: ignore[misc]
     field_partials: the derivatives of the field by parameters of its own, for their sensitivities.
     impact: "warn" to end an orbit where it hits a body, with a warning, or "raise" for an error.
     memory: bytes of dense output to keep, over all orbits. The rest is computed again when it is asked for.
-    threads: how many orbits of a list to fly at once.
+    threads: how many orbits of a list to propagate at once.
     progress: show a bar on stderr during a long run; by default, only on a terminal.
     """
     starts = _checked_starts(start, forces)
@@ -221,7 +223,7 @@ def propagate(  # type: ignore[misc]
     stop = threading.Event()
 
     @cache
-    def timetable(epoch: Epoch, step: float | None) -> Timetable:
+    def time_series(epoch: Epoch, step: float | None) -> TimeSeries:
         return tabulate(forces, epoch, duration, (REACH + 1) * (step or 0.0))
 
     def report(seconds: float) -> None:
@@ -229,19 +231,21 @@ def propagate(  # type: ignore[misc]
             raise KeyboardInterrupt
         advance(seconds)
 
-    def fly(index: int, wanted: Integrator = given) -> Trajectory:
+    def run(index: int, wanted: Integrator = given) -> Trajectory:
         state = starts[index]
         chosen = choose_integrator(state, forces, wanted)
         if chosen.step and abs(duration) / chosen.step > MOST_STEPS:
             raise ChebgravError(f"steps of {chosen.step:g} s would be over the limit of {MOST_STEPS:,} steps")
-        problem = Problem(state, forces, timetable(state.epoch, chosen.step), stm, names, field_partials)
+        problem = Problem(state, forces, time_series(state.epoch, chosen.step), stm, names, field_partials)
         try:
-            return _fly(problem, duration, chosen, wanted.method == "auto", memory / len(starts), report)
+            return _integrate(
+                problem, duration, chosen, wanted.method == "auto", memory / len(starts), report
+            )
         except _Unsteady:
-            return fly(index, Integrator("dop853"))
+            return run(index, Integrator("dop853"))
 
     with progress_bar("Propagating", abs(duration) * len(starts), progress) as advance:
-        orbits = _on_threads(fly, len(starts), threads, stop)
+        orbits = _on_threads(run, len(starts), threads, stop)
     if hit := [orbit for orbit in orbits if orbit.impact]:
         which = f"{len(hit)} of {len(orbits)} orbits end early; the first" if orbits[1:] else "the orbit"
         message = f"{which} hits {hit[0].impact} after {hit[0].duration:.3f} s, at {hit[0].final.epoch}"

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.dynamics.problem import Dynamics, Problem
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.integrators.dense_output import Legs
+from chebgrav.orbits.integrators.dense_output import DenseOutput
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import EpochLike, Floats, as_epoch, as_seconds
@@ -38,7 +38,7 @@ class Trajectory:
     parameters: tuple[str, ...]
     evaluations: int  # of the central field
     distances: tuple[float, float]  # the least and greatest at which the field was evaluated, m
-    _output: Legs
+    _output: DenseOutput
 
     @cached_property
     def final(self) -> State:
@@ -95,12 +95,12 @@ class Trajectory:
     def accelerations(self, seconds: ArrayLike) -> dict[str, Floats]:
         """Each force's inertial acceleration along the orbit, by name, with shape (..., 3)."""
         times = self._seconds(seconds)
-        problem = Problem(self.start, self.forces, self._output.problem.timetable)
+        problem = Problem(self.start, self.forces, self._output.problem.time_series)
         return Dynamics(problem).accelerations(times, self.vectors(times))
 
     def replay(self) -> Integrator:
         """An integrator that takes these very steps again, so that nearby orbits differ smoothly."""
-        count = len(self._output.legs)
+        count = len(self._output.intervals)
         if self.integrator.step or not count:
             return self.integrator
         ends = [self._output.records(index)[:, 1].copy() for index in range(count)]

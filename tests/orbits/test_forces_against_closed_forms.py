@@ -6,7 +6,7 @@ import pytest
 
 import chebgrav as cg
 from chebgrav.orbits.bodies import MARS, SUN
-from chebgrav.orbits.ephemeris import Sky
+from chebgrav.orbits.ephemeris import Ephemeris
 from chebgrav.orbits.forces.atmosphere import Exponential
 from chebgrav.orbits.forces.perturbations import Drag, Empirical, Radiation, ThirdBody
 
@@ -46,9 +46,9 @@ def test_relativity_advances_mercurys_perihelion():
 
 def test_the_tide_is_near_that_of_one_love_number(earth, circling):
     state = circling(500e3)
-    r, sky, expected = state.position, Sky(cg.EARTH, state.epoch, np.zeros(())), 0
+    r, ephemeris, expected = state.position, Ephemeris(cg.EARTH, state.epoch, np.zeros(())), 0
     for body in (SUN, cg.MOON):
-        d = sky.position(body)
+        d = ephemeris.position(body)
         up, towards = r / np.linalg.norm(r), d / np.linalg.norm(d)
         size = 0.3 * body.gm * cg.EARTH.radius**5 / (2 * np.linalg.norm(d) ** 3 * (r @ r) ** 2)
         expected += size * ((3 - 15 * (up @ towards) ** 2) * up + 6 * (up @ towards) * towards)
@@ -88,8 +88,8 @@ def test_empirical_terms_follow_the_argument_of_latitude(earth, circling, inclin
 
 def test_the_moon_as_a_third_body_casts_a_shadow(earth, circling):
     epoch = circling(0).epoch
-    sky = Sky(cg.EARTH, epoch, np.zeros(()))
-    moon, sun = sky.position(cg.MOON), sky.position(SUN)
+    ephemeris = Ephemeris(cg.EARTH, epoch, np.zeros(()))
+    moon, sun = ephemeris.position(cg.MOON), ephemeris.position(SUN)
     forces = earth(0, third_bodies=["moon"], radiation=Radiation(0.01))
     behind, before = (cg.State(epoch, moon + way * 2e-5 * (moon - sun), [0, 0, 1e3]) for way in (1, -1))
     assert not forces.accelerations(behind)["radiation"].any()
@@ -97,7 +97,7 @@ def test_the_moon_as_a_third_body_casts_a_shadow(earth, circling):
 
 
 @pytest.mark.parametrize(("exact", "allowed"), [(True, 0.002), (False, 200.0)], ids=["two-body SPK", "ERFA"])
-def test_a_lunar_orbiter_flies_the_same_path_from_either_centre(write_kernel, circling, exact, allowed):
+def test_a_lunar_orbiter_follows_the_same_path_from_either_centre(write_kernel, circling, exact, allowed):
     epoch, distance = circling(0).epoch, 3.844e8
     c, s = np.tril(np.random.default_rng(0).normal(0, 1e-5, (2, 9, 9)))
     c[:2], s[:2], s[:, 0], c[0, 0] = 0, 0, 0, 1
@@ -115,7 +115,7 @@ def test_a_lunar_orbiter_flies_the_same_path_from_either_centre(write_kernel, ci
         "moon.bsp", {(301, 3): lambda t: 0.9 * circle(t), (399, 3): lambda t: -0.1 * circle(t)}
     )
     spk, others = (spk, []) if exact else (None, [SUN])
-    moon = Sky(cg.EARTH, epoch, np.array([-600, -300, 0, 300, 600, DAY]), spk).position(cg.MOON)
+    moon = Ephemeris(cg.EARTH, epoch, np.array([-600, -300, 0, 300, 600, DAY]), spk).position(cg.MOON)
     near = cg.State.from_elements(epoch, lunar.gm, 1900e3, 0.01, 1.4, 1, 2, 3)
     far = cg.State(
         epoch, near.position + moon[2], near.velocity + np.array([1, -8, 0, 8, -1, 0]) @ moon / 3600

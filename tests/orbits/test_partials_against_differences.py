@@ -10,8 +10,8 @@ from chebgrav.orbits.force_model import PARAMETERS
 from chebgrav.orbits.forces.perturbations import Drag, Radiation
 
 
-def differences(fly, size):
-    return (fly(size) - fly(-size)) / (2 * size)
+def differences(propagated, size):
+    return (propagated(size) - propagated(-size)) / (2 * size)
 
 
 def assert_close(ours, theirs, tolerance):
@@ -29,19 +29,19 @@ def test_transition_matrix_and_every_sensitivity(earth, circling, method, way):
     assert np.array_equal(orbit.stm(0), np.eye(6))
     assert np.array_equal(orbit.stm(), partials[-1, :, :6])
 
-    def fly(vector=start.vector, forces=forces):
+    def propagated(vector=start.vector, forces=forces):
         state = cg.State(start.epoch, vector[:3], vector[3:])
         return cg.propagate(state, seconds[-1], forces, integrator=steps).vectors(seconds)
 
     for column, unit in enumerate(np.eye(6)):
         expected = differences(
-            lambda size, unit=unit: fly(start.vector + size * unit), 1 if column < 3 else 1e-3
+            lambda size, unit=unit: propagated(start.vector + size * unit), 1 if column < 3 else 1e-3
         )
         assert_close(partials[..., column], expected, 2e-6)
     for column, name in enumerate(PARAMETERS, 6):
 
         def changed(size, name=name):
-            return fly(forces=forces.with_parameters({name: forces.parameter(name) + size}))
+            return propagated(forces=forces.with_parameters({name: forces.parameter(name) + size}))
 
         assert_close(partials[..., column], differences(changed, 0.1 if name in ("cd", "cr") else 1e-7), 1e-4)
 

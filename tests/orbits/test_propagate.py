@@ -96,7 +96,7 @@ def test_leaving_a_table_warns_or_raises(table, earth, circling):
         cg.propagate(start, 6000, cg.Forces(strict, cg.EARTH))
 
 
-def test_a_users_own_field_flies_and_its_errors_come_through(table, circling):
+def test_a_users_own_field_propagates_and_its_errors_come_through(table, circling):
     class Own:
         gm, potential, acceleration, gradient = table.gm, table.potential, table.acceleration, table.gradient
 
@@ -116,8 +116,8 @@ def test_a_field_serves_solve_ivp(table, circling):
     start, body = circling(5e5), cg.Body.spinning(7e-5)
 
     def rates(t, y):
-        turn = body.rotation(start.epoch, t)
-        return np.concatenate([y[3:], turn.T @ table.acceleration(turn @ y[:3])])
+        rotation = body.rotation(start.epoch, t)
+        return np.concatenate([y[3:], rotation.T @ table.acceleration(rotation @ y[:3])])
 
     theirs = solve_ivp(rates, (0, 6000), start.vector, "DOP853", rtol=1e-13, atol=1e-9).y[:3, -1]
     assert np.linalg.norm(cg.propagate(start, 6000, cg.Forces(table, body)).final.position - theirs) < 1e-3

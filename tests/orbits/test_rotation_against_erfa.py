@@ -24,7 +24,7 @@ def test_earth_rotation_over_fifty_years_and_a_leap_second():
     assert error.max() * 7e6 < 1e-3
 
 
-def test_the_compiled_loop_turns_the_earth_the_same_way(circling):
+def test_the_compiled_loop_rotates_the_earth_the_same_way(circling):
     class Probe:
         """A point mass that notes where it is asked."""
 

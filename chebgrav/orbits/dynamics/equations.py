@@ -48,11 +48,14 @@ _ZERO = (0.0, 0.0, 0.0)
 
 
 @inline
-def _read_timetable(setting: Any, t: float) -> Any:
+def _read_time_series(setting: Any, t: float) -> Any:
     place = (t - setting.begin) * setting.segments_per_second
     segment = max(0, min(setting.segments - 1, int(place)))
     x, count = 2 * (place - segment) - 1, setting.channels
-    terms, now = floats_at(setting.timetable + 8 * workspace.TERMS * count * segment), floats_at(setting.now)
+    terms, now = (
+        floats_at(setting.time_series + 8 * workspace.TERMS * count * segment),
+        floats_at(setting.now),
+    )
     for channel in range(count):
         value = 0.0
         for power in range(workspace.TERMS - 1, -1, -1):
@@ -67,8 +70,12 @@ def _rotation(now: Any, at: int) -> Matrix:
     x, y, z = load_matrix(now, at)
     cos, sin = math.cos(now[at + workspace.SPIN]), math.sin(now[at + workspace.SPIN])
     x, y = plus(scaled(cos, x), sin, y), plus(scaled(cos, y), -sin, x)
-    wobble_x, wobble_y = now[at + workspace.WOBBLE], now[at + workspace.WOBBLE + 1]
-    return plus(x, wobble_x, z), plus(y, -wobble_y, z), plus(plus(z, -wobble_x, x), wobble_y, y)
+    polar_motion_x, polar_motion_y = now[at + workspace.POLAR_MOTION], now[at + workspace.POLAR_MOTION + 1]
+    return (
+        plus(x, polar_motion_x, z),
+        plus(y, -polar_motion_y, z),
+        plus(plus(z, -polar_motion_x, x), polar_motion_y, y),
+    )
 
 
 @inline
@@ -238,17 +245,17 @@ def _empirical(setting: Any, r: Vector, v: Vector, out: Any) -> None:
 def _watch_surfaces(setting: Any, now: Any, r: Vector, fixed: Vector) -> None:
     stretched = fixed[0], fixed[1], fixed[2] / (1 - setting.flattening)
     if dot(stretched, stretched) < setting.radius * setting.radius:
-        setting.struck = 0
+        setting.impact = 0
     for index in range(setting.body_count):
         body = third_body_at(setting.bodies, index)
         apart = plus(r, -1.0, load(now, body.channel))
         if dot(apart, apart) < body.radius * body.radius:
-            setting.struck = index + 1
+            setting.impact = index + 1
 
 
 def _accelerate(address: int, t: float, key: int, y_address: int, out_address: int) -> int:
     setting, y, out = setting_at(address, 0), floats_at(y_address), floats_at(out_address)
-    columns, handle, now = setting.columns, setting.handle, _read_timetable(setting, t)
+    columns, handle, now = setting.columns, setting.handle, _read_time_series(setting, t)
     r, v, turn = load(y, 0), load(y, 3 * columns), _rotation(now, 0)
     fixed = times(turn, r)
     _watch_surfaces(setting, now, r, fixed)

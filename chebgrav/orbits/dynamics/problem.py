@@ -13,7 +13,7 @@ from chebgrav.field import CompiledField
 from chebgrav.orbits.bodies import SUN, Body
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.equations import compiled_acceleration
-from chebgrav.orbits.dynamics.time_series import Timetable, tabulate
+from chebgrav.orbits.dynamics.time_series import TimeSeries, tabulate
 from chebgrav.orbits.force_model import PARAMETERS, Forces
 from chebgrav.orbits.forces.perturbations import EMPIRICAL_TERMS, ThirdBody
 from chebgrav.orbits.state import State
@@ -41,7 +41,7 @@ class Problem:
 
     start: State
     forces: Forces
-    timetable: Timetable
+    time_series: TimeSeries
     stm: bool = False
     parameters: Sequence[str] = ()
     field_partials: FieldPartials | None = None
@@ -68,7 +68,7 @@ class Dynamics:
     """The memory of one run, for one thread. `step` is that of a fixed-step run."""
 
     def __init__(self, problem: Problem, step: float = 0.0) -> None:
-        forces, table = problem.forces, problem.timetable
+        forces, table = problem.forces, problem.time_series
         self._forces, self._kept = forces, [table.coefficients]
         self._handles: list[tuple[CompiledField, Handle]] = []
         self._fields = [as_compiled(forces.field)]
@@ -77,7 +77,7 @@ class Dynamics:
         values = {
             "function": compiled_acceleration().address,
             "columns": problem.columns,
-            "timetable": table.coefficients.ctypes.data,
+            "time_series": table.coefficients.ctypes.data,
             "segments": segments,
             "channels": channels,
             "begin": table.begin,
@@ -95,7 +95,7 @@ class Dynamics:
             "step": step,
             "parts": self._parts.ctypes.data,
             "nearest": math.inf,
-            "struck": workspace.NOWHERE,
+            "impact": workspace.NOWHERE,
             **self._perturbations(problem),
             **self._sensitivities(problem),
         }
@@ -127,7 +127,7 @@ class Dynamics:
         return body.gm, inscribed, body.naif != SUN.naif, channel, handle, far_handle
 
     def _perturbations(self, problem: Problem) -> dict[str, Any]:
-        forces, channels = problem.forces, problem.timetable.channels
+        forces, channels = problem.forces, problem.time_series.channels
         values: dict[str, Any] = {}
         if forces.third_bodies:
             rows = [self._third_body(third, channels[third.body.name]) for third in forces.third_bodies]
@@ -179,11 +179,11 @@ class Dynamics:
 
     def body_around(self, t: float, y: Floats) -> Body | None:
         """The body inside which the orbit lies at this point, if any."""
-        self.setting["struck"] = workspace.NOWHERE
+        self.setting["impact"] = workspace.NOWHERE
         self.call(t, workspace.SURFACE_ONLY, y)
-        struck, self.setting["struck"] = self.setting["struck"], workspace.NOWHERE
+        impact, self.setting["impact"] = self.setting["impact"], workspace.NOWHERE
         bodies = [self._forces.body, *(third.body for third in self._forces.third_bodies)]
-        return None if struck == workspace.NOWHERE else bodies[struck]
+        return None if impact == workspace.NOWHERE else bodies[impact]
 
     def accelerations(self, seconds: Floats, vectors: Floats) -> dict[str, Floats]:
         """Each force by name, (..., 3), on the states `vectors`, (..., 6), for a problem of one column."""

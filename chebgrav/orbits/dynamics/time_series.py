@@ -7,7 +7,7 @@ import numpy as np
 
 from chebgrav.orbits.bodies import SUN, Body
 from chebgrav.orbits.dynamics.workspace import TERMS
-from chebgrav.orbits.ephemeris import Sky
+from chebgrav.orbits.ephemeris import Ephemeris
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.forces.atmosphere import HarrisPriester
 from chebgrav.orbits.forces.tides import tidal_matrix
@@ -21,7 +21,7 @@ _FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
 @dataclass(frozen=True)
-class Timetable:
+class TimeSeries:
     """Polynomials in x, which runs from −1 to 1 across each of some equal segments."""
 
     begin: float  # s
@@ -34,7 +34,9 @@ def _attitude_channels(body: Body, attitude: Attitude, seconds: Floats) -> Float
     """The twelve channels of an attitude, with the spin made continuous and small within each segment."""
     expected = attitude.spin[:, :1] % math.tau + body.orientation.rate * (seconds - seconds[:, :1])
     spin = expected + ((attitude.spin - expected + math.pi) % math.tau - math.pi)
-    return np.concatenate([attitude.equator.reshape(*seconds.shape, 9), spin[..., None], attitude.wobble], -1)
+    return np.concatenate(
+        [attitude.equator.reshape(*seconds.shape, 9), spin[..., None], attitude.polar_motion], -1
+    )
 
 
 def _sample(forces: Forces, epoch: Epoch, seconds: Floats) -> dict[str, Floats]:
@@ -42,24 +44,26 @@ def _sample(forces: Forces, epoch: Epoch, seconds: Floats) -> dict[str, Floats]:
     centre = forces.body
     attitude = centre.orientation.attitude(epoch, seconds)
     groups = {"attitude": _attitude_channels(centre, attitude, seconds)}
-    sky = Sky(centre, epoch, seconds, forces.ephemeris)
+    ephemeris = Ephemeris(centre, epoch, seconds, forces.ephemeris)
     if forces.radiation or (forces.drag and isinstance(forces.drag.atmosphere, HarrisPriester)):
-        groups["light"] = sky.position(SUN)
+        groups["light"] = ephemeris.position(SUN)
     if forces.tides:
         system = forces.field.model.tide_system if forces.tides is True else forces.tides  # type: ignore[attr-defined]
         assert centre.radius
-        matrix = tidal_matrix(epoch, seconds, attitude.equator, sky, forces.field.gm, centre.radius, system)
+        matrix = tidal_matrix(
+            epoch, seconds, attitude.equator, ephemeris, forces.field.gm, centre.radius, system
+        )
         groups["tides"] = matrix.reshape(*seconds.shape, 9)
     for third in forces.third_bodies:
-        body, parts = third.body, [sky.position(third.body)]
+        body, parts = third.body, [ephemeris.position(third.body)]
         if third.field is not None:
             parts.append(_attitude_channels(body, body.orientation.attitude(epoch, seconds), seconds))
         groups[body.name] = np.concatenate(parts, -1)
     return groups
 
 
-def tabulate(forces: Forces, epoch: Epoch, duration: float, margin: float = 0.0) -> Timetable:
-    """The timetable from `epoch` to `duration` seconds after it, and `margin` seconds beyond both."""
+def tabulate(forces: Forces, epoch: Epoch, duration: float, margin: float = 0.0) -> TimeSeries:
+    """The time_series from `epoch` to `duration` seconds after it, and `margin` seconds beyond both."""
     margin = max(margin, 1.0)
     begin, span = min(duration, 0.0) - margin, abs(duration) + 2 * margin
     count = math.ceil(span / _LONGEST_SEGMENT)
@@ -72,4 +76,4 @@ def tabulate(forces: Forces, epoch: Epoch, duration: float, margin: float = 0.0)
         batches.append(_FIT @ (values - values[:, :1]))
         batches[-1][:, 0] += values[:, 0]
     starts = np.cumsum([0, *(group.shape[-1] for group in groups.values())]).tolist()
-    return Timetable(begin, span / count, np.concatenate(batches), dict(zip(groups, starts, strict=False)))
+    return TimeSeries(begin, span / count, np.concatenate(batches), dict(zip(groups, starts, strict=False)))

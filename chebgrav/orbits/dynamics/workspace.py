@@ -17,24 +17,24 @@ from numba.extending import intrinsic
 POINT_KEY = 3  # the same for the same point of every run over the same steps, or NO_KEY
 POINT_TIME = 4  # the bits of the float64 time
 NO_KEY = -1
-SURFACE_ONLY = -2  # in place of a key: find `struck` and nothing else
+SURFACE_ONLY = -2  # in place of a key: find `impact` and nothing else
 
-# The timetable's polynomials, and the channels of one attitude in it.
+# The time_series's polynomials, and the channels of one attitude in it.
 TERMS = 8
-SPIN, WOBBLE, ATTITUDE_CHANNELS = 9, 10, 12
+SPIN, POLAR_MOTION, ATTITUDE_CHANNELS = 9, 10, 12
 
 # Rows of `parts`, three numbers each. The first eleven are the derivatives by forces.PARAMETERS.
 BY_CD, BY_CR, BY_EMPIRICAL = 0, 1, 2
 GRAVITY, DRAG, RADIATION, TIDES, RELATIVITY, EMPIRICAL, SHADOW_SKEW, THIRD_BODIES = range(11, 19)
 
-NOWHERE = -1  # `struck` and `culprit` are this, 0 for the central body, or a third body's place from 1
+NOWHERE = -1  # `impact` and `culprit` are this, 0 for the central body, or a third body's place from 1
 
 SETTING = np.dtype(
     [
         ("function", "i8"),  # address of the compiled acceleration
         ("columns", "i8"),
-        # The timetable: its coefficients are [segment, power, channel], and `now` receives the channels.
-        ("timetable", "i8"),
+        # The time_series: its coefficients are [segment, power, channel], and `now` receives the channels.
+        ("time_series", "i8"),
         ("segments", "i8"),
         ("channels", "i8"),
         ("begin", "f8"),
@@ -77,7 +77,7 @@ SETTING = np.dtype(
         ("lit", "f8"),  # the share of the Sun in sight at the latest point
         ("push", "f8"),  # the radiation pressure there in full light, m/s²
         ("braking", "f8"),  # the greatest drag, m/s²
-        ("struck", "i8"),  # a body that some point lay inside
+        ("impact", "i8"),  # a body that some point lay inside
         ("culprit", "i8"),  # the body whose field failed, and where
         ("failed_x", "f8"),
         ("failed_y", "f8"),

@@ -11,7 +11,7 @@ from erfa import DAS2R, ufunc
 
 from chebgrav.models.tides import K20, permanent_tide
 from chebgrav.orbits.bodies import MOON, SUN
-from chebgrav.orbits.ephemeris import Sky
+from chebgrav.orbits.ephemeris import Ephemeris
 from chebgrav.orbits.time import J2000, Epoch, Floats
 
 # Love numbers of the anelastic Earth for orders 1 and 2; the imaginary parts are the bulge's lag.
@@ -34,14 +34,20 @@ _EQUINOX_DRIFT = 4612.156534 * DAS2R  # sidereal time minus the rotation angle, 
 
 
 def tidal_matrix(
-    epoch: Epoch, seconds: Floats, equator: Floats, sky: Sky, gm: float, radius: float, tide_system: str
+    epoch: Epoch,
+    seconds: Floats,
+    equator: Floats,
+    ephemeris: Ephemeris,
+    gm: float,
+    radius: float,
+    tide_system: str,
 ) -> Floats:
     """T in inertial axes, (..., 3, 3). `equator` turns those into the equatorial ones."""
     # The normalized coefficients C20, C21 + i S21 and C22 + i S22.
     c20, c21, c22 = -permanent_tide(tide_system), 0j, 0j
     for body in (SUN, MOON):
         assert body.gm
-        x, y, z = np.moveaxis((equator @ sky.position(body)[..., None])[..., 0], -1, 0)
+        x, y, z = np.moveaxis((equator @ ephemeris.position(body)[..., None])[..., 0], -1, 0)
         square, across = x * x + y * y + z * z, x + 1j * y
         size = body.gm / gm * radius**3 / (5 * square**2.5)
         c20 += K20 * math.sqrt(5) / 2 * size * (3 * z * z - square)

@@ -1,4 +1,4 @@
-"""A run as a chain of legs, each short enough that Ctrl-C is heard and that it can be computed again."""
+"""A run as a chain of intervals, each short enough to hear Ctrl-C and to be computed again."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class Stepper(Protocol):
 
 
 @dataclass(frozen=True)
-class Leg:
+class Interval:
     """One call of `Stepper.advance`."""
 
     start: Any
@@ -45,36 +45,38 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Legs:
+class DenseOutput:
     """The dense output of a run."""
 
     problem: Problem
     stepper: Stepper
-    legs: Sequence[Leg]
-    ends: tuple[Floats, Floats]  # the first and last integrated vectors, which need no leg's records
+    intervals: Sequence[Interval]
+    ends: tuple[Floats, Floats]  # the first and last integrated vectors, which need no interval's records
 
     def records(self, index: int) -> Floats:
-        """A leg's records, computed again, to the same bits, if they were not kept."""
-        leg = self.legs[index]
-        if leg.records is not None:
-            return leg.records
-        return self.stepper.advance(Dynamics(self.problem, self.stepper.step), leg.start, leg.evaluations)[0]
+        """An interval's records, computed again, to the same bits, if they were not kept."""
+        interval = self.intervals[index]
+        if interval.records is not None:
+            return interval.records
+        return self.stepper.advance(
+            Dynamics(self.problem, self.stepper.step), interval.start, interval.evaluations
+        )[0]
 
     def sample(self, seconds: Floats, columns: int) -> Floats:
         """The first `columns` columns at times (n,), as [time, position or velocity, entry]."""
         out = np.empty((len(seconds), 2, 3 * columns))
-        first, last = seconds == 0, seconds == (self.legs[-1].end if self.legs else 0)
+        first, last = seconds == 0, seconds == (self.intervals[-1].end if self.intervals else 0)
         out[first], out[last] = (y.reshape(2, -1)[:, : 3 * columns] for y in self.ends)
         inner = np.flatnonzero(~(first | last))
         if not len(inner):
             return out
-        owners = np.searchsorted([abs(leg.end) for leg in self.legs[:-1]], abs(seconds[inner]))
+        owners = np.searchsorted([abs(interval.end) for interval in self.intervals[:-1]], abs(seconds[inner]))
         order = np.argsort(owners, kind="stable")
-        edges = np.searchsorted(owners[order], np.arange(len(self.legs) + 1))
+        edges = np.searchsorted(owners[order], np.arange(len(self.intervals) + 1))
         for index in np.flatnonzero(np.diff(edges)).tolist():
             rows = inner[order[edges[index] : edges[index + 1]]]
             part = np.empty((len(rows), *out.shape[1:]))
-            self.stepper.sample(self.legs[index].start, self.records(index), seconds[rows], part)
+            self.stepper.sample(self.intervals[index].start, self.records(index), seconds[rows], part)
             out[rows] = part
         return out
 
@@ -82,8 +84,8 @@ class Legs:
 def find_impact(
     dynamics: Dynamics, stepper: Stepper, start: Any, records: Floats, early: float, late: float
 ) -> tuple[float, Body] | None:
-    """The last moment outside a body between two times of a leg, and the body, if the orbit enters one."""
-    dynamics.setting["struck"] = workspace.NOWHERE
+    """The last moment outside a body between two times, and the body, if the orbit enters one."""
+    dynamics.setting["impact"] = workspace.NOWHERE
     y, impact = np.empty((_SEARCH_POINTS + 1, 2, 3 * dynamics.setting["columns"])), None
     for _ in range(_SEARCHES):
         seconds = np.linspace(early, late, len(y))

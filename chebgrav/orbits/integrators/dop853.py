@@ -93,7 +93,7 @@ def _advance(
     """
     setting, width, size, taken = setting_at(address, 0), len(y), len(y) // 2, 0
     t, h, lit, growth = clock[0], clock[1], clock[2], 4.0
-    while taken < len(records) and t != ends[-1] and setting.struck == workspace.NOWHERE:
+    while taken < len(records) and t != ends[-1] and setting.impact == workspace.NOWHERE:
         end = t + h if abs(1.01 * h) < abs(ends[-1] - t) else ends[-1]
         end = end if tolerance else ends[index + taken]
         if end == t:
@@ -123,7 +123,7 @@ def _advance(
             h *= factor if factor > 0.2 else 0.2
             if abs(h) < 1e-14 * abs(t):
                 return _STALLED, taken
-            growth, setting.struck = 1.0, workspace.NOWHERE
+            growth, setting.impact = 1.0, workspace.NOWHERE
             continue
         records[taken, 0], records[taken, 1] = t, end
         for k in range(width):

@@ -140,7 +140,7 @@ def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tu
     setting, size = setting_at(address, 0), nodes.shape[2]
     width = 3 * size
     for n in range(_WINDOW, len(nodes)):
-        if setting.struck != workspace.NOWHERE:
+        if setting.impact != workspace.NOWHERE:
             return OK, n
         here = address_of(nodes) + 8 * width * n
         new, old = floats_at(here), floats_at(here - 8 * width)
@@ -193,7 +193,7 @@ class GaussJackson:
         dynamics.check(status)
         last = start.first + count - 1
         # After a node inside a body there is no going on, so the corrector must serve off its centre.
-        reached = last if dynamics.setting["struck"] != workspace.NOWHERE else last - REACH
+        reached = last if dynamics.setting["impact"] != workspace.NOWHERE else last - REACH
         after = Checkpoint(last + 1 - _WINDOW, nodes[count - _WINDOW : count].copy())
         return nodes[:count], after, (last - REACH - 1) * self.step, reached * self.step
 

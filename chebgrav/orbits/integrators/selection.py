@@ -9,7 +9,7 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.orbits.dynamics.problem import surface_radius
-from chebgrav.orbits.ephemeris import Sky
+from chebgrav.orbits.ephemeris import Ephemeris
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.dop853 import STAGES
 from chebgrav.orbits.integrators.gauss_jackson import REACH, STABLE_ANGLE
@@ -124,9 +124,9 @@ def _is_steady(start: State, forces: Forces, conic: Conic) -> bool:
     apoapsis = conic.periapsis * (1 + e) / (1 - e)
     if not forces.third_bodies or apoapsis < 3 * surface_radius(forces):
         return True
-    sky = Sky(forces.body, start.epoch, np.zeros(()), forces.ephemeris)
+    ephemeris = Ephemeris(forces.body, start.epoch, np.zeros(()), forces.ephemeris)
     for third in forces.third_bodies:
-        reach = apoapsis / math.hypot(*sky.position(third.body))
+        reach = apoapsis / math.hypot(*ephemeris.position(third.body))
         if reach > _NEAREST_REACH or third.body.gm / forces.field.gm * reach**3 > _STRONGEST_TIDE:
             return False
     return True

@@ -14,11 +14,11 @@ class Attitude(NamedTuple):
 
     equator: Floats  # (..., 3, 3)
     spin: Floats  # (...), rad
-    wobble: Floats  # (..., 2): the polar motion x and y, rad
+    polar_motion: Floats  # (..., 2): the polar motion x and y, rad
 
     def matrix(self) -> Floats:
         """The whole rotation, (..., 3, 3)."""
-        x, y = self.wobble[..., 0], self.wobble[..., 1]
+        x, y = self.polar_motion[..., 0], self.polar_motion[..., 1]
         return ufunc.rx(-y, ufunc.ry(-x, ufunc.rz(self.spin, self.equator)))
 
 
