@@ -12,7 +12,8 @@ import numpy as np
 import chebgrav as cg
 from chebgrav.fitting.measurements.observations import Tracking
 from chebgrav.fitting.measurements.simulate import simulate_tracking
-from chebgrav.orbits.forces.perturbations import Drag, Radiation
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.radiation import Radiation
 from chebgrav.orbits.output import write_oem
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.text import write_text

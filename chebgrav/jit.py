@@ -28,11 +28,11 @@ def _cached(decorator: Callable[..., Any], function: Any, options: dict[str, Any
     constants = "".join(f"_{cell.cell_contents}" for cell in function.__closure__ or ())
     sources = source_hash(Path(function.__code__.co_filename))
     function.__qualname__ = f"{function.__name__}{constants}_{sources}"
-    options = {"error_model": "numpy", **options}
+    options = {"error_model": "numpy", "cache": True, **options}
     try:
-        return decorator(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable; any other cause is raised again by the second try
         return decorator(**options)(function)
+    except RuntimeError:  # no folder is writable; any other cause is raised again by the second try
+        return decorator(**options | {"cache": False})(function)
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:

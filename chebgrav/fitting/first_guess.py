@@ -19,7 +19,6 @@ from chebgrav.fitting.measurements.observations import Positions
 from chebgrav.fitting.result import STATE
 from chebgrav.fitting.solver.least_squares import Linearization, solve
 from chebgrav.fitting.solver.linear import Editing
-from chebgrav.orbits.dynamics.problem import surface_radius
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
@@ -138,7 +137,7 @@ def _grown(
 def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, int]:
     """A state at `epoch` near the orbit through `data`, and the evaluations of the whole field it took."""
     seconds, positions, _ = inertial_states(replace(data, velocities=None), forces.body, epoch)
-    typical, surface = float(np.median(np.linalg.norm(positions, axis=1))), surface_radius(forces)
+    typical, surface = float(np.median(np.linalg.norm(positions, axis=1))), forces.environment.radius
     if typical <= surface * (1 - forces.body.flattening):
         raise ChebgravError(
             f"the positions are about {typical:.7g} m from the centre, inside {forces.body}; check their unit"

@@ -6,7 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from chebgrav.errors import ChebgravError, ChebgravWarning
+from chebgrav.field import traits
 from chebgrav.harmonics.engine import Harmonics
+from chebgrav.models.model import Model
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
@@ -19,11 +21,8 @@ _ROUGH_DEGREE = 20
 _MARGIN = 1e-3  # of the distance, for what the higher degrees add to it
 
 
-def altitude_range(start: State, duration: float, forces: Forces) -> tuple[float, float]:
+def _altitude_range(start: State, duration: float, forces: Forces, model: Model) -> tuple[float, float]:
     """The altitudes (m) above the model's radius, from a quick run at a low degree, with a margin."""
-    model = getattr(forces.field, "model", None)
-    if model is None:
-        raise ChebgravError("a table needs a field that has a model, such as Harmonics(model)")
     rough = Harmonics(model.truncated(min(model.degree, _ROUGH_DEGREE)))
     with warnings.catch_warnings():  # the real run will say the same
         warnings.simplefilter("ignore", ChebgravWarning)
@@ -37,9 +36,14 @@ def table_covering(
     """A table of the model in `forces.field` for this orbit, from the cache or newly added to it.
 
     It stops short of the surface, where tables grow very large. Below it the harmonics answer.
+
+    start, duration, forces: the orbit, as `propagate` takes it.
+    tolerance: the table's largest error, as a share of GM/r².
     """
-    low, high = altitude_range(start, duration, forces)
-    model = forces.field.model  # type: ignore[attr-defined]
+    model = traits(forces.field).model
+    if model is None:
+        raise ChebgravError("a table needs a field that has a model, such as Harmonics(model)")
+    low, high = _altitude_range(start, duration, forces, model)
     # Round ranges, such as multiples of 50 km for the Earth, let other orbits use the same table.
     grid = float(f"{model.radius / 128:.0e}")
     low = low if low >= grid else 2 * grid

@@ -48,6 +48,11 @@ class Body:
         return replace(self, orientation=LunarPck(kernel_path(path, "PCK"), self.orientation.rate))
 
     @property
+    def polar_radius(self) -> float:
+        """The radius of the largest sphere inside the body, or 0 if it has no radius of its own."""
+        return (self.radius or 0.0) * (1 - self.flattening)
+
+    @property
     def fingerprint(self) -> str:
         """Text that differs between bodies that turn differently."""
         return f"{self.name} {self.orientation!r}"

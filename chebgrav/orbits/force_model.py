@@ -1,43 +1,38 @@
 """Everything that acts on a spacecraft, as one immutable value."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from chebgrav import checks
-from chebgrav.errors import ChebgravError, warn
-from chebgrav.field import Field
-from chebgrav.orbits.bodies import EARTH, Body, as_body, body_with_gm
-from chebgrav.orbits.forces.atmosphere import HarrisPriester
-from chebgrav.orbits.forces.perturbations import EMPIRICAL_TERMS, Drag, Empirical, Radiation, ThirdBody
+from chebgrav.errors import ChebgravError
+from chebgrav.field import Field, traits
+from chebgrav.orbits.bodies import Body, as_body, body_with_gm
+from chebgrav.orbits.dynamics.problem import FieldPartials, Problem
+from chebgrav.orbits.dynamics.run import Run
+from chebgrav.orbits.dynamics.time_series import tabulate
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.empirical import Empirical
+from chebgrav.orbits.forces.force import Environment, Force, check_gravity_field
+from chebgrav.orbits.forces.radiation import Radiation
+from chebgrav.orbits.forces.registry import FORCES
+from chebgrav.orbits.forces.relativity import Relativity
+from chebgrav.orbits.forces.third_body import ThirdBody
+from chebgrav.orbits.forces.tides import Tides
 from chebgrav.orbits.spice import kernel_path
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
-from chebgrav.python_field import as_compiled
 from chebgrav.text import PathLike
 
-PARAMETERS = ("cd", "cr", *EMPIRICAL_TERMS)
-_OWNERS = {"cd": "drag", "cr": "radiation"} | dict.fromkeys(EMPIRICAL_TERMS, "empirical")
-
-
-def _check_field(field: Field, body: Body | None) -> None:
-    if getattr(field, "quantity", None) == "magnetic" or type(field).__name__ == "MagneticField":
-        raise ChebgravError("a magnetic field does not move an orbit; give a gravity field")
-    gm = as_compiled(field).gm
-    if not getattr(field, "central", True):
-        raise ChebgravError("an orbit needs the whole field; this one was made with central=False")
-    if body and body.gm and not math.isclose(gm, body.gm, rel_tol=0.05):
-        likely = body_with_gm(gm)
-        raise ChebgravError(
-            f"the field's GM, {gm:.6g} m³/s², is not that of {body}, {body.gm:.6g}; "
-            + (f"it belongs to {likely}" if likely else "for another body use Body.spinning(rate)")
-        )
+_OWNERS = {name: kind for kind in FORCES for name in kind.parameters}
+PARAMETERS = tuple(_OWNERS)
 
 
 def _body_at_rest(field: Field) -> Body:
     """The stand-in for a missing body, which only a field symmetric about z can do with."""
-    model = getattr(field, "model", None)
+    model = traits(field).model
     if model is None or model.c[:, 1:].any() or model.s.any():
         raise ChebgravError(
             "the field varies with longitude, so it needs the body's rotation: give body=EARTH, MOON, ... "
@@ -46,107 +41,210 @@ def _body_at_rest(field: Field) -> Body:
     return Body.spinning(0.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Forces:
-    """A central `field` that turns with `body`, and any other forces, each off unless given.
+def _listed(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
-    `tides` is True, or the field's tide system ("tide_free", "zero_tide" or "mean_tide") where its model
-    names none. `ephemeris` is the path of an SPK file to use in place of ERFA's Sun, Moon and planets.
+
+def _refuse_twice(what: str, names: Sequence[str]) -> None:
+    if len(set(names)) < len(names):
+        raise ChebgravError(f"the {what} {max(names, key=names.count)!r} appears twice among the forces")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Forces:
+    """A central field and any other forces, each off unless given.
+
+    field: the central body's gravity, such as Harmonics, a Table or Mascons.
+    body: the central body or its name, which gives the field's rotation. Only a field that is symmetric about
+        z may go without.
+    third_bodies: bodies or their names, as point masses; or ThirdBody(body, field) for a whole field.
+    drag: atmospheric drag.
+    radiation: solar radiation pressure.
+    tides: the solid Earth tide. True, or the field's tide system ("tide_free", "zero_tide" or "mean_tide") if
+        its model names none.
+    relativity: the Schwarzschild term.
+    empirical: constant and once-per-revolution accelerations.
+    ephemeris: the path of an SPK file, in place of ERFA's Sun, Moon and planets.
+    others: forces that have no keyword of their own.
     """
 
     field: Field
-    body: Body = None  # type: ignore[assignment]
-    _: KW_ONLY
-    third_bodies: Sequence[Any] = ()  # bodies or their names, kept as ThirdBody
-    drag: Drag | None = None
-    radiation: Radiation | None = None
-    tides: bool | str = False
-    relativity: bool = False
-    empirical: Empirical | None = None
-    ephemeris: PathLike | None = None
+    body: Body
+    third_bodies: tuple[ThirdBody, ...]
+    drag: Drag | None
+    radiation: Radiation | None
+    tides: bool | str
+    relativity: bool
+    empirical: Empirical | None
+    ephemeris: PathLike | None
+    others: tuple[Force, ...]
 
-    def __post_init__(self) -> None:
-        body = None if self.body is None else as_body(self.body)
-        _check_field(self.field, body)
-        vars(self)["body"] = body or _body_at_rest(self.field)
-        for name, kind in (("drag", Drag), ("radiation", Radiation), ("empirical", Empirical)):
-            if not isinstance(value := getattr(self, name), kind | None):
-                raise ChebgravError(f"{name} must be {kind.__name__}(...) or None; got {checks.shown(value)}")
-        if self.relativity not in (True, False):
-            raise ChebgravError(f"relativity must be True or False; got {checks.shown(self.relativity)}")
-        vars(self).update(
-            third_bodies=self._checked_third_bodies(),
-            tides=self._tide_system(),
-            ephemeris=None if self.ephemeris is None else kernel_path(self.ephemeris, "SPK"),
+    def __init__(
+        self,
+        field: Field,
+        body: Body | str | None = None,
+        *,
+        third_bodies: Iterable[Body | str | ThirdBody] | Body | ThirdBody = (),
+        drag: Drag | None = None,
+        radiation: Radiation | None = None,
+        tides: bool | str = False,
+        relativity: bool = False,
+        empirical: Empirical | None = None,
+        ephemeris: PathLike | None = None,
+        others: Iterable[Force] = (),
+    ) -> None:
+        body = None if body is None else as_body(body)
+        check_gravity_field(field, body)
+        body = body or _body_at_rest(field)
+        for value, kind in ((drag, Drag), (radiation, Radiation), (empirical, Empirical)):
+            if not isinstance(value, kind | None):
+                raise ChebgravError(
+                    f"{kind.name} must be {kind.__name__}(...) or None; got {checks.shown(value)}"
+                )
+        if relativity not in (True, False):
+            raise ChebgravError(f"relativity must be True or False; got {checks.shown(relativity)}")
+        for other in (others := _listed(others)):
+            if not isinstance(other, Force) or isinstance(other, ThirdBody):
+                raise ChebgravError(
+                    f"others must hold forces that have no keyword; got {checks.shown(other)}"
+                )
+        thirds = tuple(
+            each if isinstance(each, ThirdBody) else ThirdBody(each) for each in _listed(third_bodies)
         )
-        if self.body.naif is None and (self.third_bodies or self.radiation):
-            raise ChebgravError(
-                "third bodies and radiation pressure need to know where the central body is: "
-                "give the Sun, the Moon or a planet as the body"
-            )
-        if self.drag and isinstance(self.drag.atmosphere, HarrisPriester) and self.body.naif != EARTH.naif:
-            raise ChebgravError(
-                f"Harris-Priester is the Earth's atmosphere; give {self.body} an exponential one"
-            )
+        ephemeris = None if ephemeris is None else kernel_path(ephemeris, "SPK")
+        environment = Environment(field, body, tuple(third.body for third in thirds), ephemeris)
+        given = tides not in (False, None)
+        tide = Tides(None if tides is True else str(tides)).checked(environment) if given else None
+        listed = (*thirds, drag, radiation, tide, Relativity() if relativity else None, empirical, *others)
+        acting = tuple(force.checked(environment) for force in listed if force is not None)
+        _refuse_twice("name", ["gravity", *(force.name for force in acting)])
+        vars(self).update(
+            field=field,
+            body=body,
+            third_bodies=thirds,
+            drag=drag,
+            radiation=radiation,
+            tides=(tide.system or True) if tide else False,
+            relativity=relativity,
+            empirical=empirical,
+            ephemeris=ephemeris,
+            others=others,
+            _environment=environment,
+            _acting=acting,
+        )
+        _refuse_twice("parameter", [name for force in acting for name in force.parameters])
 
-    def _checked_third_bodies(self) -> tuple[ThirdBody, ...]:
-        given = self.third_bodies
-        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        bodies = tuple(each if isinstance(each, ThirdBody) else ThirdBody(each) for each in listed)
-        seen = [self.body.naif]
-        for third in bodies:
-            if third.body.naif in seen:
-                raise ChebgravError(f"{third.body} appears twice among the central and third bodies")
-            seen.append(third.body.naif)
-            if third.field is not None:
-                _check_field(third.field, third.body)
-        return bodies
+    @classmethod
+    def standard(
+        cls,
+        field: Field,
+        body: Body | str | None = None,
+        *,
+        area_to_mass: float = 0.01,
+        ephemeris: PathLike | None = None,
+    ) -> "Forces":
+        """A field with every force that is modelled around its body, as `chebgrav fit` takes them.
 
-    def _tide_system(self) -> bool | str:
-        if self.tides in (False, None):
-            return False
-        if self.body.naif != EARTH.naif:
-            raise ChebgravError(f"solid tides are modelled for the Earth only, not for {self.body}")
-        stated = getattr(getattr(self.field, "model", None), "tide_system", "unknown")
-        if self.tides is not True:
-            given = checks.choice(
-                "tides, if not True or False,", self.tides, ("tide_free", "zero_tide", "mean_tide")
+        field: the central body's gravity.
+        body: the central body or its name. By default, the one that has the field's GM.
+        area_to_mass: for drag and radiation pressure, in m²/kg.
+        ephemeris: the path of an SPK file, in place of ERFA's Sun, Moon and planets.
+        """
+        if body is None:
+            check_gravity_field(field, None)
+            body = body_with_gm(field.gm)
+        bare, area = cls(field, body, ephemeris=ephemeris), checks.positive("area_to_mass", area_to_mass)
+        return bare.including(force for kind in FORCES for force in kind.standard(bare.body, area))
+
+    def including(self, forces: Iterable[Force]) -> "Forces":
+        """These forces and some more, each in the place of any that has its name.
+
+        forces: such as [Drag(0.01), ThirdBody(MOON)].
+        """
+        thirds: dict[str, Any] = {third.name: third for third in self.third_bodies}
+        others, changes = {other.name: other for other in self.others}, dict[str, Any]()
+        for force in _listed(forces):
+            match force:
+                case ThirdBody():
+                    thirds[force.name] = force
+                case Drag() | Radiation() | Empirical():
+                    changes[force.name] = force
+                case Tides():
+                    changes[force.name] = force.system or True
+                case Relativity():
+                    changes[force.name] = True
+                case Force():
+                    others[force.name] = force
+                case _:
+                    raise ChebgravError(f"expected a force, such as Drag(0.01); got {checks.shown(force)}")
+        return replace(self, third_bodies=tuple(thirds.values()), others=tuple(others.values()), **changes)
+
+    @property
+    def environment(self) -> Environment:
+        """The bodies among which these forces act."""
+        return vars(self)["_environment"]
+
+    @property
+    def acting(self) -> tuple[Force, ...]:
+        """The forces beside the central field, in the order in which they are summed."""
+        return vars(self)["_acting"]
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names that `parameter` knows. Those of drag and radiation need that force to be on."""
+        return tuple(
+            dict.fromkeys([*PARAMETERS, *(name for each in self.others for name in each.parameters)])
+        )
+
+    def _owner(self, name: str) -> Any:
+        """The force that has a parameter, or one of its kind that does nothing."""
+        checks.choice("a force parameter", name, self.parameter_names)
+        owner = (
+            next((force for force in self.acting if name in force.parameters), None)
+            or _OWNERS[name].neutral()
+        )
+        if owner is None:
+            raise ChebgravError(
+                f"the parameter {name!r} belongs to {_OWNERS[name].name}, which these forces do not include"
             )
-            if stated not in ("unknown", given):
-                raise ChebgravError(f"the field's model is {stated}, not {given}; give tides=True")
-            return given
-        if stated == "unknown":
-            warn(
-                "the field does not state its tide system and is taken as tide-free; if it is not, the "
-                "permanent tide counts twice. Load the model with its tide system, tide_free or zero_tide"
-            )
-            return "tide_free"
-        return True
+        return owner
 
     def parameter(self, name: str) -> float:
-        """The value of one of PARAMETERS."""
+        """The value of a force parameter.
+
+        name: one of `parameter_names`, such as "cd".
+        """
         return float(getattr(self._owner(name), name))
 
     def with_parameters(self, values: Mapping[str, float]) -> "Forces":
-        """These forces with new values of some PARAMETERS."""
+        """These forces with other values of some parameters.
+
+        values: the new values by name, such as {"cd": 2.5}.
+        """
         changed: dict[str, Any] = {}
         for name, value in values.items():
             owner = self._owner(name)
-            changed[_OWNERS[name]] = replace(changed.get(_OWNERS[name], owner), **{name: value})
-        return replace(self, **changed)
-
-    def _owner(self, name: str) -> Any:
-        force = _OWNERS[checks.choice("a force parameter", name, PARAMETERS)]
-        if force == "empirical":
-            return self.empirical or Empirical()
-        if getattr(self, force) is None:
-            raise ChebgravError(
-                f"the parameter {name!r} belongs to {force}, which these forces do not include"
-            )
-        return getattr(self, force)
+            changed[owner.name] = replace(changed.get(owner.name, owner), **{name: value})
+        return self.including(changed.values())
 
     def accelerations(self, state: State) -> dict[str, Floats]:
-        """Each force's inertial acceleration on `state`, in m/s², by name. They sum to the total."""
-        from chebgrav.orbits.dynamics.problem import accelerations_at
+        """Each force's inertial acceleration in m/s², by name. They sum to the total.
 
-        return accelerations_at(self, state)
+        state: where and when.
+        """
+        if not isinstance(state, State):
+            raise ChebgravError(f"accelerations are found for a State; got {type(state).__name__}")
+        problem = problem_for(self, state)
+        return Run(problem, tabulate(problem, 0.0)).accelerations(np.zeros(()), state.vector)
+
+
+def problem_for(
+    forces: Forces,
+    start: State,
+    parameters: tuple[str, ...] = (),
+    stm: bool = False,
+    field_partials: FieldPartials | None = None,
+) -> Problem:
+    """The initial value problem, with a force that does nothing for any of `parameters` that lacks one."""
+    owners = {owner.name: owner for owner in (*forces.acting, *map(forces._owner, parameters))}
+    return Problem(start, forces.environment, tuple(owners.values()), parameters, stm, field_partials)

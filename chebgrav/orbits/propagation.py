@@ -1,31 +1,23 @@
-"""`propagate`: checks what it is given, and drives the compiled loops interval by interval."""
+"""`propagate`: checks what it is given, and integrates each orbit."""
 
 import math
 import threading
-import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from functools import cache
 from typing import Any, overload
-
-import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import MAX_THREADS
-from chebgrav.orbits.dynamics import workspace
-from chebgrav.orbits.dynamics.problem import Dynamics, FieldPartials, Problem, surface_radius
+from chebgrav.orbits.dynamics.problem import FieldPartials
 from chebgrav.orbits.dynamics.time_series import TimeSeries, tabulate
-from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.integrators.dense_output import DenseOutput, Interval, Stepper, find_impact
-from chebgrav.orbits.integrators.dop853 import Dop853
-from chebgrav.orbits.integrators.gauss_jackson import REACH, GaussJackson
+from chebgrav.orbits.force_model import Forces, problem_for
+from chebgrav.orbits.integration import StepTooLong, integrate
+from chebgrav.orbits.integrators.gauss_jackson import REACH
 from chebgrav.orbits.integrators.selection import (
-    Conic,
     Integrator,
     as_integrator,
     choose_integrator,
-    natural_step,
 )
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import DAY, Epoch
@@ -35,108 +27,15 @@ from chebgrav.progress import progress_bar
 LONGEST_RUN = 200 * 365.25 * DAY
 MOST_STEPS = 10**9
 
-_INTERVAL_SECONDS = 0.1  # of computing, after which Ctrl-C and the progress bar get their turn
-_INTERVAL_EVALUATIONS = 32, 16384
-_INTERVAL_COLUMNS = 2**17  # evaluations times columns, which bounds an interval's memory
-_HARDEST_BRAKING = 1e-5  # drag over gravity at which a fixed step no longer follows the decay
-_STEP_SLACK = 1.2  # how far the natural step may fall below the one in use
-
-
-class _Unsteady(Exception):
-    """The orbit has changed so much that the step chosen for it no longer serves."""
-
 
 def _check_start(start: State, forces: Forces) -> None:
-    distance, radius = math.hypot(*start.position), surface_radius(forces)
+    distance, radius = math.hypot(*start.position), forces.environment.radius
     if distance == 0 or distance < radius * (1 - forces.body.flattening):
         hint = ". Is it in km? Python calls take metres" if distance < radius / 100 < 10 * distance else ""
         raise ChebgravError(
             f"the start is {distance:.7g} m from the centre, inside {forces.body} "
             f"(radius {radius:.7g} m){hint}"
         )
-
-
-def _stepper(integrator: Integrator, duration: float) -> Stepper:
-    if integrator.step:
-        return GaussJackson(duration, math.copysign(integrator.step, duration))
-    steps = integrator.steps
-    if steps is not None and duration and not 0 < duration / steps[-1] <= 1:
-        raise ChebgravError(f"the steps to replay run from 0 to {steps[-1]:g} s, not to {duration:g} s")
-    return Dop853(duration, integrator.tolerance or 0.0, steps)
-
-
-def _outgrown(dynamics: Dynamics, problem: Problem, step: float) -> bool:
-    """Whether the orbit has sunk, or drag has grown, beyond what a fixed step was chosen for."""
-    nearest, gm = float(dynamics.setting["nearest"]), problem.forces.field.gm
-    if dynamics.setting["braking"] > _HARDEST_BRAKING * gm / nearest**2:
-        return True
-    conic = Conic.through(problem.start, gm)
-    if nearest > 0.99 * conic.periapsis:
-        return False
-    sunk = Conic(nearest, conic.eccentricity)
-    allowed = natural_step(problem.forces, conic) / natural_step(problem.forces, sunk)
-    return allowed > _STEP_SLACK and abs(step) > _STEP_SLACK * natural_step(problem.forces, sunk)
-
-
-def _integrate(
-    problem: Problem,
-    duration: float,
-    integrator: Integrator,
-    may_switch: bool,
-    memory: float,
-    report: Callable[[float], None],
-) -> Trajectory:
-    """Integrate one orbit. `report` is told the length of each interval, and may raise to end the run."""
-    stepper = _stepper(integrator, duration)
-    dynamics, y0 = Dynamics(problem, stepper.step), problem.initial()
-    intervals: list[Interval] = []
-    setting, impact, reached, strained = dynamics.setting, None, 0.0, False
-    if body := dynamics.body_around(0.0, y0):
-        raise ChebgravError(f"the start lies inside {body}")
-    checkpoint = stepper.begin(dynamics, y0)
-    fewest, most = _INTERVAL_EVALUATIONS
-    evaluations, most = fewest, max(fewest, min(most, _INTERVAL_COLUMNS // problem.columns))
-    while abs(reached) < abs(duration) and not impact:
-        began = time.perf_counter()
-        records, following, early, end = stepper.advance(dynamics, checkpoint, evaluations)
-        pace = (time.perf_counter() - began) / evaluations
-        end = math.copysign(min(abs(end), abs(duration)), duration)
-        if not np.isfinite(records[-1]).all():
-            raise ChebgravError(f"the forces are not finite somewhere within {end:g} s of the start")
-        if setting["impact"] != workspace.NOWHERE:
-            early = early if early * duration > 0 else 0.0
-            impact = find_impact(dynamics, stepper, checkpoint, records, early, end)
-            end = impact[0] if impact else end
-        if stepper.step and not strained and (strained := _outgrown(dynamics, problem, stepper.step)):
-            if may_switch:
-                report(-abs(reached))
-                raise _Unsteady
-            warn(
-                f"the orbit sinks too far for the fixed step of {integrator.step:g} s; dop853 would follow it"
-            )
-        # The first is always kept: the starter may have ended it, and that would not happen again.
-        memory -= records.nbytes
-        intervals.append(
-            Interval(checkpoint, evaluations, end, records if memory >= 0 or not intervals else None)
-        )
-        report(abs(end - reached))
-        checkpoint, reached = following, end
-        evaluations = int(max(fewest, min(most, _INTERVAL_SECONDS / (pace + 1e-12))))
-    dynamics.settle()
-    last = y0.copy()
-    if reached:
-        stepper.sample(intervals[-1].start, records, np.array([reached]), last.reshape(1, 2, -1))
-    return Trajectory(
-        problem.start,
-        problem.forces,
-        reached,
-        impact[1].name if impact else None,
-        integrator,
-        tuple(problem.parameters),
-        int(setting["evaluations"]),
-        (float(setting["nearest"]), float(setting["farthest"])),
-        DenseOutput(problem, stepper, intervals, (y0, last)),
-    )
 
 
 def _checked_parameters(parameters: Iterable[str], forces: Forces) -> tuple[str, ...]:
@@ -183,12 +82,36 @@ def _on_threads(
 
 
 @overload
-def propagate(start: State, duration: float, forces: Forces, stm: bool = ..., **more: Any) -> Trajectory: ...
+def propagate(
+    start: State,
+    duration: float,
+    forces: Forces,
+    stm: bool = ...,
+    *,
+    parameters: Iterable[str] = ...,
+    integrator: Integrator | str = ...,
+    field_partials: FieldPartials | None = ...,
+    impact: str = ...,
+    memory: float = ...,
+    threads: int = ...,
+    progress: bool | None = ...,
+) -> Trajectory: ...
 @overload
 def propagate(
-    start: Sequence[State], duration: float, forces: Forces, stm: bool = ..., **more: Any
+    start: Sequence[State],
+    duration: float,
+    forces: Forces,
+    stm: bool = ...,
+    *,
+    parameters: Iterable[str] = ...,
+    integrator: Integrator | str = ...,
+    field_partials: FieldPartials | None = ...,
+    impact: str = ...,
+    memory: float = ...,
+    threads: int = ...,
+    progress: bool | None = ...,
 ) -> list[Trajectory]: ...
-def propagate(  # type: ignore[misc]
+def propagate(
     start: State | Sequence[State],
     duration: float,
     forces: Forces,
@@ -202,8 +125,11 @@ def propagate(  # type: ignore[misc]
     threads: int = 1,
     progress: bool | None = None,
 ) -> Trajectory | list[Trajectory]:
-    """Propagate `start` for `duration` seconds, backward if negative. A list of states gives a list of orbits.
+    """Propagate a state to a Trajectory, or a list of states to a list of them.
 
+    start: the state at the beginning, or several.
+    duration: in seconds; a negative one runs backward.
+    forces: the central field and whatever else acts.
     stm: also integrate the state transition matrix.
     parameters: names of force parameters, such as "cd", whose sensitivities are wanted; implies `stm`.
     integrator: "auto", "gauss-jackson", "dop853", or an Integrator that sets the step or tolerance.
@@ -221,10 +147,7 @@ def propagate(  # type: ignore[misc]
     stm = bool(stm or names or field_partials)
     checks.choice("impact", impact, ("warn", "raise"))
     stop = threading.Event()
-
-    @cache
-    def time_series(epoch: Epoch, step: float | None) -> TimeSeries:
-        return tabulate(forces, epoch, duration, (REACH + 1) * (step or 0.0))
+    tabulated: dict[tuple[Epoch, float | None], TimeSeries] = {}  # orbits of one epoch and step share it
 
     def report(seconds: float) -> None:
         if stop.is_set():
@@ -236,12 +159,13 @@ def propagate(  # type: ignore[misc]
         chosen = choose_integrator(state, forces, wanted)
         if chosen.step and abs(duration) / chosen.step > MOST_STEPS:
             raise ChebgravError(f"steps of {chosen.step:g} s would be over the limit of {MOST_STEPS:,} steps")
-        problem = Problem(state, forces, time_series(state.epoch, chosen.step), stm, names, field_partials)
+        problem, key = problem_for(forces, state, names, stm, field_partials), (state.epoch, chosen.step)
+        if key not in tabulated:
+            tabulated[key] = tabulate(problem, duration, (REACH + 1) * (chosen.step or 0.0))
+        may_switch, share = wanted.method == "auto", memory / len(starts)
         try:
-            return _integrate(
-                problem, duration, chosen, wanted.method == "auto", memory / len(starts), report
-            )
-        except _Unsteady:
+            return integrate(problem, forces, tabulated[key], duration, chosen, may_switch, share, report)
+        except StepTooLong:
             return run(index, Integrator("dop853"))
 
     with progress_bar("Propagating", abs(duration) * len(starts), progress) as advance:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav.errors import ChebgravError
-from chebgrav.orbits.dynamics.problem import Dynamics, Problem
-from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.dynamics.run import Run
+from chebgrav.orbits.force_model import Forces, problem_for
 from chebgrav.orbits.integrators.dense_output import DenseOutput
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
@@ -95,8 +95,9 @@ class Trajectory:
     def accelerations(self, seconds: ArrayLike) -> dict[str, Floats]:
         """Each force's inertial acceleration along the orbit, by name, with shape (..., 3)."""
         times = self._seconds(seconds)
-        problem = Problem(self.start, self.forces, self._output.problem.time_series)
-        return Dynamics(problem).accelerations(times, self.vectors(times))
+        return Run(problem_for(self.forces, self.start), self._output.series).accelerations(
+            times, self.vectors(times)
+        )
 
     def replay(self) -> Integrator:
         """An integrator that takes these very steps again, so that nearby orbits differ smoothly."""

@@ -8,6 +8,7 @@ from chebgrav.jit import inner
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
 
+ZERO = (0.0, 0.0, 0.0)
 FUSED = {"contract"}  # fused multiply-add, with none of fastmath's other liberties
 inline = inner(fastmath=FUSED)
 
@@ -20,6 +21,11 @@ def load(memory: Any, at: int) -> Vector:
 @inline
 def store(memory: Any, at: int, a: Vector) -> None:
     memory[at], memory[at + 1], memory[at + 2] = a
+
+
+@inline
+def add(memory: Any, at: int, a: Vector) -> None:
+    store(memory, at, plus(load(memory, at), 1.0, a))
 
 
 @inline

@@ -18,7 +18,9 @@ from chebgrav.fitting.parameters import EMPIRICAL
 from chebgrav.fitting.result import FitResult
 from chebgrav.orbits.bodies import BODIES, EARTH, MOON, SUN
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.forces.perturbations import Drag, Radiation
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.radiation import Radiation
+from chebgrav.orbits.forces.third_body import ThirdBody
 from chebgrav.orbits.integrators.selection import Conic, Integrator
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
@@ -75,7 +77,7 @@ def _forces(settings: Settings, epoch: Epoch) -> Forces:
     area = checks.positive("--area-to-mass", settings.get("area_to_mass", _AREA_TO_MASS))
     return replace(
         forces,
-        third_bodies=[name for name in names if name in BODIES],
+        third_bodies=tuple(ThirdBody(name) for name in names if name in BODIES),
         tides="tides" in names,
         relativity="relativity" in names,
         radiation=Radiation(area) if "radiation" in names else None,

@@ -16,7 +16,10 @@ from chebgrav.models.load import load_model
 from chebgrav.orbits.bodies import EARTH, Body, body_named, body_with_gm
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.forces.atmosphere import Exponential, HarrisPriester
-from chebgrav.orbits.forces.perturbations import EMPIRICAL_TERMS, Drag, Empirical, Radiation, ThirdBody
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.empirical import Empirical
+from chebgrav.orbits.forces.radiation import Radiation
+from chebgrav.orbits.forces.third_body import ThirdBody
 from chebgrav.orbits.frames import to_gcrf
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.output import row_count, write_csv, write_oem
@@ -156,7 +159,7 @@ def forces_from(settings: Settings, epoch: Epoch) -> Forces:
         field: Any = Table.open(settings["table"])
     else:
         field = _harmonics(settings, epoch)
-    check_keys("empirical", settings.get("empirical", {}), EMPIRICAL_TERMS)
+    check_keys("empirical", settings.get("empirical", {}), Empirical.parameters)
     cr = settings.get("cr", Radiation.cr)
     return Forces(
         field,

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.orbits.forces.perturbations import Drag, Empirical, Radiation
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.empirical import Empirical
+from chebgrav.orbits.forces.radiation import Radiation
 
 DATA = Path(__file__).resolve().parents[2] / "data"
 START = ("--epoch", "2024-01-01", "--elements", 7000, 0.001, 51.6, 10, 20, 30)

@@ -10,7 +10,9 @@ from scipy import stats
 import chebgrav as cg
 from chebgrav import ChebgravError, ChebgravWarning
 from chebgrav.fitting.result import ConvergenceWarning
-from chebgrav.orbits.forces.perturbations import Drag, Empirical, Radiation
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.empirical import Empirical
+from chebgrav.orbits.forces.radiation import Radiation
 
 HOURS_3 = np.arange(0, 10801, 120.0)
 

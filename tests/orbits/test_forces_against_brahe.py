@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.orbits.dynamics.equations import SOLAR_FORCE
 from chebgrav.orbits.forces.atmosphere import HarrisPriester
-from chebgrav.orbits.forces.perturbations import Drag, Radiation
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.radiation import SOLAR_FORCE, Radiation
 
 brahe = pytest.importorskip("brahe")
 

@@ -8,7 +8,10 @@ import chebgrav as cg
 from chebgrav.orbits.bodies import MARS, SUN
 from chebgrav.orbits.ephemeris import Ephemeris
 from chebgrav.orbits.forces.atmosphere import Exponential
-from chebgrav.orbits.forces.perturbations import Drag, Empirical, Radiation, ThirdBody
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.empirical import Empirical
+from chebgrav.orbits.forces.radiation import Radiation
+from chebgrav.orbits.forces.third_body import ThirdBody
 
 DAY = 86400.0
 

@@ -4,7 +4,8 @@ import pytest
 from scipy.optimize import newton
 
 import chebgrav as cg
-from chebgrav.orbits.forces.perturbations import Drag, Radiation
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.radiation import Radiation
 from chebgrav.orbits.integrators.selection import Integrator
 
 GM, RADIUS, DAY, EPOCH = 4e14, 6.4e6, 86400.0, "2024-01-01"

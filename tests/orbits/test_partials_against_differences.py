@@ -7,7 +7,8 @@ import pytest
 import chebgrav as cg
 from chebgrav import compiled
 from chebgrav.orbits.force_model import PARAMETERS
-from chebgrav.orbits.forces.perturbations import Drag, Radiation
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.radiation import Radiation
 
 
 def differences(propagated, size):

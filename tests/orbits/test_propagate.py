@@ -9,7 +9,8 @@ from scipy.integrate import solve_ivp
 
 import chebgrav as cg
 from chebgrav import compiled
-from chebgrav.orbits.forces.perturbations import Drag, Radiation
+from chebgrav.orbits.forces.drag import Drag
+from chebgrav.orbits.forces.radiation import Radiation
 from chebgrav.orbits.integrators.selection import Integrator
 
 DAY = 86400.0

@@ -1,18 +1,17 @@
 """Whatever depends on time alone, fitted ahead by polynomials so that the compiled loop calls no library."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from chebgrav.orbits.bodies import SUN, Body
+from chebgrav.orbits.dynamics.problem import Problem
 from chebgrav.orbits.dynamics.workspace import TERMS
 from chebgrav.orbits.ephemeris import Ephemeris
-from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.forces.atmosphere import HarrisPriester
-from chebgrav.orbits.forces.tides import tidal_matrix
-from chebgrav.orbits.rotation.attitude import Attitude
-from chebgrav.orbits.time import DAY, Epoch, Floats
+from chebgrav.orbits.forces.series import Orientation, Position, Series, Times
+from chebgrav.orbits.time import DAY, Floats
 
 _LONGEST_SEGMENT = 1.25 * DAY  # eight terms then follow the Moon to a centimetre
 _BATCH = 256  # segments fitted at once, between which Ctrl-C is heard
@@ -26,54 +25,35 @@ class TimeSeries:
 
     begin: float  # s
     segment: float  # s
-    coefficients: Floats  # [segment, power, channel]
-    channels: dict[str, int]  # the first channel of "attitude", "light", "tides" and each third body by name
+    coefficients: Floats  # [segment, power, channel]; the central body's orientation comes first
+    channels: dict[Series, int]  # the first channel of each other series
 
 
-def _attitude_channels(body: Body, attitude: Attitude, seconds: Floats) -> Floats:
-    """The twelve channels of an attitude, with the spin made continuous and small within each segment."""
-    expected = attitude.spin[:, :1] % math.tau + body.orientation.rate * (seconds - seconds[:, :1])
-    spin = expected + ((attitude.spin - expected + math.pi) % math.tau - math.pi)
-    return np.concatenate(
-        [attitude.equator.reshape(*seconds.shape, 9), spin[..., None], attitude.polar_motion], -1
-    )
+def _series_in(values: Iterable[Any]) -> Iterator[Series]:
+    for value in values:
+        if isinstance(value, tuple):
+            yield from _series_in(value)
+        elif isinstance(value, Series):
+            yield value
 
 
-def _sample(forces: Forces, epoch: Epoch, seconds: Floats) -> dict[str, Floats]:
-    """Each group of channels at `seconds`, as [segment, node, channel]."""
-    centre = forces.body
-    attitude = centre.orientation.attitude(epoch, seconds)
-    groups = {"attitude": _attitude_channels(centre, attitude, seconds)}
-    ephemeris = Ephemeris(centre, epoch, seconds, forces.ephemeris)
-    if forces.radiation or (forces.drag and isinstance(forces.drag.atmosphere, HarrisPriester)):
-        groups["light"] = ephemeris.position(SUN)
-    if forces.tides:
-        system = forces.field.model.tide_system if forces.tides is True else forces.tides  # type: ignore[attr-defined]
-        assert centre.radius
-        matrix = tidal_matrix(
-            epoch, seconds, attitude.equator, ephemeris, forces.field.gm, centre.radius, system
-        )
-        groups["tides"] = matrix.reshape(*seconds.shape, 9)
-    for third in forces.third_bodies:
-        body, parts = third.body, [ephemeris.position(third.body)]
-        if third.field is not None:
-            parts.append(_attitude_channels(body, body.orientation.attitude(epoch, seconds), seconds))
-        groups[body.name] = np.concatenate(parts, -1)
-    return groups
-
-
-def tabulate(forces: Forces, epoch: Epoch, duration: float, margin: float = 0.0) -> TimeSeries:
-    """The time_series from `epoch` to `duration` seconds after it, and `margin` seconds beyond both."""
-    margin = max(margin, 1.0)
+def tabulate(problem: Problem, duration: float, margin: float = 0.0) -> TimeSeries:
+    """The problem's series over `duration` seconds from its start, and `margin` seconds beyond both ends."""
+    environment, epoch, margin = problem.environment, problem.start.epoch, max(margin, 1.0)
+    body = environment.body
+    wanted = list(dict.fromkeys([*map(Position, environment.third_bodies), *_series_in(problem.inputs)]))
     begin, span = min(duration, 0.0) - margin, abs(duration) + 2 * margin
     count = math.ceil(span / _LONGEST_SEGMENT)
     batches = []
     for first in range(0, count, _BATCH):
         places = np.arange(first, min(first + _BATCH, count))[:, None] + (_NODES + 1) / 2
-        groups = _sample(forces, epoch, begin + span / count * places)
-        values = np.concatenate(list(groups.values()), -1)
+        seconds = begin + span / count * places
+        attitude = body.orientation.attitude(epoch, seconds)
+        times = Times(epoch, seconds, attitude, Ephemeris(body, epoch, seconds, environment.ephemeris))
+        groups = [Orientation(body).channels(attitude, seconds), *(series.sample(times) for series in wanted)]
+        values = np.concatenate(groups, -1)
         # Fitting the change, not the value, keeps rounding out of the channels that are constant.
         batches.append(_FIT @ (values - values[:, :1]))
         batches[-1][:, 0] += values[:, 0]
-    starts = np.cumsum([0, *(group.shape[-1] for group in groups.values())]).tolist()
-    return TimeSeries(begin, span / count, np.concatenate(batches), dict(zip(groups, starts, strict=False)))
+    starts = np.cumsum([group.shape[-1] for group in groups]).tolist()
+    return TimeSeries(begin, span / count, np.concatenate(batches), dict(zip(wanted, starts, strict=False)))

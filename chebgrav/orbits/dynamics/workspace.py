@@ -5,13 +5,14 @@ is the orbit; the others are its derivatives by the initial state, the force par
 parameters.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
-import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+from chebgrav.orbits.dynamics.records import record_at
 
 # Slots of the central field's handle that name the integration point, for a field that remembers its answers.
 POINT_KEY = 3  # the same for the same point of every run over the same steps, or NO_KEY
@@ -19,114 +20,90 @@ POINT_TIME = 4  # the bits of the float64 time
 NO_KEY = -1
 SURFACE_ONLY = -2  # in place of a key: find `impact` and nothing else
 
-# The time_series's polynomials, and the channels of one attitude in it.
-TERMS = 8
-SPIN, POLAR_MOTION, ATTITUDE_CHANNELS = 9, 10, 12
+TERMS = 8  # in each polynomial of the time series
 
-# Rows of `parts`, three numbers each. The first eleven are the derivatives by forces.PARAMETERS.
-BY_CD, BY_CR, BY_EMPIRICAL = 0, 1, 2
-GRAVITY, DRAG, RADIATION, TIDES, RELATIVITY, EMPIRICAL, SHADOW_SKEW, THIRD_BODIES = range(11, 19)
+# Where `vectors` holds the latest point's rotation matrix, the sums of the forces that have an edge and of
+# their skews, the central field's acceleration, and then that of each other force.
+ROTATION, EDGED, SKEW, GRAVITY, FORCES = 0, 9, 12, 15, 18
 
-NOWHERE = -1  # `impact` and `culprit` are this, 0 for the central body, or a third body's place from 1
-
-SETTING = np.dtype(
-    [
-        ("function", "i8"),  # address of the compiled acceleration
-        ("columns", "i8"),
-        # The time_series: its coefficients are [segment, power, channel], and `now` receives the channels.
-        ("time_series", "i8"),
-        ("segments", "i8"),
-        ("channels", "i8"),
-        ("begin", "f8"),
-        ("segments_per_second", "f8"),
-        ("now", "i8"),
-        ("sun_channel", "i8"),
-        ("tide_channel", "i8"),  # 0 without tides
-        # The central body.
-        ("handle", "i8"),
-        ("gm", "f8"),
-        ("radius", "f8"),
-        ("flattening", "f8"),
-        ("rate", "f8"),
-        ("casts_shadow", "i8"),
-        # The other forces. Addresses and counts are 0 for those that are off.
-        ("bodies", "i8"),
-        ("body_count", "i8"),
-        ("layers", "i8"),
-        ("layer_count", "i8"),
-        ("bulge_exponent", "f8"),
-        ("drag_area", "f8"),
-        ("cd", "f8"),
-        ("radiation_area", "f8"),
-        ("cr", "f8"),
-        ("relativity", "i8"),
-        ("empirical", "i8"),
-        ("equatorial", "i8"),  # the orbit has no clear node, so angles are counted from the x axis
-        ("step", "f8"),  # of a fixed-step run, or 0
-        # Sensitivities.
-        ("parameters", "i8"),
-        ("parameter_count", "i8"),
-        ("partials_handle", "i8"),
-        ("partials_count", "i8"),
-        ("partials", "i8"),
-        # What the run leaves behind.
-        ("parts", "i8"),
-        ("evaluations", "i8"),
-        ("nearest", "f8"),
-        ("farthest", "f8"),
-        ("lit", "f8"),  # the share of the Sun in sight at the latest point
-        ("push", "f8"),  # the radiation pressure there in full light, m/s²
-        ("braking", "f8"),  # the greatest drag, m/s²
-        ("impact", "i8"),  # a body that some point lay inside
-        ("culprit", "i8"),  # the body whose field failed, and where
-        ("failed_x", "f8"),
-        ("failed_y", "f8"),
-        ("failed_z", "f8"),
-    ]
-)
-
-THIRD_BODY = np.dtype(
-    [
-        ("gm", "f8"),
-        ("radius", "f8"),
-        ("casts_shadow", "i8"),
-        ("channel", "i8"),  # of its position; its attitude follows if it has a field
-        ("handle", "i8"),  # of its field, or 0
-        ("far_handle", "i8"),  # of the field that pulls on the central body
-    ]
-)
+NO_IMPACT = -1  # `impact` is this, 0 for the central body, or a third body's place from 1
 
 
-def _record_at(dtype: np.dtype[Any]) -> Any:
-    @intrinsic
-    def record(typing: Any, address: Any, index: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            start = builder.add(args[0], builder.mul(args[1], args[1].type(dtype.itemsize)))
-            return builder.inttoptr(start, context.get_value_type(signature.return_type))
+class Workspace(NamedTuple):
+    """One run. Integers that are not counts are addresses."""
 
-        return numba.from_dtype(dtype)(types.int64, types.int64), emit
+    function: int  # the compiled equations of motion
+    columns: int
+    step: float  # of a fixed-step run, or 0
+    vectors: int
+    failure: int  # see forces/kernel.py
+    # The time series: its coefficients are [segment, power, channel], and `now` receives the channels.
+    coefficients: int
+    segments: int
+    channels: int
+    begin: float
+    segments_per_second: float
+    now: int
+    # The central body.
+    handle: int
+    gm: float
+    radius: float
+    flattening: float
+    # The other bodies and forces.
+    surfaces: int
+    surface_count: int
+    forces: int
+    force_count: int
+    # The derivatives of the central field by its own parameters, which take the last columns.
+    partials_handle: int
+    partials: int
+    partials_count: int
+    # What the run leaves behind.
+    evaluations: int = 0
+    nearest: float = math.inf
+    farthest: float = 0.0
+    lit: float = 1.0  # at the latest point, the share that acts of the forces that have an edge
+    edge_size: float = 0.0  # and their whole size, m/s²
+    braking_squared: float = 0.0  # the greatest square of a dissipative force
+    impact: int = NO_IMPACT  # a body that some point lay inside
 
-    return record
+
+class Surface(NamedTuple):
+    """A third body that an orbit can hit."""
+
+    position: int
+    radius: float
 
 
-setting_at = _record_at(SETTING)  # setting_at(address, 0)
-third_body_at = _record_at(THIRD_BODY)  # third_body_at(address, index)
+class ForceCall(NamedTuple):
+    """One force of a run."""
 
-ACCELERATE = types.int64(types.int64, types.float64, types.int64, types.int64, types.int64)
+    function: int
+    inputs: int
+    acceleration: int  # where to keep it
+    wanted: int  # pairs of a column and the index of the force's parameter that it belongs to
+    wanted_count: int
+
+
+workspace_at, surface_at, force_call_at = record_at(Workspace), record_at(Surface), record_at(ForceCall)
+
+SIGNATURE = types.int64(types.int64, types.float64, types.int64, types.int64, types.int64)
 
 
 @intrinsic
-def accelerate(typing: Any, setting: Any, t: Any, key: Any, y: Any, out: Any) -> Any:
-    """Fill `out` with the second derivatives of y's positions, and return a status of `chebgrav.compiled`.
+def call(typing: Any, record: Any, t: Any, word: Any, y: Any, out: Any) -> Any:
+    """Call the function that the first field of a Workspace or ForceCall points to, with these arguments.
 
-    `setting`, `y` and `out` are addresses. The call goes through a pointer so that the forces are compiled
-    once, not once in each integrator.
+    For a Workspace, `word` is the point's key, `out` is filled with the second derivatives of y's positions,
+    and the result is a status of `chebgrav.compiled`. For a ForceCall, `word` is the Workspace and the force
+    is added to `out`. `record`, `y` and `out` are addresses. Calling through a pointer lets each integrator
+    and each force be compiled once, whichever are used together.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = args[0].type
-        function = builder.load(builder.inttoptr(args[0], word.as_pointer()))
-        kind = ir.FunctionType(word, [argument.type for argument in args])
+        integer = args[0].type
+        function = builder.load(builder.inttoptr(args[0], integer.as_pointer()))
+        kind = ir.FunctionType(integer, [argument.type for argument in args])
         return builder.call(builder.inttoptr(function, kind.as_pointer()), args)
 
-    return ACCELERATE, emit
+    return SIGNATURE, emit

@@ -8,7 +8,9 @@ import numpy as np
 
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.dynamics import workspace
-from chebgrav.orbits.dynamics.problem import Dynamics, Problem
+from chebgrav.orbits.dynamics.problem import Problem
+from chebgrav.orbits.dynamics.run import Run
+from chebgrav.orbits.dynamics.time_series import TimeSeries
 from chebgrav.orbits.time import Floats
 
 _SEARCH_POINTS = 64
@@ -20,10 +22,10 @@ class Stepper(Protocol):
 
     step: float  # signed, or 0 if it varies
 
-    def begin(self, dynamics: Dynamics, y0: Floats) -> Any:
+    def begin(self, run: Run, y0: Floats) -> Any:
         """The checkpoint at the start."""
 
-    def advance(self, dynamics: Dynamics, start: Any, evaluations: int) -> tuple[Floats, Any, float, float]:
+    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Any, float, float]:
         """Go on for about so many evaluations, or until a point lies inside a body.
 
         Returns the records for `sample`, the next checkpoint, a time before the last step, and the time
@@ -49,6 +51,7 @@ class DenseOutput:
     """The dense output of a run."""
 
     problem: Problem
+    series: TimeSeries
     stepper: Stepper
     intervals: Sequence[Interval]
     ends: tuple[Floats, Floats]  # the first and last integrated vectors, which need no interval's records
@@ -58,9 +61,8 @@ class DenseOutput:
         interval = self.intervals[index]
         if interval.records is not None:
             return interval.records
-        return self.stepper.advance(
-            Dynamics(self.problem, self.stepper.step), interval.start, interval.evaluations
-        )[0]
+        run = Run(self.problem, self.series, self.stepper.step)
+        return self.stepper.advance(run, interval.start, interval.evaluations)[0]
 
     def sample(self, seconds: Floats, columns: int) -> Floats:
         """The first `columns` columns at times (n,), as [time, position or velocity, entry]."""
@@ -82,16 +84,16 @@ class DenseOutput:
 
 
 def find_impact(
-    dynamics: Dynamics, stepper: Stepper, start: Any, records: Floats, early: float, late: float
+    run: Run, stepper: Stepper, start: Any, records: Floats, early: float, late: float
 ) -> tuple[float, Body] | None:
     """The last moment outside a body between two times, and the body, if the orbit enters one."""
-    dynamics.setting["impact"] = workspace.NOWHERE
-    y, impact = np.empty((_SEARCH_POINTS + 1, 2, 3 * dynamics.setting["columns"])), None
+    run.workspace["impact"] = workspace.NO_IMPACT
+    y, impact = np.empty((_SEARCH_POINTS + 1, 2, 3 * run.workspace["columns"])), None
     for _ in range(_SEARCHES):
         seconds = np.linspace(early, late, len(y))
         stepper.sample(start, records, seconds, y)
         for i in range(1, len(y)):
-            if body := dynamics.body_around(seconds[i], y[i].ravel()):
+            if body := run.body_around(seconds[i], y[i].ravel()):
                 early, late = seconds[i - 1 : i + 1]
                 impact = float(early), body
                 break

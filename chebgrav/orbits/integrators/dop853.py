@@ -15,8 +15,8 @@ from chebgrav.compiled import OK, address_of
 from chebgrav.errors import ChebgravError
 from chebgrav.jit import kernel
 from chebgrav.orbits.dynamics import workspace
-from chebgrav.orbits.dynamics.problem import Dynamics
-from chebgrav.orbits.dynamics.workspace import accelerate, setting_at
+from chebgrav.orbits.dynamics.run import Run
+from chebgrav.orbits.dynamics.workspace import call, workspace_at
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import FUSED, inline, length, load
 
@@ -26,6 +26,7 @@ _END = 12
 _FIFTH, _THIRD, _DENSE = 16, 17, 18
 # The method's own estimate misses the kink at a shadow's edge. This share of the impulse at stake is used.
 _EDGE_ERROR = 0.003
+_BREAK = 1e-15  # of its time: steps end this far on both sides of a break, clear of rounding
 _STALLED = -1  # a status beside the fields' own
 # A step's record is its start and end times, then eight vectors: y, and the terms of the dense output.
 _TIMES, _VECTORS = 2, 8
@@ -88,23 +89,28 @@ def _advance(
     """Take steps from number `index` until `records` is full or a stage lies inside a body.
 
     `clock` holds the time, the next step and the sunlight, and slopes[0] the derivative of `y`. With a
-    tolerance of 0 the steps end at `ends`; otherwise only the last of those counts. Returns the status and
-    the number of steps taken.
+    tolerance of 0 the steps end at `ends`; otherwise steps are cut short so as not to pass any of those.
+    Returns the status and the number of steps taken.
     """
-    setting, width, size, taken = setting_at(address, 0), len(y), len(y) // 2, 0
-    t, h, lit, growth = clock[0], clock[1], clock[2], 4.0
-    while taken < len(records) and t != ends[-1] and setting.impact == workspace.NOWHERE:
-        end = t + h if abs(1.01 * h) < abs(ends[-1] - t) else ends[-1]
-        end = end if tolerance else ends[index + taken]
+    run, width, size, taken = workspace_at(address, 0), len(y), len(y) // 2, 0
+    t, h, lit, growth, stop = clock[0], clock[1], clock[2], 4.0, 0 if tolerance else index
+    while taken < len(records) and t != ends[-1] and run.impact == workspace.NO_IMPACT:
+        while abs(ends[stop]) <= abs(t):
+            stop += 1
+        end = t + h if tolerance and abs(1.01 * h) < abs(ends[stop] - t) else ends[stop]
+        planned = h  # a step that is cut short must not shorten those after it
+        crossing = end == ends[stop] and abs(end - t) < 4 * _BREAK * max(
+            abs(t), 1.0
+        )  # too short for an error
         if end == t:
             return _STALLED, taken
         h, error, dimmest, brightest = end - t, 0.0, clock[2], clock[2]
         for stage in range(1, STAGES):
-            if stage == _END and tolerance:
+            if stage == _END and tolerance and not crossing:
                 error = _error(table, y, slopes, h)
                 if dimmest < brightest and (dimmest == 0 or brightest == 1):
-                    speed = length(load(y, size)) + abs(h) * setting.push
-                    error = max(error, _EDGE_ERROR * abs(h) * (brightest - dimmest) * setting.push / speed)
+                    speed = length(load(y, size)) + abs(h) * run.edge_size
+                    error = max(error, _EDGE_ERROR * abs(h) * (brightest - dimmest) * run.edge_size / speed)
                 error /= tolerance
                 if not error <= 1:
                     break
@@ -113,17 +119,17 @@ def _advance(
             for k in range(size):
                 slopes[stage, k] = trial[size + k]
             key, out = STAGES * (index + taken) + stage, address_of(slopes) + 8 * (stage * width + size)
-            status = accelerate(address, t + table[stage, STAGES] * h, key, address_of(trial), out)
+            status = call(address, t + table[stage, STAGES] * h, key, address_of(trial), out)
             if status != OK:
                 return status, taken
-            dimmest, brightest = min(dimmest, setting.lit), max(brightest, setting.lit)
-            lit = setting.lit if stage == _END else lit
+            dimmest, brightest = min(dimmest, run.lit), max(brightest, run.lit)
+            lit = run.lit if stage == _END else lit
         factor = 0.85 * (error + 1e-30) ** -0.125
         if not error <= 1:
             h *= factor if factor > 0.2 else 0.2
             if abs(h) < 1e-14 * abs(t):
                 return _STALLED, taken
-            growth, setting.impact = 1.0, workspace.NOWHERE
+            growth, run.impact = 1.0, workspace.NO_IMPACT
             continue
         records[taken, 0], records[taken, 1] = t, end
         for k in range(width):
@@ -134,7 +140,7 @@ def _advance(
             for term in range(4):
                 records[taken, at + 4 + term] = h * _combine(table, _DENSE + term, STAGES, slopes, k)
             y[k], slopes[0, k] = y[k] + change, slopes[_END, k]
-        t, h, growth, taken = end, h * min(growth, factor), 4.0, taken + 1
+        t, h, growth, taken = end, planned if end == ends[stop] else h * min(growth, factor), 4.0, taken + 1
         clock[0], clock[1], clock[2] = t, h, lit
     return OK, taken
 
@@ -163,27 +169,26 @@ class Checkpoint(NamedTuple):
 
 
 class Dop853:
-    """The method over `duration` seconds: within `tolerance` in each step, or with steps to `ends`."""
+    """The method over `duration` seconds: to `tolerance`, stopping at `breaks`; or with steps to `ends`."""
 
     step = 0.0
 
-    def __init__(self, duration: float, tolerance: float, ends: Floats | None) -> None:
+    def __init__(self, duration: float, tolerance: float, ends: Floats | None, breaks: list[float]) -> None:
         self._tolerance = tolerance if ends is None else 0.0
-        self._ends = (
-            np.array([duration]) if ends is None else np.append(ends[abs(ends) < abs(duration)], duration)
-        )
+        if ends is None:
+            sides = {time + way * _BREAK * max(abs(time), 1.0) for time in breaks for way in (-1, 1)}
+            ends = np.array(sorted((time for time in sides if time * duration > 0), key=abs))
+        self._ends = np.append(ends[abs(ends) < abs(duration)], duration)
 
-    def begin(self, dynamics: Dynamics, y0: Floats) -> Checkpoint:
+    def begin(self, run: Run, y0: Floats) -> Checkpoint:
         size = len(y0) // 2
-        slope = np.concatenate([y0[size:], dynamics.call(0.0, 0, y0)])
+        slope = np.concatenate([y0[size:], run.call(0.0, 0, y0)])
         distance, speed, pull = (math.hypot(*vector[:3]) for vector in (y0, slope, slope[size:]))
         step = 1e-3 * distance / (speed + math.sqrt(pull * distance) + 1e-9)
-        clock = np.array([0.0, math.copysign(step, self._ends[-1]), dynamics.setting["lit"]])
+        clock = np.array([0.0, math.copysign(step, self._ends[-1]), run.workspace["lit"]])
         return Checkpoint(0, clock, y0, slope)
 
-    def advance(
-        self, dynamics: Dynamics, start: Any, evaluations: int
-    ) -> tuple[Floats, Checkpoint, float, float]:
+    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Checkpoint, float, float]:
         clock, y = start.clock.copy(), start.y.copy()
         slopes, records = (
             np.empty((STAGES, len(y))),
@@ -191,13 +196,13 @@ class Dop853:
         )
         slopes[0] = start.slope
         control = self._tolerance, self._ends, start.steps
-        status, count = _advance(dynamics.address, _tableau(), *control, clock, y, slopes, y.copy(), records)
+        status, count = _advance(run.address, _tableau(), *control, clock, y, slopes, y.copy(), records)
         if status == _STALLED:
             raise ChebgravError(
                 f"the step shrank to nothing {clock[0]:.9g} s from the start, {math.hypot(*y[:3]):.7g} m "
                 "from the centre: the forces there are singular or not finite"
             )
-        dynamics.check(status)
+        run.check(status)
         after = Checkpoint(start.steps + count, clock, y, slopes[0].copy())
         return records[:count].copy(), after, records[count - 1, 0], clock[0]
 

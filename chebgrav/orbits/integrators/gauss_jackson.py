@@ -22,8 +22,8 @@ import numpy as np
 from chebgrav.compiled import OK, address_of, floats_at
 from chebgrav.jit import kernel
 from chebgrav.orbits.dynamics import workspace
-from chebgrav.orbits.dynamics.problem import Dynamics
-from chebgrav.orbits.dynamics.workspace import accelerate, setting_at
+from chebgrav.orbits.dynamics.run import Run
+from chebgrav.orbits.dynamics.workspace import call, workspace_at
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import FUSED, load, plus, point_mass, store
 
@@ -88,15 +88,15 @@ def _start(
     The rough passes change only the central term, so that the field is not asked for points far off the
     orbit.
     """
-    setting, size = setting_at(address, 0), nodes.shape[2]
-    parts, node_bytes = floats_at(setting.parts), 8 * 3 * size
+    run, size = workspace_at(address, 0), nodes.shape[2]
+    vectors, node_bytes = floats_at(run.vectors), 8 * 3 * size
     a_address = address_of(nodes) + 8 * _ACCELERATION * size
-    status = accelerate(address, 0.0, REACH, address_of(y0), a_address + REACH * node_bytes)
+    status = call(address, 0.0, REACH, address_of(y0), a_address + REACH * node_bytes)
     start = floats_at(address_of(y0))
-    others = plus(load(parts, 3 * workspace.GRAVITY), -1.0, point_mass(setting.gm, load(start, 0)))
-    skew = load(parts, 3 * workspace.SHADOW_SKEW)
+    others = plus(load(vectors, workspace.GRAVITY), -1.0, point_mass(run.gm, load(start, 0)))
+    skew = load(vectors, workspace.SKEW)
     for j in range(_WINDOW):
-        store(floats_at(address_of(light)), 3 * j, load(parts, 3 * workspace.RADIATION))
+        store(floats_at(address_of(light)), 3 * j, load(vectors, workspace.EDGED))
         for k in range(size):
             nodes[j, _ACCELERATION, k] = nodes[REACH, _ACCELERATION, k]
 
@@ -127,20 +127,20 @@ def _start(
             if j == REACH or status != OK:
                 continue
             if sweep < _ROUGH_PASSES:
-                store(floats_at(out), 0, plus(others, 1.0, point_mass(setting.gm, load(floats_at(here), 0))))
+                store(floats_at(out), 0, plus(others, 1.0, point_mass(run.gm, load(floats_at(here), 0))))
             else:
-                status = accelerate(address, seconds[j], j, here, out)
-                store(floats_at(address_of(light)), 3 * j, load(parts, 3 * workspace.RADIATION))
+                status = call(address, seconds[j], j, here, out)
+                store(floats_at(address_of(light)), 3 * j, load(vectors, workspace.EDGED))
     return status
 
 
 @kernel(fastmath=FUSED)
 def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tuple[int, int]:
     """Fill the nodes after the thirteenth, up to one inside a body. Returns the status and their number."""
-    setting, size = setting_at(address, 0), nodes.shape[2]
+    run, size = workspace_at(address, 0), nodes.shape[2]
     width = 3 * size
     for n in range(_WINDOW, len(nodes)):
-        if setting.impact != workspace.NOWHERE:
+        if run.impact != workspace.NO_IMPACT:
             return OK, n
         here = address_of(nodes) + 8 * width * n
         new, old = floats_at(here), floats_at(here - 8 * width)
@@ -153,7 +153,7 @@ def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tu
             second, rate = old[k], old[size + k]
             y[k], y[size + k] = h * h * (second + (rate + value)), h * (rate + slope)
             new[k] = second + (rate + old[2 * size + k] / 2)
-        status = accelerate(address, (first + n) * h, first + n + REACH, address_of(y), here + 8 * 2 * size)
+        status = call(address, (first + n) * h, first + n + REACH, address_of(y), here + 8 * 2 * size)
         if status != OK:
             return status, n
         for k in range(size):
@@ -175,25 +175,21 @@ class GaussJackson:
         self.step = step
         self._last = math.ceil(duration / step) + REACH
 
-    def begin(self, dynamics: Dynamics, y0: Floats) -> Checkpoint:
+    def begin(self, run: Run, y0: Floats) -> Checkpoint:
         size, seconds = len(y0) // 2, self.step * np.arange(-REACH, REACH + 1.0)
         nodes, y, light = np.empty((_WINDOW, 3, size)), np.empty((_WINDOW, 2, size)), np.empty((_WINDOW, 3))
-        dynamics.check(_start(dynamics.address, self.step, y0, nodes, seconds, y, light))
+        run.check(_start(run.address, self.step, y0, nodes, seconds, y, light))
         return Checkpoint(-REACH, nodes)
 
-    def advance(
-        self, dynamics: Dynamics, start: Any, evaluations: int
-    ) -> tuple[Floats, Checkpoint, float, float]:
+    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Checkpoint, float, float]:
         count = min(_WINDOW + evaluations, self._last - start.first + 1)
         nodes = np.empty((count, *start.nodes.shape[1:]))
         nodes[:_WINDOW] = start.nodes
-        status, count = _advance(
-            dynamics.address, self.step, start.first, nodes, np.empty(2 * nodes.shape[2])
-        )
-        dynamics.check(status)
+        status, count = _advance(run.address, self.step, start.first, nodes, np.empty(2 * nodes.shape[2]))
+        run.check(status)
         last = start.first + count - 1
         # After a node inside a body there is no going on, so the corrector must serve off its centre.
-        reached = last if dynamics.setting["impact"] != workspace.NOWHERE else last - REACH
+        reached = last if run.workspace["impact"] != workspace.NO_IMPACT else last - REACH
         after = Checkpoint(last + 1 - _WINDOW, nodes[count - _WINDOW : count].copy())
         return nodes[:count], after, (last - REACH - 1) * self.step, reached * self.step
 

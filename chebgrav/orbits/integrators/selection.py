@@ -8,7 +8,7 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.orbits.dynamics.problem import surface_radius
+from chebgrav.field import traits
 from chebgrav.orbits.ephemeris import Ephemeris
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.dop853 import STAGES
@@ -23,17 +23,18 @@ _MOST_ECCENTRIC = 0.25  # beyond this a step that suits the periapsis is wasted 
 _STRONGEST_TIDE = 1e-3  # of a third body against the central pull, beyond which the orbit is no ellipse
 _NEAREST_REACH = 0.5  # apoapsis over a third body's distance, beyond which they may meet
 _STEP_ANGLE = 0.03  # radians of a circular orbit in one step, for a smooth field
-_ROUGHNESS = (
-    5e-7  # measured on Earth, Moon and Mars orbits: under 0.5 mm a day here, several mm at 20 times this
-)
+# Measured on Earth, Moon and Mars orbits: under 0.5 mm a day at this value, several mm at 20 times it.
+_ROUGHNESS = 5e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Integrator:
     """A method and its settings. What is left out follows the orbit and the field.
 
-    `step` (s) belongs to "gauss-jackson". `tolerance`, the relative error allowed in each step, belongs to
-    "dop853", as does `steps`: the times at which its steps are to end, in place of error control.
+    method: "auto", "gauss-jackson" or "dop853". Giving a setting below chooses its method.
+    step: the fixed step of gauss-jackson, in seconds.
+    tolerance: the relative error that dop853 allows in each step.
+    steps: the seconds at which the steps of dop853 are to end, in place of error control.
     """
 
     method: str = "auto"
@@ -57,7 +58,10 @@ class Integrator:
         vars(self)["method"] = methods.pop() if methods else "auto"
 
     def points(self, duration: float) -> int | None:
-        """A bound on the keys of the integration points over `duration`, if they are known ahead."""
+        """A bound on the number of integration points, if they are known ahead.
+
+        duration: that of the run, in seconds.
+        """
         if self.step:
             return math.ceil(abs(duration) / self.step) + 2 * REACH + 1
         return None if self.steps is None else STAGES * len(self.steps)
@@ -88,7 +92,7 @@ class Conic(NamedTuple):
         return cls(p / (1 + e), e)
 
     def raised(self, floor: float) -> "Conic":
-        """The fastest part that is flown: no orbit goes on below the surface."""
+        """The fastest part that is reached: no orbit goes on below the surface."""
         return Conic(max(self.periapsis, floor, 1e-3), self.eccentricity)
 
     def rate(self, gm: float) -> float:
@@ -106,7 +110,7 @@ def natural_step(forces: Forces, conic: Conic) -> float:
     rate, e = conic.rate(forces.field.gm), conic.eccentricity
     angle = _STEP_ANGLE / (1 + 2 * min(e, 1.0))
     over_ground = rate + abs(forces.body.orientation.rate)
-    model = getattr(forces.field, "model", None)
+    model = traits(forces.field).model
     if model is None:
         return angle / over_ground / 4
     n = np.arange(model.degree + 1.0)
@@ -119,15 +123,19 @@ def natural_step(forces: Forces, conic: Conic) -> float:
 def _is_steady(start: State, forces: Forces, conic: Conic) -> bool:
     """Whether the orbit keeps a pace that one fixed step can follow."""
     e = conic.eccentricity
-    if not hasattr(forces.field, "model") or e > _MOST_ECCENTRIC or conic.periapsis < surface_radius(forces):
+    if (
+        traits(forces.field).model is None
+        or e > _MOST_ECCENTRIC
+        or conic.periapsis < forces.environment.radius
+    ):
         return False
     apoapsis = conic.periapsis * (1 + e) / (1 - e)
-    if not forces.third_bodies or apoapsis < 3 * surface_radius(forces):
+    if not forces.third_bodies or apoapsis < 3 * forces.environment.radius:
         return True
     ephemeris = Ephemeris(forces.body, start.epoch, np.zeros(()), forces.ephemeris)
-    for third in forces.third_bodies:
-        reach = apoapsis / math.hypot(*ephemeris.position(third.body))
-        if reach > _NEAREST_REACH or third.body.gm / forces.field.gm * reach**3 > _STRONGEST_TIDE:
+    for body in forces.environment.third_bodies:
+        reach = apoapsis / math.hypot(*ephemeris.position(body))
+        if reach > _NEAREST_REACH or (body.gm or 0.0) / forces.field.gm * reach**3 > _STRONGEST_TIDE:
             return False
     return True
 
@@ -143,12 +151,16 @@ def choose_integrator(start: State, forces: Forces, integrator: Integrator | str
     if given.steps is not None or given.tolerance:
         return given
     conic = Conic.through(start, gm)
-    if given.method == "dop853" or (given.method == "auto" and not _is_steady(start, forces, conic)):
+    jumping = [force.name for force in forces.acting if len(force.break_times(start))]
+    if given.method == "dop853" or (
+        given.method == "auto" and (jumping or not _is_steady(start, forces, conic))
+    ):
         return Integrator(tolerance=DEFAULT_TOLERANCE)
-    conic = conic.raised(surface_radius(forces))
+    if jumping:
+        warn(f"the force {jumping[0]!r} jumps, which a fixed step cannot follow; dop853 suits it better")
+    conic = conic.raised(forces.environment.radius)
     if given.step is None:
-        # Steps of three binary digits and a sign make every node's time exact, and nearby orbits agree on
-        # one.
+        # A step of four binary digits makes every node's time exact, and lets nearby orbits share a step.
         fraction, exponent = math.frexp(natural_step(forces, conic))
         return Integrator(step=math.ldexp(math.floor(16 * fraction), exponent - 4))
     longest = STABLE_ANGLE / conic.rate(gm)

@@ -1,0 +1,150 @@
+"""A problem laid out in memory for the compiled equations of motion."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from chebgrav.compiled import OK, Handle
+from chebgrav.field import CompiledField
+from chebgrav.orbits.bodies import Body
+from chebgrav.orbits.dynamics import workspace
+from chebgrav.orbits.dynamics.equations import compiled_equations
+from chebgrav.orbits.dynamics.force_call import compiled_force
+from chebgrav.orbits.dynamics.problem import Problem
+from chebgrav.orbits.dynamics.records import layout
+from chebgrav.orbits.dynamics.time_series import TimeSeries
+from chebgrav.orbits.dynamics.workspace import ForceCall, Surface, Workspace
+from chebgrav.orbits.forces import kernel
+from chebgrav.orbits.forces.series import Position, Series
+from chebgrav.orbits.time import Floats
+from chebgrav.python_field import as_compiled
+
+
+class Run:
+    """The memory of one run, for one thread. `step` is that of a fixed-step run."""
+
+    def __init__(self, problem: Problem, series: TimeSeries, step: float = 0.0) -> None:
+        environment, own = problem.environment, problem.field_partials
+        self._problem, self._channels = problem, series.channels
+        self._kept: list[Any] = []
+        self._handles: dict[int, tuple[CompiledField, Handle]] = {}
+        self._vectors = np.zeros(workspace.FORCES + 3 * len(problem.forces))
+        self._failure = np.zeros(kernel.FAILURE_WORDS, np.int64)
+        segments, _, channels = series.coefficients.shape
+        self._now, vectors = self._keep(np.zeros(channels)), self._keep(self._vectors)
+        self._field = as_compiled(environment.field)
+        surfaces = [
+            Surface(self._word(Position(body)), body.polar_radius) for body in environment.third_bodies
+        ]
+        calls = [
+            self._force_call(index, vectors + 8 * (workspace.FORCES + 3 * index))
+            for index in range(len(problem.forces))
+        ]
+        values = Workspace(
+            function=compiled_equations().address,
+            columns=problem.columns,
+            step=step,
+            vectors=vectors,
+            failure=self._keep(self._failure),
+            coefficients=self._keep(series.coefficients),
+            segments=segments,
+            channels=channels,
+            begin=series.begin,
+            segments_per_second=1 / series.segment,
+            now=self._now,
+            handle=self._word(self._field),
+            gm=self._field.gm,
+            radius=environment.radius,
+            flattening=environment.body.flattening,
+            surfaces=self._records(Surface, surfaces),
+            surface_count=len(surfaces),
+            forces=self._records(ForceCall, calls),
+            force_count=len(calls),
+            partials_handle=self._keep(own.handle()) if own else 0,
+            partials=self._keep(np.zeros(3 * own.count + 16)) if own else 0,
+            partials_count=own.count if own else 0,
+        )
+        self.address = self._records(Workspace, [values])
+        self.workspace = self._kept[-1][0]
+
+    def _keep(self, array: Any) -> int:
+        self._kept.append(array)
+        return int(array.ctypes.data)
+
+    def _records(self, kind: type, rows: Sequence[tuple[Any, ...]]) -> int:
+        return self._keep(np.array(rows, layout(kind))) if rows else 0
+
+    def _word(self, value: Any) -> Any:
+        """One of a force's inputs as the number or address that stands for it."""
+        if isinstance(value, float | int | None):
+            return value or 0
+        if isinstance(value, np.ndarray):
+            return self._keep(np.ascontiguousarray(value, float))
+        if isinstance(value, tuple):
+            return self._keep(np.array([self._word(each) for each in value], np.int64))
+        if isinstance(value, Series):
+            return self._now + 8 * self._channels[value]
+        if isinstance(value, CompiledField):
+            handle = value.handle()
+            self._handles[address := handle.ctypes.data] = value, handle
+            return address
+        return value
+
+    def _force_call(self, index: int, acceleration: int) -> ForceCall:
+        force, inputs, parameters = (
+            self._problem.forces[index],
+            self._problem.inputs[index],
+            self._problem.parameters,
+        )
+        wanted = [
+            (7 + parameters.index(name), at) for at, name in enumerate(force.parameters) if name in parameters
+        ]
+        if wanted and force.kernel.sensitivity is None:
+            raise TypeError(f"the force {force.name!r} has parameters, so its kernel needs a sensitivity")
+        return ForceCall(
+            function=compiled_force(force.kernel, type(inputs)).address,
+            inputs=self._records(type(inputs), [tuple(map(self._word, inputs))]),
+            acceleration=acceleration,
+            wanted=self._keep(np.array(wanted, np.int64)) if wanted else 0,
+            wanted_count=len(wanted),
+        )
+
+    def check(self, status: int) -> None:
+        """Raise what a status other than OK stands for."""
+        if status != OK:
+            handle = int(self._failure[kernel.HANDLE])
+            field = self._handles[handle][0] if handle in self._handles else self._field
+            position = self._failure.view(float)[kernel.POSITION :]
+            raise field.failure(status, position, "the orbit's body-fixed position")
+
+    def settle(self) -> None:
+        """Let the fields take up what their handles have counted."""
+        for field, handle in self._handles.values():
+            field.settle(handle)
+
+    def call(self, t: float, key: int, y: Floats) -> Floats:
+        """The second derivatives of the positions in `y`."""
+        y, out = np.ascontiguousarray(y), np.empty(len(y) // 2)
+        self.check(compiled_equations().ctypes(self.address, t, key, y.ctypes.data, out.ctypes.data))
+        return out
+
+    def body_around(self, t: float, y: Floats) -> Body | None:
+        """The body inside which the orbit lies at this point, if any."""
+        self.workspace["impact"] = workspace.NO_IMPACT
+        self.call(t, workspace.SURFACE_ONLY, y)
+        impact, self.workspace["impact"] = self.workspace["impact"], workspace.NO_IMPACT
+        environment = self._problem.environment
+        return (
+            None if impact == workspace.NO_IMPACT else (environment.body, *environment.third_bodies)[impact]
+        )
+
+    def accelerations(self, seconds: Floats, vectors: Floats) -> dict[str, Floats]:
+        """Each force by name, (..., 3), on the states `vectors`, (..., 6), for a problem of one column."""
+        names = ["gravity", *(force.name for force in self._problem.forces)]
+        parts = np.empty((len(names), *seconds.shape, 3))
+        for index in np.ndindex(seconds.shape):
+            self.call(float(seconds[index]), workspace.NO_KEY, vectors[index])
+            parts[:, *index] = self._vectors[workspace.GRAVITY :].reshape(-1, 3)
+        self.settle()
+        return dict(zip(names, parts, strict=True))

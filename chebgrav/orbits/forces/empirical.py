@@ -1,0 +1,86 @@
+"""Empirical accelerations, which let a fit take up what the other forces lack."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from chebgrav import checks
+from chebgrav.orbits.forces.force import Environment, Force
+from chebgrav.orbits.forces.kernel import Kernel, Point
+from chebgrav.orbits.state import State
+from chebgrav.orbits.time import Floats
+from chebgrav.orbits.vectors import ZERO, Vector, cross, dot, inline, length, plus, scaled
+
+_EQUATORIAL = math.sin(math.radians(1.0))
+
+
+class _Inputs(NamedTuple):
+    amplitudes: Floats  # in the order of `Empirical.parameters`
+    equatorial: bool  # the orbit has no clear node, so angles are counted from the x axis
+
+
+@inline
+def _acceleration(terms: _Inputs, point: Point) -> tuple[Vector, Any]:
+    normal = cross(point.r, point.v)
+    # Straight up or down there is no orbital plane, and only the radial terms act.
+    radial, normal = scaled(1 / length(point.r), point.r), scaled(1 / max(length(normal), 1e-300), normal)
+    along = cross(normal, radial)
+    # These are the sine and cosine of the angle from where the orbit crosses the plane normal to `axis`.
+    axis = (0.0, 1.0, 0.0) if terms.equatorial else (0.0, 0.0, 1.0)
+    sin, cos = dot(radial, axis), dot(along, axis)
+    scale = 1 / max(math.sqrt(sin * sin + cos * cos), 1e-300)
+    directions, phases, a = (radial, along, normal), (1.0, cos * scale, sin * scale), ZERO
+    for i in range(3):
+        for j in range(3):
+            a = plus(a, terms.amplitudes[3 * i + j], scaled(phases[j], directions[i]))
+    return a, (directions, phases)
+
+
+@inline
+def _sensitivity(terms: _Inputs, kept: Any, index: int) -> Vector:
+    directions, phases = kept
+    return scaled(phases[index % 3], directions[index // 3])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Empirical(Force):
+    """Constant and once-per-revolution accelerations, in m/s².
+
+    radial, along, cross: the constant terms: outward, ahead in the orbital plane, and along its normal.
+    radial_cos, along_cos, cross_cos: the amplitudes of the cosine of the argument of latitude.
+    radial_sin, along_sin, cross_sin: the amplitudes of its sine.
+    """
+
+    radial: float = 0.0
+    radial_cos: float = 0.0
+    radial_sin: float = 0.0
+    along: float = 0.0
+    along_cos: float = 0.0
+    along_sin: float = 0.0
+    cross: float = 0.0
+    cross_cos: float = 0.0
+    cross_sin: float = 0.0
+
+    name = "empirical"
+    parameters: ClassVar[Mapping[str, str]] = {
+        direction + phase: "m/s²"
+        for direction in ("radial", "along", "cross")
+        for phase in ("", "_cos", "_sin")
+    }
+    kernel = Kernel(_acceleration, sensitivity=_sensitivity)
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: checks.number(name, value) for name, value in vars(self).items()})
+
+    def inputs(self, environment: Environment, start: State) -> _Inputs:
+        (x, y, z), (u, v, w) = start.position.tolist(), start.velocity.tolist()
+        normal = y * w - z * v, z * u - x * w, x * v - y * u
+        amplitudes = np.array([vars(self)[name] for name in self.parameters])
+        return _Inputs(amplitudes, math.hypot(*normal[:2]) < _EQUATORIAL * math.hypot(*normal))
+
+    @classmethod
+    def neutral(cls) -> Self:
+        return cls()

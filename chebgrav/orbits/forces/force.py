@@ -1,0 +1,118 @@
+"""What a force declares. docs/architecture.md has a worked example."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from chebgrav import checks
+from chebgrav.errors import ChebgravError
+from chebgrav.field import Field, traits
+from chebgrav.orbits.bodies import Body, body_with_gm
+from chebgrav.orbits.forces.kernel import Kernel
+from chebgrav.orbits.state import State
+from chebgrav.python_field import as_compiled
+from chebgrav.text import PathLike
+
+_LARGEST_AREA_TO_MASS = 1e4  # m²/kg
+
+
+@dataclass(frozen=True)
+class Environment:
+    """The bodies among which the forces act."""
+
+    field: Field
+    body: Body
+    third_bodies: tuple[Body, ...]  # they cast shadows, and an orbit can hit them
+    ephemeris: PathLike | None
+
+    @property
+    def radius(self) -> float:
+        """The central body's equatorial radius."""
+        return float(traits(self.field).radius) if self.body.radius is None else self.body.radius
+
+    def require_ephemeris(self, what: str) -> None:
+        """Refuse a central body that has no place in the solar system."""
+        if self.body.naif is None:
+            raise ChebgravError(
+                f"{what} needs to know where the central body is: "
+                "give the Sun, the Moon or a planet as the body"
+            )
+
+
+class Force(ABC):
+    """A force beside the central field. Subclasses are frozen dataclasses."""
+
+    # The fields that a fit can estimate, with their units.
+    parameters: ClassVar[Mapping[str, str]] = {}
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Its key in `Forces.accelerations`."""
+
+    @property
+    @abstractmethod
+    def kernel(self) -> Kernel:
+        """Its compiled functions."""
+
+    @abstractmethod
+    def inputs(self, environment: Environment, start: State) -> tuple[Any, ...]:
+        """What the kernel reads, as a NamedTuple.
+
+        The kernel gets a float, int or bool field as it is. An array of floats arrives as a pointer to its
+        first number, a Series as a pointer to its present values, a tuple of Series as a pointer to such
+        pointers, and a CompiledField as a handle. A field annotated `Series | None` may be None if unread.
+
+        environment: the central and third bodies.
+        start: the state at which the run begins.
+        """
+
+    def checked(self, environment: Environment) -> Self:
+        """This force, or an error if it cannot act in the environment.
+
+        environment: the central and third bodies.
+        """
+        return self
+
+    def break_times(self, start: State) -> Sequence[float]:
+        """The seconds from the start at which the force jumps. No integration step spans one.
+
+        start: the state at which the run begins.
+        """
+        return ()
+
+    @classmethod
+    def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
+        """What this kind of force adds to `Forces.standard`.
+
+        body: the central body.
+        area_to_mass: the spacecraft's, in m²/kg.
+        """
+        return ()
+
+    @classmethod
+    def neutral(cls) -> Self | None:
+        """A force of this kind that does nothing, if its parameters can be estimated without giving one."""
+        return None
+
+
+def checked_area_to_mass(value: float) -> float:
+    """A spacecraft's area over its mass, in m²/kg."""
+    return checks.number("area_to_mass", value, 0, _LARGEST_AREA_TO_MASS, "m²/kg")
+
+
+def check_gravity_field(field: Field, body: Body | None) -> None:
+    """Refuse a field that is not the whole gravity of `body`."""
+    if traits(field).quantity == "magnetic":
+        raise ChebgravError("a magnetic field does not move an orbit; give a gravity field")
+    gm = as_compiled(field).gm
+    if not traits(field).central:
+        raise ChebgravError("an orbit needs the whole field; this one was made with central=False")
+    if body and body.gm and not math.isclose(gm, body.gm, rel_tol=0.05):
+        likely = body_with_gm(gm)
+        raise ChebgravError(
+            f"the field's GM, {gm:.6g} m³/s², is not that of {body}, {body.gm:.6g}; "
+            + (f"it belongs to {likely}" if likely else "for another body use Body.spinning(rate)")
+        )

@@ -1,0 +1,95 @@
+"""Solar radiation pressure on a sphere, in the shadows of the central and third bodies."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from chebgrav import checks
+from chebgrav.orbits.bodies import SUN, Body
+from chebgrav.orbits.forces.force import Environment, Force, checked_area_to_mass
+from chebgrav.orbits.forces.kernel import Kernel, Point
+from chebgrav.orbits.forces.series import Position, Series
+from chebgrav.orbits.forces.shadow import sunlight
+from chebgrav.orbits.state import LIGHT_SPEED, State
+from chebgrav.orbits.time import Floats
+from chebgrav.orbits.vectors import ZERO, Vector, inline, length, load, plus, point_mass, scaled
+
+SOLAR_FORCE = 1361.0 / LIGHT_SPEED * 149597870700.0**2  # the pressure of sunlight times distance², N
+
+
+class _Inputs(NamedTuple):
+    area_to_mass: float
+    cr: float
+    sun: Series
+    centres: tuple[Series, ...]  # of the third bodies that cast shadows
+    third_bodies: int
+    radii: Floats  # theirs, and then the central body's unless that is the Sun
+    shadows: int
+
+
+@inline
+def _acceleration(light: _Inputs, point: Point) -> tuple[Vector, Any]:
+    sun, lit, skew = load(light.sun, 0), 1.0, 0.0
+    for index in range(light.shadows):
+        # Only the central body's shadow is sharp enough to need averaging over a fixed step.
+        centre, step = ZERO, point.step
+        if index < light.third_bodies:
+            centre, step = load(light.centres[index], 0), 0.0
+        r, to_sun = plus(point.r, -1.0, centre), plus(sun, -1.0, centre)
+        share, skew = sunlight(r, point.v, point.earlier, to_sun, light.radii[index], step)
+        lit, skew = lit * share, lit * skew
+    unshaded = point_mass(-SOLAR_FORCE * light.area_to_mass, plus(point.r, -1.0, sun))  # for a cr of 1
+    return scaled(lit * light.cr, unshaded), (lit, skew, unshaded)
+
+
+@inline
+def _sensitivity(light: _Inputs, kept: Any, index: int) -> Vector:
+    lit, _, unshaded = kept
+    return scaled(lit, unshaded)
+
+
+@inline
+def _edge(light: _Inputs, kept: Any) -> tuple[float, float, Vector]:
+    lit, skew, unshaded = kept
+    return lit, abs(light.cr) * length(unshaded), scaled(skew * light.cr, unshaded)
+
+
+@dataclass(frozen=True)
+class Radiation(Force):
+    """Sunlight's pressure on a sphere, with umbra and penumbra.
+
+    area_to_mass: the cross-section over the mass, in m²/kg.
+    cr: the radiation pressure coefficient, which is 1 for a black body.
+    """
+
+    area_to_mass: float
+    cr: float = 1.3
+
+    name = "radiation"
+    parameters: ClassVar[Mapping[str, str]] = {"cr": ""}
+    kernel = Kernel(_acceleration, sensitivity=_sensitivity, edge=_edge)
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            area_to_mass=checked_area_to_mass(self.area_to_mass), cr=checks.number("cr", self.cr)
+        )
+
+    def inputs(self, environment: Environment, start: State) -> _Inputs:
+        others = [body for body in environment.third_bodies if body.naif != SUN.naif]
+        radii = [body.polar_radius for body in others]
+        if environment.body.naif != SUN.naif:
+            radii.append(environment.radius)
+        centres = tuple(map(Position, others))
+        return _Inputs(
+            self.area_to_mass, self.cr, Position(SUN), centres, len(others), np.array(radii), len(radii)
+        )
+
+    def checked(self, environment: Environment) -> Self:
+        environment.require_ephemeris("radiation pressure")
+        return self
+
+    @classmethod
+    def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
+        return [cls(area_to_mass)] if body.naif else []
