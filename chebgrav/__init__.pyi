@@ -32,12 +32,10 @@ from .orbits.bodies import (
 )
 from .orbits.force_model import Forces as Forces
 from .orbits.forces.atmosphere import Exponential as Exponential, HarrisPriester as HarrisPriester
-from .orbits.forces.perturbations import (
-    Drag as Drag,
-    Empirical as Empirical,
-    Radiation as Radiation,
-    ThirdBody as ThirdBody,
-)
+from .orbits.forces.drag import Drag as Drag
+from .orbits.forces.empirical import Empirical as Empirical
+from .orbits.forces.radiation import Radiation as Radiation
+from .orbits.forces.third_body import ThirdBody as ThirdBody
 from .orbits.integrators.selection import Integrator as Integrator
 from .orbits.output import write_csv as write_csv, write_oem as write_oem
 from .orbits.propagation import propagate as propagate
