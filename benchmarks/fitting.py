@@ -9,9 +9,9 @@ import numpy as np
 from timing import SHARED, best, duration, row
 
 import chebgrav as cg
-from chebgrav.fitting.arc import Propagator
 from chebgrav.fitting.measurements.models import Measurements
 from chebgrav.fitting.result import FitResult
+from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.scenarios.fit import run_job
 
 REAL = (
@@ -74,7 +74,7 @@ def five_iterations(
     measurements = Measurements(tracking, forces.body, start.epoch)
     propagator, sigma = Propagator(measurements.span, force_file=file), measurements.sigma
     for _ in range(5):
-        residuals, jacobian = measurements.linearize(propagator.fly(start, forces))
+        residuals, jacobian = measurements.linearize(propagator.propagate(start, forces))
         step = np.linalg.lstsq(jacobian / sigma[:, None], residuals / sigma)[0]
         start = cg.State(start.epoch, start.position + step[:3], start.velocity + step[3:])
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.arc import Propagator
 from chebgrav.fitting.force_file.replay import low_part, model_of
 from chebgrav.fitting.measurements.models import Measurements, inertial_states
 from chebgrav.fitting.measurements.observations import Positions
 from chebgrav.fitting.result import STATE
 from chebgrav.fitting.solver.least_squares import Linearization, solve
 from chebgrav.fitting.solver.linear import Editing
+from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
@@ -91,7 +91,7 @@ def _refined(state: State, data: Positions, forces: Forces) -> tuple[State, int]
 
     def model(x: Floats) -> Linearization:
         return Linearization(
-            *measurements.linearize(propagator.fly(State(state.epoch, x[:3], x[3:]), forces))
+            *measurements.linearize(propagator.propagate(State(state.epoch, x[:3], x[3:]), forces))
         )
 
     resolution = _RESOLUTION * math.hypot(*state.position)
@@ -121,7 +121,7 @@ def _grown(
     """The state at `epoch` after fits to growing arcs around `row`, and the evaluations that they took."""
     then = float(seconds[row])
     rough = Propagator((-then, -then))
-    vector = rough.fly(State(epoch + then, position, velocity), forces).vectors(-then)
+    vector = rough.propagate(State(epoch + then, position, velocity), forces).vectors(-then)
     state, evaluations = State(epoch, vector[:3], vector[3:]), rough.counts()[2]
     distance = np.where(data.segment == data.segment[row], np.abs(seconds - then), np.inf)
     # The first arc is about one revolution. One near the whole span is left to the fit itself.

@@ -11,13 +11,11 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
-from chebgrav.fitting.arc import Propagator
 from chebgrav.fitting.first_guess import first_guess
 from chebgrav.fitting.force_file.file import ForceFile
 from chebgrav.fitting.force_file.replay import low_part
 from chebgrav.fitting.measurements.models import AXES, Measurements, as_sets
 from chebgrav.fitting.measurements.observations import Observations, Positions, Tracking
-from chebgrav.fitting.orbit_problem import OrbitProblem
 from chebgrav.fitting.parameters import (
     DEFAULT,
     as_names,
@@ -28,6 +26,8 @@ from chebgrav.fitting.parameters import (
 from chebgrav.fitting.result import FitResult, Residuals, overall_rms, warn_unconverged
 from chebgrav.fitting.solver.least_squares import Solution, solve
 from chebgrav.fitting.solver.linear import Editing, Prior
+from chebgrav.fitting.solver.problem import OrbitProblem
+from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.force_model import PARAMETERS, Forces
 from chebgrav.orbits.integrators.selection import Integrator

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from chebgrav.errors import ChebgravWarning, warn
 from chebgrav.field import Floats
-from chebgrav.fitting.arc import Arc
 from chebgrav.fitting.force_file.file import ForceFile
 from chebgrav.fitting.measurements.models import AXES
+from chebgrav.fitting.solver.propagator import Arc
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.output import write_oem
 from chebgrav.orbits.state import State

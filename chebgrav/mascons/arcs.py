@@ -10,11 +10,11 @@ from chebgrav import checks
 from chebgrav.compiled import Handle
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.arc import Arc, Propagator
 from chebgrav.fitting.first_guess import first_guess
 from chebgrav.fitting.measurements.models import Measurements
 from chebgrav.fitting.measurements.observations import Positions, Tracking
 from chebgrav.fitting.measurements.radii import Radii, RadiusMeasurements
+from chebgrav.fitting.solver.propagator import Arc, Propagator
 from chebgrav.mascons import kernels
 from chebgrav.mascons.field import Mascons
 from chebgrav.orbits.force_model import Forces
@@ -90,7 +90,9 @@ class ObservedArc:
     ) -> tuple[Floats, Floats, Arc]:
         """The residuals, their derivatives by the state and then by the masses' parameters, and the orbit."""
         start = State(self.start.epoch, state[:3], state[3:])
-        orbit = self._propagator.fly(start, replace(self._forces, field=mascons), field_partials=partials)
+        orbit = self._propagator.propagate(
+            start, replace(self._forces, field=mascons), field_partials=partials
+        )
         residuals, jacobians = zip(*(each.linearize(orbit) for each in self._measurements), strict=True)
         return np.concatenate(residuals), np.concatenate(jacobians), orbit
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.arc import Arc
 from chebgrav.fitting.solver.least_squares import Linearization, Solution, solve
+from chebgrav.fitting.solver.propagator import Arc
 from chebgrav.mascons.arcs import MassPartials, ObservedArc
 from chebgrav.mascons.constraints import Constraints
 from chebgrav.mascons.field import Mascons

@@ -8,7 +8,7 @@ import pytest
 
 import chebgrav as cg
 from chebgrav import ChebgravError
-from chebgrav.fitting.arc import Propagator
+from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.store.writer import save_store
 
@@ -21,10 +21,10 @@ def apart(one, other, end):
     return np.linalg.norm(one.vectors(seconds)[:, :3] - other.vectors(seconds)[:, :3], axis=1).max()
 
 
-def fly(file, start, forces, duration=3600.0, integrator="auto"):
+def run(file, start, forces, duration=3600.0, integrator="auto"):
     """An orbit under the force file, and the evaluations of the whole field that it took."""
     propagator = Propagator((duration, duration), integrator, file)
-    return propagator.fly(start, forces), propagator.counts()[2]
+    return propagator.propagate(start, forces), propagator.counts()[2]
 
 
 @pytest.mark.parametrize("integrator", ["gauss-jackson", "dop853"])
@@ -62,29 +62,29 @@ def test_the_error_is_second_order_in_the_offset(earth, truth):
             cg.ForceFile(1e6),
             cg.State(truth.epoch, truth.position + offset * np.eye(3)[2], truth.velocity),
         )
-        fly(file, truth, earth(36), integrator=Integrator(step=20))
-        replayed, evaluations = fly(file, moved, earth(36), integrator=Integrator(step=20))
+        run(file, truth, earth(36), integrator=Integrator(step=20))
+        replayed, evaluations = run(file, moved, earth(36), integrator=Integrator(step=20))
         assert evaluations == 0
-        errors.append(apart(replayed, fly(None, moved, earth(36), integrator=Integrator(step=20))[0], 3600))
+        errors.append(apart(replayed, run(None, moved, earth(36), integrator=Integrator(step=20))[0], 3600))
     assert errors[1] / errors[0] == pytest.approx(16, rel=0.1)
 
 
 def test_points_beyond_the_tolerance_are_evaluated_and_kept(earth, truth, wrong):
     file = cg.ForceFile(10.0)
-    first = fly(file, truth, earth(12))[1]
-    orbit, evaluations = fly(file, wrong, earth(12))
+    first = run(file, truth, earth(12))[1]
+    orbit, evaluations = run(file, wrong, earth(12))
     assert evaluations >= file.points
     assert evaluations == first
-    assert apart(orbit, fly(None, wrong, earth(12))[0], 3600) < 1e-5
+    assert apart(orbit, run(None, wrong, earth(12))[0], 3600) < 1e-5
     for start in (wrong, truth):  # only the starter's rough first sweep strays from both records
-        assert fly(file, start, earth(12))[1] <= 13
+        assert run(file, start, earth(12))[1] <= 13
 
 
 @pytest.mark.parametrize("change", ["field", "frame", "epoch", "step", "method", "direction"])
 def test_a_file_made_for_something_else_is_not_replayed(earth, truth, change, tmp_path):
     start, forces, duration, integrator = truth, earth(12), 3600.0, Integrator(step=20)
     made = cg.ForceFile(1e8)  # which no change of position exceeds
-    fly(made, start, forces, duration, integrator)
+    run(made, start, forces, duration, integrator)
     made.save(tmp_path / "file.zarr")
     if change == "field":
         forces = earth(13)
@@ -97,8 +97,8 @@ def test_a_file_made_for_something_else_is_not_replayed(earth, truth, change, tm
     else:
         integrator = Integrator(step=10) if change == "step" else "dop853"
     file = cg.ForceFile.open(tmp_path / "file.zarr")
-    orbit, evaluations = fly(file, start, forces, duration, integrator)
-    expected, needed = fly(cg.ForceFile(1e8), start, forces, duration, integrator)
+    orbit, evaluations = run(file, start, forces, duration, integrator)
+    expected, needed = run(cg.ForceFile(1e8), start, forces, duration, integrator)
     assert evaluations == needed
     assert apart(orbit, expected, duration) == 0
     assert file.discarded == {"method": "step", "direction": None}.get(change, change)
@@ -143,8 +143,8 @@ def test_replayed_steps_are_chosen_again_when_the_orbit_has_moved(earth, truth):
     start = cg.State.from_elements(truth.epoch, cg.EARTH.gm, 26600e3, 0.72, 1.1)
     moved = cg.State(start.epoch, start.position, start.velocity * 1.002)
     propagator = Propagator((0, 86400), force_file=cg.ForceFile())
-    propagator.fly(start, earth(8))
-    assert apart(propagator.fly(moved, earth(8)), cg.propagate(moved, 86400, earth(8)), 86400) < 1e-3
+    propagator.propagate(start, earth(8))
+    assert apart(propagator.propagate(moved, earth(8)), cg.propagate(moved, 86400, earth(8)), 86400) < 1e-3
 
 
 @pytest.mark.parametrize(("name", "integrator"), [("file.zarr", "auto"), ("file.zip", "dop853")])
@@ -163,8 +163,8 @@ def test_a_later_run_needs_no_evaluation(earth, truth, wrong, tmp_path, name, in
 
 def test_damage_to_any_file_gives_an_error_or_the_right_orbit(earth, truth, tmp_path):
     file, path = cg.ForceFile(), tmp_path / "file.zarr"
-    fly(file, truth, earth(8), 600.0, "dop853")
-    expected = fly(file, truth, earth(8), 600.0, "dop853")[0]
+    run(file, truth, earth(8), 600.0, "dop853")
+    expected = run(file, truth, earth(8), 600.0, "dop853")[0]
     file.save(path)
     refused = 0
     for part in [part for part in path.rglob("*") if part.is_file()]:
@@ -181,7 +181,7 @@ def test_damage_to_any_file_gives_an_error_or_the_right_orbit(earth, truth, tmp_
             except ChebgravError:
                 refused += 1
             else:
-                assert apart(fly(opened, truth, earth(8), 600.0, "dop853")[0], expected, 600) == 0
+                assert apart(run(opened, truth, earth(8), 600.0, "dop853")[0], expected, 600) == 0
             part.write_bytes(whole)
     assert refused >= 9
 
@@ -215,11 +215,11 @@ def test_saving_never_replaces_anything_else(tmp_path):
 
 
 def test_the_stored_file_of_format_1_still_replays(earth, truth, wrong):
-    """It holds `fly(file, truth, earth(12), 600.0, Integrator(step=30))`. Never write it again."""
+    """It holds `run(file, truth, earth(12), 600.0, Integrator(step=30))`. Never write it again."""
     file, integrator = cg.ForceFile.open(FIXTURE), Integrator(step=30)
-    orbit, evaluations = fly(file, wrong, earth(12), 600.0, integrator)
+    orbit, evaluations = run(file, wrong, earth(12), 600.0, integrator)
     assert (file.discarded, evaluations) == (None, 0)
-    assert apart(orbit, fly(None, wrong, earth(12), 600.0, integrator)[0], 600) < 1e-5
+    assert apart(orbit, run(None, wrong, earth(12), 600.0, integrator)[0], 600) < 1e-5
 
 
 @pytest.mark.parametrize("arguments", [(-1,), (float("nan"),), ("500",), (500, -1), (500, 2.5)])

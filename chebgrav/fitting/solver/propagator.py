@@ -82,27 +82,27 @@ class _OneWay:
         self._fixed: Integrator | None = None
         self._plan: Plan | None = None
         self._track: Track | None = None
-        self._flights = self.evaluations = 0
+        self._runs = self.evaluations = 0
 
-    def fly(
+    def propagate(
         self, start: State, forces: Forces, parameters: Sequence[str], partials: FieldPartials | None
     ) -> Trajectory:
         # The first correction is the large one. Refreshing the points that it has carried close to the
         # tolerance keeps the small ones after it from carrying any across.
-        share, self._flights = _SECOND_SHARE if self._flights == 1 else 1.0, self._flights + 1
+        share, self._runs = _SECOND_SHARE if self._runs == 1 else 1.0, self._runs + 1
 
         def run(integrator: Integrator, points: int | None) -> Trajectory:
             with ExitStack() as stack:
-                flown = forces
+                with_file = forces
                 if self._file and self._track:
                     replaying = self._file._replaying(
                         self._track, forces.field, self._duration, points, share
                     )
-                    flown = replace(forces, field=stack.enter_context(replaying))
+                    with_file = replace(forces, field=stack.enter_context(replaying))
                 orbit = propagate(
                     start,
                     self._duration,
-                    flown,
+                    with_file,
                     stm=True,
                     parameters=parameters,
                     integrator=integrator,
@@ -152,7 +152,7 @@ class Propagator:
         self._forward = _OneWay(max(span[1], 0.0), given, force_file if span[1] > 0 else None)
         self._backward = _OneWay(span[0], given, force_file) if span[0] < 0 else None
 
-    def fly(
+    def propagate(
         self,
         start: State,
         forces: Forces,
@@ -161,7 +161,7 @@ class Propagator:
     ) -> Arc:
         """The orbit with its partials. An impact is an error."""
         job = start, forces, parameters, field_partials
-        return Arc(self._forward.fly(*job), self._backward.fly(*job) if self._backward else None)
+        return Arc(self._forward.propagate(*job), self._backward.propagate(*job) if self._backward else None)
 
     def counts(self) -> tuple[int, int, int]:
         """So far: the force file's hits and updates, and the evaluations of the whole field."""

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from chebgrav.field import Floats
-from chebgrav.fitting.arc import Propagator
 from chebgrav.fitting.measurements.models import Measurements
 from chebgrav.fitting.result import BIAS, Iteration, overall_rms
 from chebgrav.fitting.solver.least_squares import Linearization, Solution
+from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.orbits.force_model import PARAMETERS, Forces
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
@@ -46,7 +46,7 @@ class OrbitProblem:
         self._rms.append(math.inf)
         try:
             forces = self._forces.with_parameters(dict(zip(self._dynamic, dynamic, strict=True)))
-            arc = self._propagator.fly(State(self._epoch, state[:3], state[3:]), forces, self._dynamic)
+            arc = self._propagator.propagate(State(self._epoch, state[:3], state[3:]), forces, self._dynamic)
         finally:
             self._counts.append(self._propagator.counts())
         residuals, jacobian = self._measurements.linearize(arc)
