@@ -9,7 +9,7 @@ import numpy as np
 from timing import SHARED, best, duration, row
 
 import chebgrav as cg
-from chebgrav.fitting.measurements.models import Measurements
+from chebgrav.fitting.measurements.stack import OrbitMeasurements
 from chebgrav.fitting.result import FitResult
 from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.scenarios.fit import run_job
@@ -71,7 +71,7 @@ def five_iterations(
     forces: cg.Forces, tracking: cg.Tracking, start: cg.State, file: cg.ForceFile | None
 ) -> None:
     """Five plain corrections in the whole field, as in the paper. `fit` itself needs fewer."""
-    measurements = Measurements(tracking, forces.body, start.epoch)
+    measurements = OrbitMeasurements([tracking], forces.body, start.epoch)
     propagator, sigma = Propagator(measurements.span, force_file=file), measurements.sigma
     for _ in range(5):
         residuals, jacobian = measurements.linearize(propagator.propagate(start, forces))

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import chebgrav as cg
-from chebgrav.fitting.measurements.observations import Tracking
 from chebgrav.fitting.measurements.simulate import simulate_tracking
+from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.orbits.forces.drag import Drag
 from chebgrav.orbits.forces.radiation import Radiation
 from chebgrav.orbits.output import write_oem

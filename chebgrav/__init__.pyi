@@ -4,9 +4,10 @@ from .errors import ChebgravError as ChebgravError, ChebgravWarning as ChebgravW
 from .field import Field as Field
 from .fitting.force_file.file import ForceFile as ForceFile
 from .fitting.formats.read import read_observations as read_observations
-from .fitting.measurements.observations import Positions as Positions, Tracking as Tracking
+from .fitting.measurements.positions import Positions as Positions
 from .fitting.measurements.radii import Radii as Radii
 from .fitting.measurements.simulate import simulate_tracking as simulate_tracking
+from .fitting.measurements.tracking import Tracking as Tracking
 from .fitting.orbit_fit import fit as fit
 from .harmonics.engine import Harmonics as Harmonics
 from .harmonics.magnetic import MagneticField as MagneticField, load_magnetic_field as load_magnetic_field

@@ -24,6 +24,10 @@ _GROUPED = {
 _SPELLINGS = str.maketrans("−–’\xa0\u202f\u2009dDE", "--'   eee")
 
 
+class MissingHeaderError(ChebgravError):
+    """No line of a file names the expected columns, so it may not be a table at all."""
+
+
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """The finite number that `text` spells with this decimal mark, or None.
 
@@ -145,10 +149,9 @@ def read_csv(
     start = _header(top, known) or (_bare_start(top, headerless) if headerless else None)
     if start is None:
         bare = f", nor a first row of {len(headerless)} numbers" if headerless else ""
-        cause = (
-            f"has no header that names the columns {', '.join(known)}{bare}" if text.strip() else "is empty"
-        )
-        raise ChebgravError(f"{path} {cause}")
+        if not text.strip():
+            raise ChebgravError(f"{path} is empty")
+        raise MissingHeaderError(f"{path} has no header that names the columns {', '.join(known)}{bare}")
     above, delimiter, names = start
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise line_error(path, above, f"the column {twice[0]!r} is named twice")

@@ -6,6 +6,7 @@ where the problem is nearly linear. They use only the field's lower degrees.
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,12 @@ import numpy as np
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.force_file.replay import low_part, model_of
-from chebgrav.fitting.measurements.models import Measurements, inertial_states
-from chebgrav.fitting.measurements.observations import Positions
-from chebgrav.fitting.result import STATE
-from chebgrav.fitting.solver.least_squares import Linearization, solve
+from chebgrav.fitting.measurements.observations import Observations
+from chebgrav.fitting.measurements.positions import Positions, inertial_states
+from chebgrav.fitting.measurements.stack import OrbitMeasurements
+from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing
+from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
 from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
@@ -26,7 +28,7 @@ from chebgrav.orbits.time import Epoch
 _DEGREE = 20
 _BEST_ANGLE = 0.5  # radians of a circular orbit between the two positions
 _WIDEST_ANGLE = 2.0  # beyond this an eccentric orbit may have gone half way round
-_CANDIDATES = 5  # the one of middle energy is taken, which an outlier cannot be
+_CANDIDATES = 5  # velocities; that of median energy is taken, so that an outlier does no harm
 _GROWTH = 12
 _ROWS = 60  # in each arc
 _RESOLUTION = 1e-7  # of the radius
@@ -86,18 +88,12 @@ def _rough_state(
 
 def _refined(state: State, data: Positions, forces: Forces) -> tuple[State, int]:
     """`state` fitted to `data`, and the evaluations that it took."""
-    measurements = Measurements(data, forces.body, state.epoch)
-    propagator = Propagator(measurements.span)
-
-    def model(x: Floats) -> Linearization:
-        return Linearization(
-            *measurements.linearize(propagator.propagate(State(state.epoch, x[:3], x[3:]), forces))
-        )
-
+    measurements = OrbitMeasurements([data], forces.body, state.epoch)
+    problem = Problem([ObservedArc(measurements, state)], ForceParameters(forces), STATE)
     resolution = _RESOLUTION * math.hypot(*state.position)
-    editing = Editing(10.0, 100 * resolution, measurements.group, np.arange(3 * len(data)) % 3)
+    editing = Editing(10.0, 100 * resolution, *measurements.editing_groups())
     x = solve(
-        model,
+        problem,
         state.vector,
         names=STATE,
         editing=editing if len(data) > _CANDIDATES else None,
@@ -105,7 +101,7 @@ def _refined(state: State, data: Positions, forces: Forces) -> tuple[State, int]
         resolution=resolution,
         max_iterations=12,
     ).parameters
-    return State(state.epoch, x[:3], x[3:]), propagator.counts()[2]
+    return State(state.epoch, x[:3], x[3:]), problem.counts()[2]
 
 
 def _grown(
@@ -132,6 +128,13 @@ def _grown(
             state, count = _refined(state, data[rows[:: 1 + len(rows) // _ROWS]], forces)
             evaluations += count
     return state, evaluations
+
+
+def largest_positions(sets: Sequence[Observations], how_to_give: str) -> Positions:
+    """The set from which to guess a start. Without one the user must give it, and the error says how."""
+    if not (positions := [data for data in sets if isinstance(data, Positions)]):
+        raise ChebgravError(f"observations other than positions need a starting state ({how_to_give})")
+    return max(positions, key=len)
 
 
 def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, int]:

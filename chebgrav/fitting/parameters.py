@@ -1,20 +1,21 @@
 """Which parameters a fit estimates, and what is known of them beforehand."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.result import BIAS, STATE
+from chebgrav.fitting.solver.linear import listed
+from chebgrav.fitting.solver.problem import STATE
 from chebgrav.orbits.force_model import PARAMETERS, Forces
 from chebgrav.orbits.integrators.selection import Conic
 from chebgrav.orbits.state import State
 
-# The terms that resonate with the orbit, and so take up most of what a force model lacks.
+# These terms resonate with the orbit, and so absorb most of what a force model lacks.
 EMPIRICAL = ("along", "along_cos", "along_sin", "cross_cos", "cross_sin")
 
 DEFAULT = "default"
@@ -37,39 +38,65 @@ def default_parameters(forces: Forces, start: State) -> dict[str, float]:
 
 
 def as_names(estimate: Iterable[str] | str) -> list[str]:
+    """One name, or several, as a list. The caller checks them."""
     return list(estimate) if isinstance(estimate, Iterable) and not isinstance(estimate, str) else [estimate]
 
 
-def _groups(stations: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    return {"empirical": EMPIRICAL, "biases": tuple(BIAS + station for station in stations)}
+def unit_of(name: str) -> str:
+    """The unit of a component of the state, or of a force parameter."""
+    if name in STATE:
+        return "m" if name in STATE[:3] else "m/s"
+    return "" if name in ("cd", "cr") else "m/s²"
 
 
-def parameter_names(estimate: Iterable[str], stations: Sequence[str]) -> list[str]:
-    """The state, then the force parameters, then the range biases of `stations`."""
-    groups = {**_groups(stations), DEFAULT: ()}
+def _groups(biases: Collection[str]) -> dict[str, Collection[str]]:
+    return {"empirical": EMPIRICAL, "biases": biases}
+
+
+def parameter_names(estimate: Iterable[str], biases: Collection[str]) -> list[str]:
+    """The state, then the force parameters and those of the possible `biases` that `estimate` names."""
+    groups = {**_groups(biases), DEFAULT: ()}
     wanted: list[str] = []
     for name in estimate:
-        checks.choice("a parameter to estimate", name, [*PARAMETERS, *groups, *groups["biases"]])
-        if name == "biases" and not stations:
+        checks.choice("a parameter to estimate", name, [*PARAMETERS, *groups, *biases])
+        if name == "biases" and not biases:
             raise ChebgravError("range biases need ranges from stations, and the observations have none")
         wanted += groups.get(name, [name])
-    return [*STATE, *(name for name in (*PARAMETERS, *groups["biases"]) if name in wanted)]
+    return [*STATE, *(name for name in (*PARAMETERS, *biases) if name in wanted)]
+
+
+def prior_sigmas(
+    prior: Mapping[str, float], names: Sequence[str], groups: Mapping[str, Collection[str]]
+) -> dict[str, float]:
+    """The a priori sigmas that `prior` gives to any of `names`. A parameter's own overrides its group's."""
+    members = {group: [name for name in each if name in names] for group, each in groups.items()}
+    members = {group: each for group, each in members.items() if each} | {name: [name] for name in names}
+    sigmas: dict[str, float] = {}
+    for key in sorted(prior, key=lambda key: key not in groups):
+        if key not in members:
+            raise ChebgravError(
+                f"{checks.shown(key)} is not among the estimated parameters; "
+                f"a parameter with an a priori sigma must be one of {listed(list(members), 40)}"
+            )
+        sigma = checks.number(f"the a priori sigma of {key}", prior[key], 1e-30, 1e30)
+        sigmas |= dict.fromkeys(members[key], sigma)
+    return sigmas
 
 
 def prior_covariance(
-    prior: Any, names: Sequence[str], stations: Sequence[str], loose: Mapping[str, float]
+    prior: Mapping[str, float] | ArrayLike | None,
+    names: Sequence[str],
+    biases: Collection[str],
+    loose: Mapping[str, float],
 ) -> Floats:
-    """The covariance of `names`, from a matrix or from sigmas by name; else `loose`, or else infinite."""
-    covariance = np.diag([loose.get(name, math.inf) ** 2 for name in names])
+    """The covariance of `names` from `prior`, else from the `loose` sigmas, else infinite."""
+    sigmas = dict(loose)
     if isinstance(prior, Mapping):
-        groups = {"position": STATE[:3], "velocity": STATE[3:], **_groups(stations)}
-        groups = {group: members for group, members in groups.items() if set(members) & set(names)}
-        for key in sorted(prior, key=lambda key: key not in groups):  # a name overrides its group
-            checks.choice("a parameter with an a priori sigma", key, [*groups, *names])
-            sigma = checks.number(f"the a priori sigma of {key}", prior[key], 1e-30, 1e30)
-            for index in np.flatnonzero(np.isin(names, groups.get(key, key))):
-                covariance[index, index] = sigma**2
-    elif prior is not None:
+        sigmas |= prior_sigmas(
+            prior, names, {"position": STATE[:3], "velocity": STATE[3:], **_groups(biases)}
+        )
+    covariance = np.diag([sigmas.get(name, math.inf) ** 2 for name in names])
+    if not (prior is None or isinstance(prior, Mapping)):
         try:
             matrix = np.array(prior, float)
         except (TypeError, ValueError):

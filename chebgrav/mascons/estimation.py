@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +11,17 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
-from chebgrav.fitting.result import STATE, Residuals, warn_unconverged
+from chebgrav.fitting.diagnosis import divergence
+from chebgrav.fitting.measurements.observations import Observations
+from chebgrav.fitting.parameters import as_names, prior_sigmas
+from chebgrav.fitting.result import warn_unconverged
 from chebgrav.fitting.solver.least_squares import MAX_ITERATIONS, Solution
+from chebgrav.fitting.solver.linear import listed
 from chebgrav.mascons.arcs import observed_arcs
 from chebgrav.mascons.constraints import Constraints, natural_scales
 from chebgrav.mascons.field import Mascons, known_parameter
-from chebgrav.mascons.problem import ADVICE, MISFIT, Problem
-from chebgrav.mascons.result import MasconFit, command_unit, listed
+from chebgrav.mascons.problem import ADVICE, MasconProblem, MassParameters
+from chebgrav.mascons.result import MasconFit, command_unit
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
@@ -43,7 +46,7 @@ def _chosen(mascons: Mascons, estimate: Iterable[str] | str) -> tuple[list[str],
     """The masses' parameters to estimate, in their own order, and whether the states are wanted too."""
     groups, wanted = parameter_groups(mascons), set()
     valid = dict.fromkeys([*groups, "state", *mascons.parameters])
-    for name in estimate if isinstance(estimate, Iterable) and not isinstance(estimate, str) else [estimate]:
+    for name in as_names(estimate):
         wanted.update(groups.get(known_parameter(name, valid), [name]))
     names = [name for name in mascons.parameters if name in wanted]
     if not 0 < len(names) <= MAX_PARAMETERS:
@@ -53,24 +56,17 @@ def _chosen(mascons: Mascons, estimate: Iterable[str] | str) -> tuple[list[str],
     return names, "state" in wanted
 
 
-def _prior_sigmas(prior: Any, mascons: Mascons, names: list[str], states: list[str]) -> Floats:
+def _prior_sigmas(
+    prior: Mapping[str, float], mascons: Mascons, names: list[str], states: list[str]
+) -> Floats:
     """The a priori sigma of every parameter, infinite where there is none."""
     if not isinstance(prior, Mapping):
         raise ChebgravError(f"prior must map parameters to a priori sigmas; got {checks.shown(prior)}")
     groups = parameter_groups(mascons)
     groups["start_position"] = [name for at, name in enumerate(states) if at % 6 < 3]
     groups["start_velocity"] = [name for at, name in enumerate(states) if at % 6 >= 3]
-    sigmas = dict.fromkeys(names + states, math.inf)
-    for key in sorted(prior, key=lambda key: key not in groups):  # a name overrides its group
-        members = [name for name in groups.get(key, [key]) if name in sigmas]
-        if not members:
-            raise ChebgravError(
-                f"{checks.shown(key)} has an a priori sigma, but is not among the estimated parameters"
-            )
-        sigmas |= dict.fromkeys(
-            members, checks.number(f"the a priori sigma of {key}", prior[key], 1e-30, 1e30)
-        )
-    return np.array(list(sigmas.values()))
+    sigmas = prior_sigmas(prior, names + states, groups)
+    return np.array([sigmas.get(name, math.inf) for name in names + states])
 
 
 def _weakness(result: MasconFit, names: Sequence[str], prior: Floats) -> str:
@@ -91,15 +87,13 @@ def _weakness(result: MasconFit, names: Sequence[str], prior: Floats) -> str:
     )
 
 
-def _judged(result: MasconFit, problem: Problem) -> MasconFit:
-    """`result` with a verdict on its residuals and its covariance. A grave one is also a warning."""
-    start = result.states[0]
-    if result.rms > MISFIT * math.hypot(*(start.position if result.rms_unit == "m" else start.velocity)):
-        miss = f"the best masses found miss by {result.rms:.3g} {result.rms_unit} RMS"
-        result = replace(result, converged=False, message=f"the fit diverged: {miss}. {ADVICE}")
+def _judged(result: MasconFit, problem: MasconProblem) -> MasconFit:
+    """`result` with a verdict on its residuals and its covariance. A serious one is also a warning."""
+    if diverged := divergence(result.residuals, result.states[0], ADVICE):
+        result = replace(result, converged=False, message=diverged)
     if not result.converged:
         warn_unconverged(result.message)
-    elif weakness := _weakness(result, problem.constraints.names, problem.prior):
+    elif weakness := _weakness(result, problem.masses.names, problem.prior):
         warn(weakness)
         return replace(result, message=f"{result.message}, but {weakness}")
     elif result.weighted_rms > _POOR and not problem.relative:
@@ -110,24 +104,20 @@ def _judged(result: MasconFit, problem: Problem) -> MasconFit:
     return result
 
 
-def _result(problem: Problem, solution: Solution, forces: Forces, earlier: int) -> MasconFit:
-    (values, slope, mascons, orbits), arcs, column = solution.extra, problem.arcs, problem.column
-    covariance = slope @ solution.covariance @ slope.T
-    seconds = np.concatenate(
-        [arc.column("seconds") + (arc.start.epoch - arcs[0].start.epoch) for arc in arcs]
-    )
-    shown = np.concatenate([arc.shown_residuals(orbit) for arc, orbit in zip(arcs, orbits, strict=True)])
-    leaning = np.diag(covariance) > (0.5 * problem.prior) ** 2
+def _result(problem: MasconProblem, solution: Solution, forces: Forces, earlier: int) -> MasconFit:
+    point = solution.extra
+    covariance = point.slope @ solution.covariance @ point.slope.T
+    from_prior = np.diag(covariance) > (0.5 * problem.prior) ** 2
     return MasconFit(
-        mascons=mascons,
-        forces=replace(forces, field=mascons),
-        states=tuple(orbit.forward.start for orbit in orbits),
-        parameters=dict(zip(problem.names, values.tolist(), strict=True)),
+        mascons=point.forces.field,
+        forces=replace(forces, field=point.forces.field),
+        states=tuple(orbit.start for orbit in point.orbits),
+        parameters=dict(zip(problem.names, point.values.tolist(), strict=True)),
         covariance=covariance,
-        residuals=Residuals(seconds, column("kind"), column("station"), shown, np.ones(len(shown), bool)),
-        weighted_rms=math.sqrt(np.mean((solution.residuals[: len(shown)] / column("sigma")) ** 2)),
+        residuals=problem.residuals(solution),
+        weighted_rms=problem.weighted_rms(solution),
         condition=solution.condition,
-        from_prior=tuple(compress(problem.names, leaning)),
+        from_prior=tuple(compress(problem.names, from_prior)),
         history=tuple(trial.weighted_rms for trial in solution.history),
         converged=solution.converged,
         message=solution.message
@@ -136,7 +126,7 @@ def _result(problem: Problem, solution: Solution, forces: Forces, earlier: int) 
 
 
 def fit_mascons(
-    observations: Any,
+    observations: Observations | Sequence[Observations | Sequence[Observations]],
     forces: Forces,
     start: State | Sequence[State | None] | None = None,
     *,
@@ -144,46 +134,49 @@ def fit_mascons(
     total_gm: float | None = None,
     center_of_mass: ArrayLike | None = None,
     prior: Mapping[str, float] | None = None,
-    sigma: float | None = None,
+    sigma: float | Mapping[str, float] | None = None,
     integrator: Integrator | str = "auto",
     max_iterations: int = 100,
     progress: bool | None = None,
 ) -> MasconFit:
-    """Improve the Mascons of `forces` until their orbit matches the observations: one set, or a list of sets.
+    """Improve the Mascons of `forces` until their orbit matches the observations.
 
+    observations: Positions, Tracking or Radii, or a list of such sets.
+    forces: the force model, whose field is the first guess of the masses.
     start: the orbit's state. Positions need none, and it is then estimated too. A list of starts means
         several arcs, with an item of `observations` for each; a spinning body is aligned at the first start.
     estimate: "masses", "positions", "state", or any names of `forces.field.parameters`.
-    total_gm, center_of_mass: values that the masses must keep exactly.
-    prior: a priori sigmas about the first guess, by name or for "masses", "positions", "start_position" and
-        "start_velocity".
-    sigma: metres, in place of the observations' own for positions, ranges and radii. Where no sigma and no
-        prior is known, the covariance is scaled by the residuals.
+    total_gm, center_of_mass: values (m³/s², m) that the masses must keep exactly. By default they are free.
+    prior: a priori sigmas about the first guess in SI units, by name or for "masses", "positions",
+        "start_position" and "start_velocity".
+    sigma: in place of the observations' own, as for `fit`. Where no sigma and no prior is known, the
+        residuals scale the covariance.
+    integrator: as for `propagate`.
+    max_iterations: the most propagations of the whole arcs.
+    progress: whether to show a progress bar. By default it is shown on a terminal.
 
     Parameters that the observations cannot separate at all are an error, and those that they barely separate
     give a warning. So does divergence, with a result whose `converged` is False.
     """
-    guess = getattr(forces, "field", None)
+    guess = forces.field if isinstance(forces, Forces) else forces
     if not (isinstance(forces, Forces) and isinstance(guess, Mascons)):
         raise ChebgravError(
             f"forces must be Forces(mascons, body=...), with the first guess as their field; "
-            f"got {type(guess or forces).__name__}"
+            f"got {type(guess).__name__}"
         )
     max_iterations = checks.integer("max_iterations", max_iterations, 1, MAX_ITERATIONS)
     names, with_states = _chosen(guess, estimate)
     constraints = Constraints(guess, names, total_gm, center_of_mass)
-    arcs = observed_arcs(observations, start, with_states, forces, sigma, integrator)
-    free = {f"start {at + 1} " if len(arcs) > 1 else "start ": arc for at, arc in enumerate(arcs) if arc.free}
-    states = [label + axis for label in free for axis in STATE]
-    vectors, values = [arc.start.vector for arc in free.values()], guess.parameters
-    problem = Problem(
+    arcs, propagated = observed_arcs(observations, start, with_states, forces, sigma, integrator)
+    states = [name for arc in arcs for name in arc.names]
+    vectors, values = [arc.start.vector for arc in arcs if arc.names], guess.parameters
+    problem = MasconProblem(
         arcs,
-        constraints,
-        names + states,
+        MassParameters(propagated, constraints),
         np.concatenate([[values[name] for name in names], *vectors]),
         _prior_sigmas({} if prior is None else prior, guess, names, states),
     )
-    if (measured := len(problem.column("kind"))) * len(problem.names) > _MOST_PARTIALS:
+    if (measured := len(problem.measurements)) * len(problem.names) > _MOST_PARTIALS:
         raise ChebgravError(
             f"{measured:,} measured values times {len(problem.names):,} parameters is over the limit of "
             f"{_MOST_PARTIALS:,}; thin the observations"

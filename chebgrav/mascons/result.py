@@ -1,19 +1,18 @@
 """What a fit of masses returns."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from chebgrav.field import Floats
-from chebgrav.fitting.result import Residuals, overall_rms
+from chebgrav.fitting.measurements.residuals import Residuals
+from chebgrav.fitting.solver.linear import listed
 from chebgrav.mascons.field import Mascons
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 
-_LISTED = 12
 _ROWS = 40  # parameters that the text shows
 _UNITS = {
     **dict.fromkeys(("m", "k"), ("", 1.0)),
@@ -26,12 +25,6 @@ _UNITS = {
 def command_unit(name: str) -> tuple[str, float]:
     """The unit that commands and summaries use for a parameter, and its size in SI."""
     return _UNITS.get(name.rpartition(" ")[2].rstrip("0123456789"), ("km", 1e3))
-
-
-def listed(names: Sequence[str]) -> str:
-    """Names for a message, cut short if they are many."""
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,15 +47,11 @@ class MasconFit:
     @property
     def rms(self) -> float:
         """3-D RMS of the position residuals in m; without positions, that of the ranges, or of the rates."""
-        return self._overall[0]
+        return self.residuals.rms
 
     @property
     def rms_unit(self) -> str:
-        return self._overall[1]
-
-    @property
-    def _overall(self) -> tuple[float, str]:
-        return overall_rms(self.residuals.kind, self.residuals.values, self.residuals.used)
+        return self.residuals.main_quantity.unit
 
     @property
     def iterations(self) -> int:
@@ -87,10 +76,11 @@ class MasconFit:
     def summary(self) -> dict[str, Any]:
         """The result in plain types and SI units, as `chebgrav mascons --json` prints it."""
         return {
-            **{
-                key: getattr(self, key)
-                for key in ("converged", "message", "iterations", "rms", "weighted_rms")
-            },
+            "converged": self.converged,
+            "message": self.message,
+            "iterations": self.iterations,
+            "rms": self.rms,
+            "weighted_rms": self.weighted_rms,
             "condition": self.condition,
             "parameters": dict(self.parameters),
             "sigmas": self.sigmas,

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from chebgrav.fitting.result import Residuals
+from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.reports.drawing import ALARM, BLUE, COLOURS, GREY, ORANGE, chart, drawable, legend
 from chebgrav.reports.formatting import shortened
 
@@ -21,7 +21,7 @@ _MOST_SHAPES = 3000  # points past which an SVG holds a picture of them
 
 def residuals(subject: str, found: Residuals, kind: str, title: str) -> Figure:
     """One kind of residual against time, by station if it has stations. Far outliers sit on the edge."""
-    rows, rate = found.kind == kind, kind == "range_rate"
+    rows, unit = found.kind == kind, found.kinds[kind].unit
     hours, values, used, stations = (
         found.seconds[rows] / 3600,
         found.values[rows],
@@ -29,11 +29,9 @@ def residuals(subject: str, found: Residuals, kind: str, title: str) -> Figure:
         found.station[rows],
     )
     reach = 1.3 * np.abs(values[used] if used.any() else values).max()
-    prefix, unit = ("k", 1e3) if reach > 3e3 else ("", 1.0) if reach > 3 else ("m", 1e-3)
-    values = np.clip(values, -reach, reach) / unit
-    figure, axes = chart(
-        subject, title, "time from the epoch (h)", f"observed − computed ({prefix}m{'/s' * rate})"
-    )
+    prefix, size = ("k", 1e3) if reach > 3e3 else ("", 1.0) if reach > 3 else ("m", 1e-3)
+    values = np.clip(values, -reach, reach) / size
+    figure, axes = chart(subject, title, "time from the epoch (h)", f"observed − computed ({prefix}{unit})")
     axes.axhline(0, color=GREY, lw=0.8)
     names = np.unique(stations).tolist()
     style: dict[str, Any] = {

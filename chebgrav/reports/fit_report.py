@@ -2,27 +2,22 @@
 
 import math
 from functools import partial
-from typing import Any
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.fitting.result import FitResult
+from chebgrav.field import traits
+from chebgrav.fitting.result import FitResult, formatted
 from chebgrav.reports import formatting
 from chebgrav.reports.formatting import rounded
 from chebgrav.reports.report import Plot, Report, Section
 from chebgrav.text import one_line
 
-_KINDS = {
-    "radial": "Radial",
-    "along": "Along-track",
-    "cross": "Cross-track",
-    "range": "Range",
-    "range_rate": "Range rate",
-}
-
 
 class FitReport(Report):
-    """The page for what `fit` returned. `passed` says whether it converged."""
+    """The page for what `fit` returned. `passed` says whether it converged.
+
+    result: the FitResult of `fit`.
+    """
 
     def __init__(self, result: FitResult) -> None:
         if not isinstance(result, FitResult):
@@ -39,9 +34,10 @@ class FitReport(Report):
     def _facts(self) -> list[tuple[str, str]]:
         result, rows = self._result, self.numbers["residuals"]
         field, file = result.forces.field, result.force_file
-        model, kind = getattr(field, "model", None), type(field).__name__.lower()
+        model, kind = traits(field).model, type(field).__name__.lower()
         used, edited = (sum(row[key] for row in rows) for key in ("used", "edited"))
-        of = {"range": "ranges", "range_rate": "range rates"}.get(rows[0]["kind"], "positions, 3-D")
+        main = result.residuals.main_quantity
+        of = main.plural + (f", {len(main.kinds)}-D" if len(main.kinds) > 1 else "")
         hits = sum(step.hits for step in result.history)
         return [
             (f"RMS of {of}", self._rms),
@@ -61,53 +57,55 @@ class FitReport(Report):
         ]
 
     def _sections(self) -> list[Section]:
-        from chebgrav.reports import fit_figures as draw
-
         subject = formatting.shortened(self._name, 50)
-        return [self._residuals(draw, subject), self._iterations(draw, subject), self._parameters()]
+        return [self._residuals(subject), self._iterations(subject), self._parameters()]
 
-    def _residuals(self, draw: Any, subject: str) -> Section:
-        rows, plots = self.numbers["residuals"], []
+    def _residuals(self, subject: str) -> Section:
+        from chebgrav.reports import fit_figures
+
+        residuals, rows, plots = self._result.residuals, self.numbers["residuals"], []
+        labels = {kind: quantity.kinds[kind] for kind, quantity in residuals.kinds.items()}
         for kind in dict.fromkeys(row["kind"] for row in rows):
-            title = f"{_KINDS[kind]} residuals"
-            caption = f"{title}{', by station' * kind.startswith('range')}."
-            figure = partial(draw.residuals, subject, self._result.residuals, kind, title)
-            plots.append(Plot(kind.replace("_", "-"), caption, figure))
+            title = f"{labels[kind]} residuals"
+            by_station = any(row["station"] for row in rows if row["kind"] == kind)
+            figure = partial(fit_figures.residuals, subject, residuals, kind, title)
+            plots.append(Plot(kind.replace("_", "-"), f"{title}{', by station' * by_station}.", figure))
         return Section(
             "Residuals",
-            "What was observed, less what the fitted orbit gives. Noise scatters evenly about zero; a wave "
+            "Observed minus computed from the fitted orbit. Noise scatters evenly about zero; a wave "
             "or a trend is a force or a bias that the model lacks. Crosses are outliers that the fit left "
             "out, drawn at the edge if they lie beyond it.",
             plots,
             ("Residual", "Used", "Left out", "Mean", "RMS"),
             [
                 (
-                    f"{_KINDS[row['kind']]} {formatting.shortened(row['station'], 30)}",
+                    f"{labels[row['kind']]} {formatting.shortened(row['station'], 30)}",
                     f"{row['used']:,}",
                     f"{row['edited']:,}",
-                    *(
-                        _sized(row[key], "m/s" if row["kind"] == "range_rate" else "m")
-                        for key in ("mean", "rms")
-                    ),
+                    *(_sized(row[key], residuals.kinds[row["kind"]].unit) for key in ("mean", "rms")),
                 )
                 for row in rows
             ],
         )
 
-    def _iterations(self, draw: Any, subject: str) -> Section:
+    def _iterations(self, subject: str) -> Section:
+        from chebgrav.reports import fit_figures
+
         history, unit = self.numbers["history"], self._result.rms_unit
         work = "A hit replays the high degrees from an earlier iteration."
         if self._result.force_file is None:
             work = "This fit used no force file, so every point was evaluated."
         return Section(
             "Iterations",
-            "Each iteration flies the whole arc once. The last column is the correction that it asks for, in "
+            "Each iteration propagates the whole arc once. The last column is the next correction, in "
             "standard deviations of the parameters.",
             [
                 Plot(
-                    "convergence", "Outliers are included.", partial(draw.convergence, subject, history, unit)
+                    "convergence",
+                    "Outliers are included.",
+                    partial(fit_figures.convergence, subject, history, unit),
                 ),
-                Plot("force-file", work, partial(draw.work, subject, history)),
+                Plot("force-file", work, partial(fit_figures.work, subject, history)),
             ],
             ("Iteration", "RMS", "Hits", "Evaluated", "Next step (σ)"),
             [
@@ -124,16 +122,16 @@ class FitReport(Report):
 
     def _parameters(self) -> Section:
         result = self._result
-        sigmas, units, forms = result.sigmas, result.units, {"m/s²": ".4e", "m/s": ".7f"}
+        sigmas, units = result.sigmas, result.units
         return Section(
             "Parameters",
-            "The state is at the epoch, in inertial axes. Standard deviations are formal: they assume "
-            "independent errors and a complete model.",
+            "The state is at the epoch, in the inertial frame. Standard deviations are formal: they "
+            "assume independent errors and a complete model.",
             headings=("Parameter", "Value", "1σ", "Unit"),
             rows=[
                 (
                     one_line(name),
-                    format(value, forms.get(units[name], ".4f")),
+                    formatted(value, units[name]),
                     f"{sigmas[name]:.2g}",
                     units[name],
                 )
@@ -143,5 +141,5 @@ class FitReport(Report):
 
 
 def _sized(value: float, unit: str) -> str:
-    """A value in m or m/s, with the prefix that suits it."""
-    return formatting.length(value) + unit.removeprefix("m") if math.isfinite(value) else "–"
+    """A value with the prefix of its unit that suits it: k, m, µ or none."""
+    return formatting.length(value).removesuffix("m") + unit if math.isfinite(value) else "–"

@@ -11,8 +11,8 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.force_file.file import KIND, ForceFile
 from chebgrav.fitting.formats.read import read_observations
-from chebgrav.fitting.measurements.models import inertial_states
-from chebgrav.fitting.measurements.observations import Positions, Tracking
+from chebgrav.fitting.measurements.positions import Positions, inertial_states
+from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.fitting.orbit_fit import fit, starting_state
 from chebgrav.fitting.parameters import EMPIRICAL
 from chebgrav.fitting.result import FitResult

@@ -6,7 +6,7 @@ import pytest
 
 import chebgrav as cg
 from chebgrav import ChebgravError, ChebgravWarning
-from chebgrav.fitting.measurements.observations import geodetic
+from chebgrav.fitting.measurements.stations import geodetic
 
 EXAMPLES = Path(__file__).parents[2] / "data" / "observations"
 STATIONS = {"GOLD": [6378e3, 0, 0]}

@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import brentq
 
 import chebgrav as cg
-from chebgrav.fitting.measurements.models import TrackingModel
-from chebgrav.fitting.measurements.observations import geodetic
+from chebgrav.fitting.measurements.stations import geodetic
+from chebgrav.fitting.measurements.tracking import TrackingModel
 
 C = 299792458.0
 PLACE = geodetic(0.4, -1.0, 900.0)

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 import chebgrav as cg
 from chebgrav.fitting.measurements.simulate import simulate_tracking
-from chebgrav.mascons.arcs import MassPartials
+from chebgrav.mascons.problem import MassPartials
 
 EPOCH = "2024-01-01T00:00:00 UTC"
 SPIN = 3.3e-4

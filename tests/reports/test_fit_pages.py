@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
-from chebgrav.fitting.measurements.observations import Positions, geodetic
+from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.simulate import simulate_tracking
+from chebgrav.fitting.measurements.stations import geodetic
 
 STATIONS = {"<i>$north$</i>": geodetic(1.4, 0.3), "_south": geodetic(-1.35, 2.0)}
 

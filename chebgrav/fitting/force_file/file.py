@@ -66,9 +66,13 @@ def _filled(records: Floats) -> NDArray[np.intp]:
 class ForceFile:
     """Keeps the field's terms above degree `split` at every integration point of a fit.
 
-    A later iteration, or a later fit, that comes within `tolerance` metres of a point replays them, corrected
-    by their gradient, and evaluates only the low terms. What was made for another field, frame, epoch, step
-    or direction is never replayed; `discarded` names what differed.
+    A later iteration, or a later fit, that comes near a point replays them, corrected by their gradient, and
+    evaluates only the low terms. What was made for another field, frame, epoch, step or direction is never
+    replayed; `discarded` names what differed. The method is that of Smith and Lyubomirsky, "Techniques for
+    Increasing the Efficiency of Earth Gravity Calculations for Precision Orbit Determination".
+
+    tolerance: the distance in metres from a stored point within which it is replayed.
+    split: the highest degree that is always evaluated.
     """
 
     def __init__(self, tolerance: float = _TOLERANCE, split: int = 4) -> None:
@@ -168,7 +172,8 @@ class ForceFile:
     def save(self, path: PathLike, force: bool = False) -> None:
         """Write a zarr store: a folder, or a file named .zip. An earlier force file there is replaced.
 
-        `force` also replaces another kind of chebgrav store, such as a table.
+        path: where to write it.
+        force: also replace another kind of chebgrav store, such as a table.
         """
         from chebgrav.store.reader import kind_of
         from chebgrav.store.writer import save_store
@@ -187,7 +192,11 @@ class ForceFile:
 
     @classmethod
     def open(cls, path: PathLike, tolerance: float | None = None) -> "ForceFile":
-        """Read a saved force file. Its own tolerance holds unless another is given."""
+        """Read a saved force file.
+
+        path: a store that `save` wrote.
+        tolerance: metres, in place of the tolerance that it was saved with.
+        """
         from chebgrav.store.reader import open_store
 
         store = open_store(path, KIND, VERSION)

@@ -4,8 +4,8 @@ A record holds a point's time and body-fixed position, and the potential U, acce
 there of the field's high part: the whole less its low terms. At an offset d from it the high part is
 U + a·d + d·G d/2, a + G d and G, so the error of the acceleration is of second order in d.
 
-Each point keeps its last two records and replays the nearer. So a first guess does not drive out the fitted
-orbit when a fit is repeated, nor a rejected step the orbit to which the fit returns.
+Each point keeps its last two records and replays the nearer. So a repeated fit finds the records of both its
+first guess and its solution, and a rejected step does not overwrite those of the best orbit.
 """
 
 from functools import cache
@@ -26,7 +26,7 @@ from chebgrav.compiled import (
     ints_at,
     stack_floats,
 )
-from chebgrav.field import CompiledField, Field, Floats
+from chebgrav.field import CompiledField, Field, Floats, traits
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
 from chebgrav.orbits.dynamics.workspace import POINT_KEY, POINT_TIME
@@ -93,7 +93,7 @@ def _compiled_kernel() -> Any:
 
 def model_of(field: Field) -> Model | None:
     """The spherical harmonics behind a field, if it has any."""
-    model = getattr(field, "model", None)
+    model = traits(field).model
     return model if isinstance(model, Model) else None
 
 
@@ -110,8 +110,8 @@ class Replay(CompiledField):
     def __init__(self, field: Field, low: Harmonics, records: Floats, tolerance: float) -> None:
         self._whole, self._low, self._tolerance = as_compiled(field), low, tolerance
         self.gm, self.radius = self._whole.gm, self._whole.radius
-        if hasattr(field, "model"):  # the propagator reads its step and the tide system from it
-            self.model = field.model
+        if (model := traits(field).model) is not None:
+            self.model = model  # the propagator chooses its step and reads the tide system from it
         self._records = records
         self._runs: list[tuple[Handle, Handle, Handle]] = []
 

@@ -6,8 +6,9 @@ from chebgrav.checks import shown
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.ccsds import Segment, read_segments
-from chebgrav.fitting.formats.common import KM, Settings, Times, choose_satellite, number
-from chebgrav.fitting.measurements.observations import Positions
+from chebgrav.fitting.formats.common import KM, Settings, choose_satellite, number
+from chebgrav.fitting.measurements.positions import Positions
+from chebgrav.fitting.measurements.row_times import Times
 from chebgrav.orbits.frames import to_gcrf
 from chebgrav.orbits.time import Epoch
 from chebgrav.text import PathLike, line_error

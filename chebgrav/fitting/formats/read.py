@@ -3,12 +3,15 @@
 import re
 from collections.abc import Mapping
 from itertools import islice
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.formats import columns, oem, sp3, tdm
 from chebgrav.fitting.formats.common import Settings
-from chebgrav.fitting.measurements.observations import Positions, Tracking, station_positions
+from chebgrav.fitting.measurements.positions import Positions
+from chebgrav.fitting.measurements.stations import station_positions
+from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.text import PathLike, read_lines
 
 _HEAD_LINES = 200
@@ -19,16 +22,18 @@ def read_observations(
     path: PathLike,
     *,
     satellite: str | None = None,
-    stations: PathLike | Mapping[str, Any] | None = None,
+    stations: PathLike | Mapping[str, ArrayLike] | None = None,
     frame: str | None = None,
     scale: str | None = None,
     round_trip: bool = False,
 ) -> Positions | Tracking:
     """Read positions (SP3, CCSDS OEM, CSV), or ranges and range rates (CCSDS TDM, CSV).
 
-    `satellite` picks one of several. `stations` is a CSV file, or maps names to body-fixed positions in
-    metres. `frame` and `scale` replace the file's own. `round_trip` says that two-way values are for the
-    whole path, where by default they are half of it.
+    path: the file, which may be gzipped. Its content tells its format.
+    satellite: which one to read, if the file has several.
+    stations: a CSV file of stations, or their body-fixed positions in metres by name. A TDM needs them.
+    frame, scale: the frame of positions and the time scale, in place of the file's own.
+    round_trip: whether two-way values are for the whole path. By default they are half of it.
     """
     if stations is None or isinstance(stations, Mapping):
         places = station_positions(stations or {})

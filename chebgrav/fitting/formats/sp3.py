@@ -10,8 +10,9 @@ from chebgrav.checks import shown
 from chebgrav.dates import Calendar
 from chebgrav.errors import warn
 from chebgrav.field import Floats
-from chebgrav.fitting.formats.common import KM, Settings, Times, choose_satellite
-from chebgrav.fitting.measurements.observations import Positions
+from chebgrav.fitting.formats.common import KM, Settings, choose_satellite
+from chebgrav.fitting.measurements.positions import Positions
+from chebgrav.fitting.measurements.row_times import Times
 from chebgrav.text import PathLike, line_error, read_lines
 
 HEADER = re.compile(r"#[a-d ]?[PV ]?\s*\d{4}(?:\s+\d+){4}\s+\d+\.\d*\s+(\d+)(.*)", re.I)

@@ -10,13 +10,13 @@ from chebgrav.fitting.formats.ccsds import Segment, read_segments
 from chebgrav.fitting.formats.common import (
     KM,
     Settings,
-    Times,
     choose_satellite,
     find_station,
     number,
     unknown_station,
 )
-from chebgrav.fitting.measurements.observations import Tracking
+from chebgrav.fitting.measurements.row_times import Times
+from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.text import PathLike, line_error
 
@@ -59,15 +59,15 @@ def _signal_path(segment: Segment, settings: Settings) -> _Path:
 
 def _meaning(segment: Segment, keyword: str, link: str, round_trip: bool) -> _Meaning:
     tag = segment.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT")).lower()
-    legs = 2 if link == "two-way" else 1
-    factor = KM / legs if round_trip else KM
+    links = 2 if link == "two-way" else 1
+    factor = KM / links if round_trip else KM
     applied = segment.choice("CORRECTIONS_APPLIED", ("NO", "YES")) == "YES"
     correction = 0.0 if applied else segment.number(f"CORRECTION_{keyword.partition('_')[0]}")
     if keyword == "RANGE":
         if segment.number("RANGE_MODULUS"):
             raise segment.error("RANGE_MODULUS", "ambiguous ranges (RANGE_MODULUS) are not supported")
         if segment.choice("RANGE_UNITS", ("KM", "S")) == "S":
-            factor = LIGHT_SPEED / legs
+            factor = LIGHT_SPEED / links
         return _Meaning("range", factor, correction, tag, 0.0, 0.0)
     interval = shift = 0.0
     if keyword == "DOPPLER_INTEGRATED":

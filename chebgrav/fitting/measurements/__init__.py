@@ -1,1 +1,1 @@
-"""The types of measurement, one to a file."""
+"""The types of measurement (positions, tracking, radii), one to a file, and what they share."""

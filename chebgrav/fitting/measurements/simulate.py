@@ -3,15 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.fitting.formats.common import MAX_ROWS
-from chebgrav.fitting.measurements.models import LONGEST_LIGHT_TIME, TrackingModel
-from chebgrav.fitting.measurements.observations import KINDS, Tracking, geodetic, station_positions
+from chebgrav.fitting.measurements.row_times import MAX_ROWS
+from chebgrav.fitting.measurements.stations import geodetic, station_positions
+from chebgrav.fitting.measurements.tracking import KINDS, LONGEST_LIGHT_TIME, Tracking, TrackingModel
 from chebgrav.orbits.trajectory import Trajectory
 
 # Latitude and longitude in degrees of made-up stations that are spread over the Earth.
@@ -29,7 +29,7 @@ _NETWORK = {
 
 def simulate_tracking(
     orbit: Trajectory,
-    stations: Mapping[str, Any] | None = None,
+    stations: Mapping[str, ArrayLike] | None = None,
     *,
     step: float = 60.0,
     elevation: float = math.radians(5),
@@ -38,8 +38,12 @@ def simulate_tracking(
 ) -> Tracking:
     """A two-way range and range rate every `step` seconds from each station that sees `orbit`.
 
-    `stations` are body-fixed positions in metres, by default eight around the Earth. They see down to
-    `elevation` radians above the plane normal to their radius. `noise` is the sigma of a range and of a rate.
+    orbit: the true orbit.
+    stations: body-fixed positions in metres, by name. The default is eight stations around the Earth.
+    step: the seconds between observations.
+    elevation: the lowest at which a station sees, in radians above the plane normal to its radius.
+    noise: the standard deviations (m, m/s) of the errors added to ranges and rates; None for exact values.
+    seed: of those random errors.
     """
     if stations is None:
         stations = {name: geodetic(*np.radians(place)) for name, place in _NETWORK.items()}

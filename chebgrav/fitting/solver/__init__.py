@@ -1,1 +1,1 @@
-"""Weighted least squares that knows nothing of orbits."""
+"""What every fit uses: weighted least squares, and observed orbits as a problem for it."""

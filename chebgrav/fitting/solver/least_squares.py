@@ -4,10 +4,10 @@ Each iteration calls the model once and solves the linear problem by the singula
 weighted Jacobian, with columns scaled to unit length; the normal equations are never formed. A priori
 information adds rows. Linear constraints confine the step to their null space.
 
-Steps are Gauss-Newton steps held to a trust region (Levenberg-Marquardt).
-A badly conditioned problem has a narrow curved valley, where any long step climbs the wall and a method that
-must always descend can only creep. So a step that raises the cost is followed by a few shorter ones, which
-fall back to the valley's floor, and is given up only if they do not end below the best point.
+Steps are Gauss-Newton steps held to a trust region (Levenberg-Marquardt), and the search is not monotone. In
+a badly conditioned problem the cost has a narrow curved valley, so every long step raises it, and a method
+that must always descend takes very short steps. Here a step that raises the cost is followed by a few shorter
+ones, and is given up only if they do not end below the best point.
 """
 
 import math
@@ -25,7 +25,7 @@ from chebgrav.fitting.solver.linear import Editing, LinearProblem, Prior, feasib
 
 MAX_ITERATIONS = 10_000
 _CORRECTIONS = 4  # steps allowed above the best point before returning to it
-_FIRST_RADIUS = 0.02  # of the scaled parameters: a longer first step tends to land in another valley
+_FIRST_RADIUS = 0.02  # of the scaled parameters: a longer first step tends to end near another minimum
 _SHRINK = 0.25
 _HUGE = 1e60  # larger values would overflow when weighted and squared
 _SMALLEST_RADIUS = 1e-10  # of the Gauss-Newton step
@@ -136,7 +136,7 @@ def solve(
             continue
         parameters = current.parameters + step
         try:
-            # Scales never shrink, or the trust region would lose its hold on a parameter that fades.
+            # Scales never shrink, or a parameter whose partials get small could take an unbounded step.
             current = visit(parameters, best.linear.norms)
         except ChebgravError as error:
             history.append(Trial(parameters, math.inf, math.inf, 0, False))

@@ -13,7 +13,6 @@ from chebgrav.field import Floats
 _RANK_TOLERANCE = 1e-11  # singular values below this share of the largest are the partials' own error
 _SMALLEST_SCATTER = 1e-12  # of the variances, when those are only relative
 _WEIGHING_PASSES = 2
-_MOST_NAMED = 12
 _EDITING_PASSES = 12
 _MEDIAN_TO_SIGMA = 1.4826  # for the absolute values of normal deviates
 
@@ -30,8 +29,13 @@ class Editing(NamedTuple):
 
     limit: float
     floor: ArrayLike  # the scatter is never taken below this, in the residuals' units
-    group: NDArray[np.intp] | None = None  # residuals with one number stand or fall together
+    group: NDArray[np.intp] | None = None  # residuals with one number are kept or left out together
     family: NDArray[np.intp] | None = None  # residuals with one number share a scatter
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """Names for a message, cut short if they are many."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def prior_rows(prior: Prior | None, names: Sequence[str]) -> tuple[Floats, Floats]:
@@ -148,24 +152,28 @@ class LinearProblem:
         # QR first, so that the decomposition is of a small matrix and its left vectors are never formed.
         triangle = np.asarray(np.linalg.qr(np.vstack([basis @ scaled, right]).T, mode="r"))[: self._unknowns]
         left, values, directions = np.linalg.svd(triangle[:, :-1])
-        sound = values > _RANK_TOLERANCE * max(values[0], 1.0)
+        in_rank = values > _RANK_TOLERANCE * max(values[0], 1.0)
         directions = directions @ basis
-        self._values, self._directions, self._blind = values[sound], directions[sound], directions[~sound]
-        self._projection = (triangle[:, -1] @ left)[sound]
+        self._values, self._directions, self._null_space = (
+            values[in_rank],
+            directions[in_rank],
+            directions[~in_rank],
+        )
+        self._projection = (triangle[:, -1] @ left)[in_rank]
 
         self.used = used
         self.edited = len(used) - int(used.sum())
         self.freedom = len(right) - self._unknowns
         self.cost = self.cost_as(self)
         self.weighted_rms = math.sqrt(np.mean(self._residuals[used] ** 2))
-        self.condition = float(values[0] / values[-1]) if sound.all() else math.inf
+        self.condition = float(values[0] / values[-1]) if in_rank.all() else math.inf
         self.length = float(np.linalg.norm(self._projection / self._values))  # of the Gauss-Newton step
         reduction = float(self._projection @ self._projection)
         scatter = max(self._least_scatter, (self.cost - reduction) / self.freedom) if self.freedom else 1.0
         self.correction = math.sqrt(reduction / scatter)  # the same step in standard deviations
 
     def _inliers(self, editing: Editing) -> NDArray[np.bool_]:
-        """Judged after the step, so that the error of the present parameters condemns nothing."""
+        """The rows to keep, judged after the step so that the parameters' own error makes no outliers."""
         sizes = np.abs(self._after_step())
         family = np.zeros(len(sizes), np.intp) if editing.family is None else editing.family
         scatter = np.empty(len(sizes))
@@ -200,13 +208,12 @@ class LinearProblem:
 
     def require_observable(self, names: Sequence[str]) -> None:
         """Raise if some combination of the parameters has no effect, and name those in it."""
-        if not len(self._blind):
+        if not len(self._null_space):
             return
-        share = np.linalg.norm(self._blind, axis=0)
-        culprits = [name for name, part in zip(names, share, strict=True) if part > 0.02 * share.max()]
-        verb = "do not depend on" if len(culprits) <= len(self._blind) else "cannot separate"
-        more = f" and {len(culprits) - _MOST_NAMED} more" if len(culprits) > _MOST_NAMED else ""
-        cause = f"the observations {verb} {', '.join(culprits[:_MOST_NAMED])}{more}"
+        share = np.linalg.norm(self._null_space, axis=0)
+        involved = [name for name, part in zip(names, share, strict=True) if part > 0.02 * share.max()]
+        verb = "do not depend on" if len(involved) <= len(self._null_space) else "cannot separate"
+        cause = f"the observations {verb} {listed(involved)}"
         raise ChebgravError(
             f"unobservable: {cause}. Estimate fewer parameters, give a priori values or add observations"
         )

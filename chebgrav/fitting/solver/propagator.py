@@ -1,71 +1,24 @@
-"""The orbit of each iteration: flown both ways from the epoch, over the same steps every time."""
+"""The orbit of each iteration: propagated both ways from the epoch, over the same steps every time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from chebgrav.field import Floats
 from chebgrav.fitting.force_file.file import ForceFile, Plan, Track
+from chebgrav.fitting.solver.arc import Arc
 from chebgrav.orbits.dynamics.problem import FieldPartials
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator, as_integrator, choose_integrator
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
-from chebgrav.orbits.time import as_seconds
-from chebgrav.orbits.trajectory import States, Trajectory
+from chebgrav.orbits.trajectory import Trajectory
 
 _DRIFT = 0.01  # of the radius or speed: an orbit this far from the one they were chosen for gets new steps
 _SECOND_SHARE = 0.8  # of the force file's tolerance, in the second iteration
-
-
-@dataclass(frozen=True, repr=False)
-class Arc:
-    """An orbit on both sides of its epoch. Times are seconds from that epoch."""
-
-    forward: Trajectory
-    backward: Trajectory | None
-
-    def __getattr__(self, name: str) -> Any:
-        """What is not defined here, such as `start`, `final` and `duration`, is the forward part's."""
-        if name.startswith("_") or name in ("forward", "backward"):
-            raise AttributeError(name)
-        return getattr(self.forward, name)
-
-    @property
-    def span(self) -> tuple[float, float]:
-        """The first and last seconds."""
-        return self.backward.duration if self.backward else 0.0, self.forward.duration
-
-    def _joined(self, sample: Callable[[Trajectory, Floats], Floats], seconds: ArrayLike) -> Floats:
-        times = as_seconds(seconds)
-        if self.backward is None:
-            return sample(self.forward, times)
-        values = sample(self.forward, np.maximum(times, 0))
-        values[times < 0] = sample(self.backward, times[times < 0])
-        return values
-
-    def vectors(self, seconds: ArrayLike) -> Floats:
-        """Inertial position and velocity, with shape (..., 6)."""
-        return self._joined(Trajectory.vectors, seconds)
-
-    def partials(self, seconds: ArrayLike) -> Floats:
-        """The state's derivatives by the state at the epoch and by each force parameter."""
-        return self._joined(Trajectory.partials, seconds)
-
-    def at(self, seconds: ArrayLike) -> State | States:
-        """The State at one time, or the positions and velocities at many."""
-        times, vectors = as_seconds(seconds), self.vectors(seconds)
-        if times.ndim:
-            return States(times, vectors[..., :3], vectors[..., 3:])
-        return State(self.forward.start.epoch + float(times), vectors[:3], vectors[3:])
-
-    def __repr__(self) -> str:
-        return f"<Orbit from {self.span[0]:g} to {self.span[1]:g} s after {self.forward.start.epoch}>"
 
 
 def _is_near(vectors: Floats, planned: Floats) -> bool:
@@ -74,7 +27,7 @@ def _is_near(vectors: Floats, planned: Floats) -> bool:
 
 
 class _OneWay:
-    """Flies one direction. Kept steps make the orbit a smooth function of the parameters."""
+    """One direction of time. Keeping the steps makes the orbit a smooth function of the parameters."""
 
     def __init__(self, duration: float, integrator: Integrator, force_file: ForceFile | None) -> None:
         self._duration, self._given, self._file = duration, integrator, force_file
@@ -87,8 +40,8 @@ class _OneWay:
     def propagate(
         self, start: State, forces: Forces, parameters: Sequence[str], partials: FieldPartials | None
     ) -> Trajectory:
-        # The first correction is the large one. Refreshing the points that it has carried close to the
-        # tolerance keeps the small ones after it from carrying any across.
+        # The first correction is by far the largest. The run after it also renews the records that are almost
+        # out of tolerance, so that the later, small corrections need no full evaluations.
         share, self._runs = _SECOND_SHARE if self._runs == 1 else 1.0, self._runs + 1
 
         def run(integrator: Integrator, points: int | None) -> Trajectory:
@@ -139,7 +92,7 @@ class _OneWay:
 
 
 class Propagator:
-    """Flies the orbits of one fit over `span`, the first and last seconds from their epoch."""
+    """Propagates the orbits of one fit over `span`, the first and last seconds from their epoch."""
 
     def __init__(
         self,

@@ -1,0 +1,93 @@
+"""What a type of measurement declares: the quantities that it measures, and a model that predicts them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chebgrav.field import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """Something that is measured. The weights, editing, statistics and reports of a fit follow from this."""
+
+    name: str  # its key in the `sigma` of a fit
+    plural: str  # as in "RMS of ranges"
+    # Its components, as `Residuals.kind` names them, each with its label in a report. The components of one
+    # observation are consecutive rows in this order, and an outlier in one removes them all.
+    kinds: Mapping[str, str]
+    unit: str  # SI, without a prefix
+    default_sigma: float  # for an observation that has none
+    # The size against which a residual is large or small: the orbit's radius, its speed, or a number.
+    scale: Literal["radius", "speed"] | float
+    # Its relative change over that of the orbit. This sets the rounding noise that a fit expects in it.
+    sensitivity: float = 1.0
+    # The kinds in which a station can have a constant bias, each with the name of that parameter.
+    biases: Mapping[str, str] = field(default_factory=dict)
+
+    def size(self, radius: float, speed: float) -> float:
+        """The scale on an orbit of this radius (m) and speed (m/s)."""
+        return {"radius": radius, "speed": speed}[self.scale] if isinstance(self.scale, str) else self.scale
+
+    def among(self, kind: NDArray[np.str_]) -> NDArray[np.bool_]:
+        """Which rows measure this quantity."""
+        return np.isin(kind, list(self.kinds))
+
+
+class Rows(NamedTuple):
+    """Arrays with one row for each measured number. A position has three."""
+
+    seconds: Floats
+    kind: NDArray[np.str_]  # one of a Quantity's kinds
+    station: NDArray[np.str_]  # empty where there is none
+    sigma: Floats  # nan where it is not known
+
+    @classmethod
+    def joined(cls, parts: Iterable["Rows"]) -> "Rows":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Orbit(Protocol):
+    """A Trajectory, or an Arc."""
+
+    def vectors(self, seconds: ArrayLike) -> Floats:
+        """Inertial position and velocity, (..., 6)."""
+
+    def partials(self, seconds: ArrayLike) -> Floats:
+        """Their derivatives by the state at the epoch and by each force parameter, (..., 6, columns)."""
+
+
+class MeasurementModel(ABC):
+    """Predicts one set of observations from an orbit. Times are seconds from the orbit's epoch."""
+
+    rows: Rows
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and last seconds at which the orbit is needed."""
+        return self.rows.seconds.min(), self.rows.seconds.max()
+
+    @abstractmethod
+    def linearize(self, orbit: Orbit) -> tuple[Floats, Floats]:
+        """Observed minus computed, (rows,), and the derivatives of the computed values, (rows, columns).
+
+        orbit: the orbit of this iteration. The columns are those of its partials.
+        """
+
+    def reported(self, orbit: Orbit, residuals: Floats) -> Floats:
+        """The residuals in the components that `rows.kind` names, if the fit weights them in others.
+
+        orbit, residuals: an orbit, and what `linearize` gave for it.
+        """
+        return residuals
+
+    def advice(self, residuals: Floats) -> str:
+        """The likely cause of a fit's divergence, if these observations show one.
+
+        residuals: those of the starting orbit.
+        """
+        return ""

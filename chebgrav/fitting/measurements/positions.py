@@ -1,0 +1,136 @@
+"""Positions of the satellite, such as those of an ephemeris."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chebgrav.errors import ChebgravError
+from chebgrav.field import Floats
+from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
+from chebgrav.fitting.measurements.observations import EDGE, Observations, as_numbers
+from chebgrav.orbits.bodies import Body
+from chebgrav.orbits.frames import to_gcrf
+from chebgrav.orbits.time import Epoch, EpochLike
+
+POSITION = Quantity(
+    name="position",
+    plural="positions",
+    kinds={"radial": "Radial", "along": "Along-track", "cross": "Cross-track"},
+    unit="m",
+    default_sigma=1.0,
+    scale="radius",
+)
+BODY_FIXED = "FIXED"  # the frame that rotates with the central body
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Positions(Observations):
+    """Observed positions of a satellite. They are kept in order of time.
+
+    epoch: the time from which `seconds` count.
+    seconds: the time of each position, (n,).
+    positions: metres from the centre of the body, (n, 3).
+    sigma: their standard deviation in metres: one value, one for each axis of the frame, one for each time,
+        or (n, 3). None or nan means that it is not known.
+    name: the satellite's.
+    frame: GCRF, ICRF, EME2000, J2000, MOD, TOD, TEME, ITRF, or FIXED for the central body's own frame.
+    velocities: m/s, (n, 3), with nan where one is absent. They can give a first guess, and are not fitted.
+    segment: a number for each row, which changes where the orbit may jump.
+    center: the name of the central body, if it is known. A fit checks it against its forces.
+    """
+
+    positions: Floats
+    frame: str
+    velocities: Floats | None
+    segment: NDArray[np.int_]
+    center: str | None
+
+    QUANTITIES = (POSITION,)
+
+    def __init__(
+        self,
+        epoch: EpochLike,
+        seconds: ArrayLike,
+        positions: ArrayLike,
+        *,
+        sigma: ArrayLike | None = None,
+        name: str = "SATELLITE",
+        frame: str = "GCRF",
+        velocities: ArrayLike | None = None,
+        segment: ArrayLike = 0,
+        center: str | None = None,
+    ) -> None:
+        shape = (np.size(seconds), 3)
+        columns = {
+            "positions": as_numbers("positions", positions, shape),
+            "velocities": None
+            if velocities is None
+            else as_numbers("velocities", velocities, shape, gaps=True),
+            "segment": as_numbers("segment", segment, shape[:1]).astype(int),
+        }
+        super().__init__(epoch, seconds, sigma, name, columns, (3,))
+        vars(self).update(frame=frame, center=center)
+
+    def measurement_model(self, body: Body, epoch: Epoch) -> MeasurementModel:
+        return PositionModel(self, body, epoch)
+
+    def _within(self, start: float, stop: float) -> NDArray[np.bool_]:
+        # Segments share the time of a jump. One that only touches the window is not part of it.
+        rows, inside = super()._within(start, stop), super()._within(start + 2 * EDGE, stop - 2 * EDGE)
+        kept = np.isin(self.segment, self.segment[inside])
+        return rows & (kept | ~np.isin(self.seconds, self.seconds[kept]))
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} positions of {self.name} in {self.frame}, {self._span()}>"
+
+
+def inertial_states(data: Positions, body: Body, epoch: Epoch) -> tuple[Floats, Floats, Floats | None]:
+    """The seconds after `epoch`, and the positions and velocities in the inertial frame."""
+    if data.center and body.naif and data.center.lower() != body.name:
+        raise ChebgravError(
+            f"the positions are centred on {data.center}, but the field is that of {body}; "
+            "give the right model"
+        )
+    seconds = data.seconds + (data.epoch - epoch)
+    frame = str(data.frame).upper()
+    if frame.startswith(("ITRF", "ECEF")) and body.naif and body.name != "earth":
+        raise ChebgravError(f"the frame {frame} rotates with the Earth, but the forces are about {body}")
+    if frame.startswith(("ITRF", "ECEF")) or frame in (BODY_FIXED, f"IAU_{body.name.upper()}"):
+        if data.velocities is None:
+            return seconds, np.einsum("nji,nj->ni", body.rotation(epoch, seconds), data.positions), None
+        return seconds, *body.to_inertial(epoch, seconds, data.positions, data.velocities)
+    return seconds, *to_gcrf(frame, epoch, seconds, data.positions, data.velocities)
+
+
+def _to_orbit_frame(vectors: Floats) -> Floats:
+    """The rotations (n, 3, 3) whose rows are the radial, along-track and cross-track directions."""
+    normal = np.cross(vectors[:, :3], vectors[:, 3:])
+    rows = np.stack([vectors[:, :3], np.cross(normal, vectors[:, :3]), normal], axis=1)
+    return rows / np.linalg.norm(rows, axis=2, keepdims=True).clip(min=1e-300)
+
+
+class PositionModel(MeasurementModel):
+    """Three rows for each position: radial, along-track and cross-track."""
+
+    def __init__(self, data: Positions, body: Body, epoch: Epoch) -> None:
+        self._times, self._positions, _ = inertial_states(replace(data, velocities=None), body, epoch)
+        kind = np.tile(list(POSITION.kinds), len(data))
+        self.rows = Rows(np.repeat(self._times, 3), kind, np.full(len(kind), ""), data.sigma.ravel())
+        # Sigmas that differ by axis hold in the frame of the data, so the residuals are weighted there.
+        self._to_data_frame = None
+        if not np.array_equal(data.sigma, data.sigma[:, [1, 2, 0]], equal_nan=True):
+            units = [Positions(data.epoch, data.seconds, axis, frame=data.frame) for axis in np.eye(3)]
+            self._to_data_frame = np.stack([inertial_states(unit, body, epoch)[1] for unit in units], axis=1)
+
+    def linearize(self, orbit: Orbit) -> tuple[Floats, Floats]:
+        vectors = orbit.vectors(self._times)
+        rotation = _to_orbit_frame(vectors) if self._to_data_frame is None else self._to_data_frame
+        residuals = rotation @ (self._positions - vectors[:, :3])[..., None]
+        return residuals.ravel(), (rotation @ orbit.partials(self._times)[:, :3]).reshape(residuals.size, -1)
+
+    def reported(self, orbit: Orbit, residuals: Floats) -> Floats:
+        if self._to_data_frame is None:
+            return residuals
+        rotation = _to_orbit_frame(orbit.vectors(self._times)) @ self._to_data_frame.mT
+        return (rotation @ residuals.reshape(-1, 3, 1)).ravel()

@@ -1,0 +1,55 @@
+"""What is left of the observations after a fit, and its statistics."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chebgrav.field import Floats
+from chebgrav.fitting.measurements.model import Quantity
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Observed minus computed, one row for each measured number. A position has three."""
+
+    seconds: Floats  # from the fitted state's epoch
+    kind: NDArray[np.str_]  # one of a quantity's kinds, such as "radial" or "range"
+    station: NDArray[np.str_]  # empty for positions
+    values: Floats  # in the quantity's unit
+    used: NDArray[np.bool_]  # False for an outlier
+    quantities: tuple[Quantity, ...] = field(repr=False)  # those that were measured
+
+    @property
+    def kinds(self) -> dict[str, Quantity]:
+        """The kinds that were measured, each with its quantity."""
+        return {kind: quantity for quantity in self.quantities for kind in quantity.kinds}
+
+    @property
+    def main_quantity(self) -> Quantity:
+        """The quantity whose RMS sums up the fit: the first that has rows in use."""
+        return next(each for each in self.quantities if (each.among(self.kind) & self.used).any())
+
+    @property
+    def rms(self) -> float:
+        """The RMS of the main quantity, outliers aside. That of a vector is the RMS of its length."""
+        quantity = self.main_quantity
+        values = self.values[quantity.among(self.kind) & self.used]
+        return math.sqrt(len(quantity.kinds) * np.mean(values**2))
+
+    def statistics(self) -> list[dict[str, Any]]:
+        """The count, mean, RMS and largest size for each kind and station, outliers aside."""
+        table = []
+        for kind in self.kinds:
+            for station in np.unique(self.station[self.kind == kind]).tolist():
+                rows = (self.kind == kind) & (self.station == station)
+                kept = self.values[rows & self.used]
+                counts = {"used": len(kept), "edited": int(rows.sum()) - len(kept)}
+                kept = kept if len(kept) else np.array([math.nan])
+                sizes = {"mean": kept.mean(), "rms": np.sqrt(np.mean(kept**2)), "largest": np.abs(kept).max()}
+                table.append(
+                    {"kind": kind, "station": station, **counts, **{k: float(v) for k, v in sizes.items()}}
+                )
+        return table
