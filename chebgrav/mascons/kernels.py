@@ -60,18 +60,18 @@ def field_kernel(handle: int, x: float, y: float, z: float, level: int, address:
             dx, dy, dz = xs[i] - x, ys[i] - y, zs[i] - z
             inverse = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
             term = gms[i] * inverse
-            pull = term * (inverse * inverse)
-            u, ax, ay, az = u + term, ax + pull * dx, ay + pull * dy, az + pull * dz
+            over_cube = term * (inverse * inverse)
+            u, ax, ay, az = u + term, ax + over_cube * dx, ay + over_cube * dy, az + over_cube * dz
     else:
         xx = xy = xz = yy = yz = zz = 0.0
         for i in range(count):
             dx, dy, dz = xs[i] - x, ys[i] - y, zs[i] - z
             inverse = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
             term = gms[i] * inverse
-            pull = term * (inverse * inverse)
-            u, ax, ay, az = u + term, ax + pull * dx, ay + pull * dy, az + pull * dz
-            tide = pull * (inverse * inverse)
-            tx, ty, tz = tide * dx, tide * dy, tide * dz
+            over_cube = term * (inverse * inverse)
+            u, ax, ay, az = u + term, ax + over_cube * dx, ay + over_cube * dy, az + over_cube * dz
+            over_fifth = over_cube * (inverse * inverse)
+            tx, ty, tz = over_fifth * dx, over_fifth * dy, over_fifth * dz
             xx, xy, xz = xx + tx * dx, xy + tx * dy, xz + tx * dz
             yy, yz, zz = yy + ty * dy, yz + ty * dz, zz + tz * dz
         trace = xx + yy + zz  # Σ μ/ρ³
@@ -116,7 +116,7 @@ def add_solid_harmonics(
     """
     count = len(weights)
     work = np.zeros((7, count))
-    x, y, z, squares, size, turn_c, turn_s = (
+    x, y, z, squares, size, cos_m, sin_m = (
         points[0],
         points[1],
         points[2],
@@ -128,7 +128,7 @@ def add_solid_harmonics(
     across, last, before = work[4], work[5], work[6]
     for i in range(count):
         across[i] = math.sqrt(x[i] * x[i] + y[i] * y[i])
-        squares[i], size[i], turn_c[i] = across[i] * across[i] + z[i] * z[i], weights[i], 1.0
+        squares[i], size[i], cos_m[i] = across[i] * across[i] + z[i] * z[i], weights[i], 1.0
     for m in range(len(c)):
         for i in range(count):
             last[i], before[i] = size[i] * sectoral[m], 0.0
@@ -138,11 +138,11 @@ def add_solid_harmonics(
             sum_c = sum_s = 0.0
             for i in range(count):
                 value = last[i]
-                sum_c, sum_s = sum_c + value * turn_c[i], sum_s + value * turn_s[i]
+                sum_c, sum_s = sum_c + value * cos_m[i], sum_s + value * sin_m[i]
                 last[i], before[i] = alpha * z[i] * value - beta * squares[i] * before[i], value
             c[n, m] += sum_c
             s[n, m] += sum_s
         for i in range(count):
             cos, sin = (x[i] / across[i], y[i] / across[i]) if across[i] else (1.0, 0.0)
-            turn_c[i], turn_s[i] = turn_c[i] * cos - turn_s[i] * sin, turn_s[i] * cos + turn_c[i] * sin
+            cos_m[i], sin_m[i] = cos_m[i] * cos - sin_m[i] * sin, sin_m[i] * cos + cos_m[i] * sin
             size[i] *= across[i]

@@ -201,7 +201,7 @@ class Archive:
 Location = Folder | Remote | Archive
 
 
-def is_vacant(place: Folder | Remote) -> bool:
+def is_empty(place: Folder | Remote) -> bool:
     """Whether there is nothing at a place, or an empty folder, or only what a killed writer left."""
     entries = place.entries()
     return entries is not None and set(entries) <= {LOCK, PART}

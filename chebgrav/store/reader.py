@@ -21,8 +21,8 @@ from chebgrav.store.filesystems import (
     Archive,
     Location,
     is_archive,
+    is_empty,
     is_url,
-    is_vacant,
     locate,
     reporting,
 )
@@ -48,7 +48,7 @@ def group(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
 
 
-def sealed(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def with_checksum(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes with their own checksum added, or put right."""
     rest = {key: value for key, value in attributes.items() if key != "sha256"}
     return rest | {"sha256": digest(rest)}
@@ -188,7 +188,7 @@ def _absence(location: Location, kind: str) -> ChebgravError:
         return DamageError(location.name, f"its {METADATA} is missing or altered")
     if not isinstance(location, Archive):
         with reporting("read", location.name):
-            if is_vacant(location):
+            if is_empty(location):
                 return ChebgravError(f"there is no {kind} at {location.name}")
     return ChebgravError(f"{location.name} is not a chebgrav {kind}")
 
@@ -206,7 +206,7 @@ def open_store(path: PathLike, kind: str, version: int) -> Store:
             "upgrade chebgrav"
         )
     attributes = document["attributes"]
-    if sealed(attributes) != attributes or not group(attributes).items() <= document.items():
+    if with_checksum(attributes) != attributes or not group(attributes).items() <= document.items():
         raise DamageError(name, f"its {METADATA} fails its checksum")
     if header["kind"] != kind:
         raise ChebgravError(

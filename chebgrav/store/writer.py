@@ -23,21 +23,30 @@ from chebgrav.store.filesystems import (
     Remote,
     WriteError,
     is_archive,
-    is_vacant,
+    is_empty,
     locate,
     replacing,
     reporting,
 )
 from chebgrav.store.lock import locked
-from chebgrav.store.reader import CHECKSUMS, GROUPS, group, header_at, kind_at, kind_of, read_json, sealed
+from chebgrav.store.reader import (
+    CHECKSUMS,
+    GROUPS,
+    group,
+    header_at,
+    kind_at,
+    kind_of,
+    read_json,
+    with_checksum,
+)
 from chebgrav.store.zarr_array import Bytes, Checksums, DamageError, Grid, StoredArray
 from chebgrav.text import PathLike
 
-_NOTES = "notes.json"
+_CHECKPOINT = "notes.json"
 _FORCE = "pass force=True (--force on the command line)"
 
 
-def _workplace(target: Folder | Remote) -> Folder | Remote:
+def _staging_place(target: Folder | Remote) -> Folder | Remote:
     """Where the files are written: the store itself, or for a zip file a folder beside it."""
     if not is_archive(target):
         return target
@@ -50,12 +59,12 @@ def check_target(path: PathLike, force: bool) -> None:
     """Refuse a place that holds anything but a store, or holds a finished store and `force` is not set."""
     target = locate(path)
     with reporting("write", target.name):
-        work = _workplace(target)
-        if not is_vacant(work) and kind_at(work) is None:
+        work = _staging_place(target)
+        if not is_empty(work) and kind_at(work) is None:
             raise _not_a_store(
                 str(work.path) if work is not target and isinstance(work, Folder) else work.name
             )
-        if not is_vacant(target):
+        if not is_empty(target):
             if (kind := kind_at(target) if work is target else kind_of(path)) is None:
                 raise _not_a_store(target.name)
             header = header_at(target, METADATA) if work is target else None
@@ -80,10 +89,10 @@ def _nearest_folder(path: Path) -> Path:
     return nearest
 
 
-def room_for(path: PathLike, written: int = 0) -> float:
+def free_space(path: PathLike, written: int = 0) -> float:
     """How large a store can be at `path`, if that many bytes of it are already there."""
     target = locate(path)
-    work = _workplace(target)
+    work = _staging_place(target)
     if isinstance(work, Remote):
         return float("inf")
     with reporting("write", target.name):
@@ -91,15 +100,15 @@ def room_for(path: PathLike, written: int = 0) -> float:
     return free if work is target else free / 2  # the zip file is packed from the folder
 
 
-class Draft:
-    """A store being written, in the group that readers do not use. Get one from `drafting`."""
+class StoreWriter:
+    """A store being written, in the group that readers do not use. Get one from `open_writer`."""
 
     def __init__(self, target: Folder | Remote, work: Folder | Remote, kind: str, version: int) -> None:
         self._target, self._work, self._header = target, work, {"kind": kind, "format": version}
-        self._earlier = not is_vacant(work) and (header_at(work, METADATA) or {}).get("group", "") is not None
+        self._earlier = not is_empty(work) and (header_at(work, METADATA) or {}).get("group", "") is not None
         self._group = GROUPS[self._group_in_use() == GROUPS[0]]
         self._arrays: dict[str, tuple[Grid, Checksums]] = {}
-        self.notes: dict[str, Any] = {}  # what a later run needs to continue; see `keep_notes`
+        self.checkpoint: dict[str, Any] = {}  # what a later run needs to continue; see `save_checkpoint`
         self._resumable = True  # until it is known that there is nothing to lose
 
     def _group_in_use(self) -> str | None:
@@ -119,37 +128,37 @@ class Draft:
             self._work.remove(key)
 
     def _begin(self, job: str | None, force: bool) -> None:
-        notes = None
+        checkpoint = None
         with suppress(DamageError):
-            notes = read_json(self._work, f"{self._group}/{_NOTES}")
-        intact = isinstance(notes, dict) and sealed(notes) == notes
-        if notes and intact and notes["job"] == job:
-            self.notes = notes
+            checkpoint = read_json(self._work, f"{self._group}/{_CHECKPOINT}")
+        intact = isinstance(checkpoint, dict) and with_checksum(checkpoint) == checkpoint
+        if checkpoint and intact and checkpoint["job"] == job:
+            self.checkpoint = checkpoint
         elif intact and not force:
             raise ChebgravError(
                 f"{self._target.name} holds an unfinished build of another table; run that build again to "
                 f"finish it, or {_FORCE} to discard it"
             )
         else:
-            self.notes, self._resumable = {"job": job}, False
+            self.checkpoint, self._resumable = {"job": job}, False
         if not self._earlier:
-            self._write_json(METADATA, group(sealed({"chebgrav": self._header | {"group": None}})))
-        if self.notes is not notes:
+            self._write_json(METADATA, group(with_checksum({"chebgrav": self._header | {"group": None}})))
+        if self.checkpoint is not checkpoint:
             self._remove(self._group)
         self._write_json(f"{self._group}/{METADATA}", group({"chebgrav": self._header}))
 
-    def keep_notes(self) -> None:
-        """Write `notes`, which the next draft of the same job starts with."""
-        self._write_json(f"{self._group}/{_NOTES}", sealed(self.notes), indent=None)
+    def save_checkpoint(self) -> None:
+        """Write `checkpoint`, which the next writer of the same job starts with."""
+        self._write_json(f"{self._group}/{_CHECKPOINT}", with_checksum(self.checkpoint), indent=None)
         self._resumable = True
 
-    def written(self, name: str) -> int:
+    def bytes_written(self, name: str) -> int:
         """How many bytes an earlier run left of an array on this machine's disk."""
         if isinstance(self._work, Remote):
             return 0
         return sum(file.stat().st_size for file in (self._work.path / self._group / name).glob("*"))
 
-    def forget(self, name: str) -> None:
+    def delete(self, name: str) -> None:
         """Delete what has been written of an array."""
         self._remove(f"{self._group}/{name}")
 
@@ -162,48 +171,50 @@ class Draft:
                 found[shard] = array.chunks(grid.chunks_of(shard))[1]
         return found
 
-    def stream(
-        self, name: str, grid: Grid, pieces: Iterable[Bytes], finished: Mapping[int, Checksums] | None = None
+    def write_rows(
+        self, name: str, grid: Grid, blocks: Iterable[Bytes], finished: Mapping[int, Checksums] | None = None
     ) -> StoredArray:
-        """Write an array a shard at a time. `pieces` are the rows, as bytes, of those not `finished`."""
-        prefix, pieces, sums = f"{self._group}/{name}", iter(pieces), dict(finished or {})
+        """Write an array a shard at a time. `blocks` are the rows, as bytes, of those not `finished`."""
+        prefix, blocks, sums = f"{self._group}/{name}", iter(blocks), dict(finished or {})
         self._write_json(f"{prefix}/{METADATA}", grid.metadata())
         for shard in range(grid.shards):
             if shard not in sums:
-                file, sums[shard] = grid.encode(shard, pieces)
+                file, sums[shard] = grid.encode(shard, blocks)
                 self._write(f"{prefix}/{grid.key(shard)}", file)
                 del file  # before the next one is filled
         checksums = np.concatenate([np.zeros(0, "<u4"), *(sums[shard] for shard in range(grid.shards))])
         self._arrays[name] = grid, checksums
         return StoredArray(self._work, prefix, grid, checksums)
 
-    def put(self, name: str, array: NDArray[Any]) -> None:
+    def write_array(self, name: str, array: NDArray[Any]) -> None:
         """Write an array that is in memory."""
         grid = Grid.of(array.shape, array.dtype)
         flat = np.ascontiguousarray(array, grid.dtype).reshape(-1).view(np.uint8)
         rows = flat.reshape(len(array), grid.row_bytes)
-        self.stream(name, grid, read_pieces(grid, lambda start, stop: rows[start:stop]))
+        self.write_rows(name, grid, row_blocks(grid, lambda start, stop: rows[start:stop]))
 
     def commit(self, attributes: Mapping[str, Any]) -> None:
         """Make this the store that readers see, and delete the earlier one."""
         checksums = np.concatenate(
             [np.zeros(0, "<u4"), *(self._arrays[name][1] for name in sorted(self._arrays))]
         )
-        self.put(CHECKSUMS, checksums)
+        self.write_array(CHECKSUMS, checksums)
         header = self._header | {
             "group": self._group,
             "arrays": {name: dataclasses.asdict(grid) for name, (grid, _) in sorted(self._arrays.items())},
             "checksums_sha256": hashlib.sha256(checksums.data).hexdigest(),
         }
         # Through JSON first, so that the checksum is of what a reader will see.
-        manifest = group(sealed(json.loads(json.dumps({"chebgrav": header, **attributes}, allow_nan=False))))
+        manifest = group(
+            with_checksum(json.loads(json.dumps({"chebgrav": header, **attributes}, allow_nan=False)))
+        )
         if self._work is self._target:
             self._write_json(METADATA, manifest)
         else:
             self._pack(manifest)
         with suppress(WriteError):  # the next writer clears what is left
             if self._work is self._target:
-                self._remove(f"{self._group}/{_NOTES}")
+                self._remove(f"{self._group}/{_CHECKPOINT}")
                 self._remove(GROUPS[self._group == GROUPS[0]])
             else:
                 self.discard()
@@ -220,11 +231,11 @@ class Draft:
         ):
             archive.writestr(_member(METADATA), json.dumps(manifest, indent=1))
             for file in files:
-                if file.name != _NOTES:
+                if file.name != _CHECKPOINT:
                     archive.writestr(_member(file.relative_to(folder).as_posix()), file.read_bytes())
 
     def discard(self) -> None:
-        """Delete all that this draft has written."""
+        """Delete all that this writer has written."""
         self._remove(self._group)
         if not self._earlier:
             self._remove(METADATA)
@@ -237,8 +248,8 @@ def _member(key: str) -> zipfile.ZipInfo:
     return member
 
 
-def read_pieces(grid: Grid, read: Callable[[int, int], Bytes]) -> Iterator[Bytes]:
-    """The pieces for `Draft.stream`, from a function that gives a range of rows."""
+def row_blocks(grid: Grid, read: Callable[[int, int], Bytes]) -> Iterator[Bytes]:
+    """The blocks for `StoreWriter.write_rows`, from a function that gives a range of rows."""
     for shard in range(grid.shards):
         rows = grid.rows_of(grid.chunks_of(shard))
         yield read(rows.start, rows.stop)
@@ -250,11 +261,13 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 @contextmanager
-def drafting(path: PathLike, kind: str, version: int, force: bool, job: str | None = None) -> Iterator[Draft]:
-    """A draft to fill and commit. Once it has kept notes, a failure leaves it for its `job` to resume."""
+def open_writer(
+    path: PathLike, kind: str, version: int, force: bool, job: str | None = None
+) -> Iterator[StoreWriter]:
+    """A writer to fill and commit. Once it has kept checkpoint, a failure leaves it for its `job` to resume."""
     check_target(path, force)
     target = locate(path)
-    work = _workplace(target)
+    work = _staging_place(target)
     with ExitStack() as stack:
         if isinstance(work, Folder):
             if work is not target or not work.path.exists():
@@ -262,15 +275,15 @@ def drafting(path: PathLike, kind: str, version: int, force: bool, job: str | No
             stack.enter_context(locked(work.path / LOCK, target.name, wait=False))
             check_target(path, force)  # another writer may have just finished
         with reporting("write", target.name):
-            draft = Draft(target, work, kind, version)
+            writer = StoreWriter(target, work, kind, version)
         try:
-            draft._begin(job, force)
-            yield draft
+            writer._begin(job, force)
+            yield writer
         except BaseException:
             with suppress(ChebgravError):
                 # An interrupt may fall between the write of the manifest and the next statement.
-                if not draft._resumable and draft._group_in_use() != draft._group:
-                    draft.discard()
+                if not writer._resumable and writer._group_in_use() != writer._group:
+                    writer.discard()
             raise
 
 
@@ -283,7 +296,7 @@ def save_store(
     force: bool = False,
 ) -> None:
     """Write numeric arrays and JSON attributes to a folder, a .zip file or a URL, for `open_store`."""
-    with drafting(path, kind, version, force) as draft:
+    with open_writer(path, kind, version, force) as writer:
         for name, array in arrays.items():
-            draft.put(name, array)
-        draft.commit(attributes)
+            writer.write_array(name, array)
+        writer.commit(attributes)

@@ -131,15 +131,15 @@ class Grid:
             "codecs": [{"name": "sharding_indexed", "configuration": sharding}],
         }
 
-    def encode(self, shard: int, pieces: Iterator[Bytes]) -> tuple[bytearray, Checksums]:
-        """A shard's file and its chunks' checksums. It takes its rows from `pieces`, each whole chunks."""
+    def encode(self, shard: int, blocks: Iterator[Bytes]) -> tuple[bytearray, Checksums]:
+        """A shard's file and its chunks' checksums. It takes its rows from `blocks`, each whole chunks."""
         count, rows = len(self.chunks_of(shard)), self.chunk_rows
         file = bytearray(self.file_bytes(shard))
         body, done = np.frombuffer(file, np.uint8, count * self.stride).reshape(count, -1), 0
         while done < count:
-            piece = next(pieces)
-            for start in range(0, len(piece), rows):
-                chunk = piece[start : start + rows].reshape(-1)
+            block = next(blocks)
+            for start in range(0, len(block), rows):
+                chunk = block[start : start + rows].reshape(-1)
                 body[done, : len(chunk)] = chunk
                 done += 1
         sums = np.array([crc(chunk[:-_CRC_BYTES]) for chunk in body], "<u4")

@@ -103,8 +103,10 @@ class Layout:
         inner, outer = self.shell_edges[shell], self.shell_edges[shell + 1]
         q = outer + (inner - outer) * (down + 1) / 2
         top, bottom = np.clip(np.add.outer([-0.5, 0.5], band) * self.band_heights[shell], 0, np.pi)
-        turns = (column + (east + 1) / 2) / self.band_cells[self.first_band[shell] + band]
-        return directions(top + (bottom - top) * (south + 1) / 2, 2 * np.pi * turns - np.pi) / q[..., None]
+        revolutions = (column + (east + 1) / 2) / self.band_cells[self.first_band[shell] + band]
+        return (
+            directions(top + (bottom - top) * (south + 1) / 2, 2 * np.pi * revolutions - np.pi) / q[..., None]
+        )
 
     def locate(self, positions: Floats) -> Ints:
         """The cell that holds each position (..., 3), in reference radii, or else the nearest one."""

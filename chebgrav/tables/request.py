@@ -149,6 +149,6 @@ class Resources:
         return self.threads or min(_usable_cores(), MAX_THREADS)
 
     @property
-    def builders(self) -> int:
+    def local_threads(self) -> int:
         """How many of them run pieces."""
         return self.cores if self.client is None else 0

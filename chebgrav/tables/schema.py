@@ -10,7 +10,7 @@ import numpy as np
 from chebgrav import __version__, checks
 from chebgrav.models.model import Model
 from chebgrav.store.reader import open_store
-from chebgrav.store.writer import Draft
+from chebgrav.store.writer import StoreWriter
 from chebgrav.store.zarr_array import Grid, StoredArray
 from chebgrav.tables.cells import Layout, Plan
 from chebgrav.tables.request import Request
@@ -57,11 +57,13 @@ def is_series(model: Model) -> bool:
     return hasattr(model, "check_table")
 
 
-def finish(draft: Draft, request: Request, plan: Plan, check: Check, series_tolerance: float | None) -> None:
-    """Add all else to a draft that has the cells, and commit it."""
+def finish(
+    writer: StoreWriter, request: Request, plan: Plan, check: Check, series_tolerance: float | None
+) -> None:
+    """Add all else to a writer that has the cells, and commit it."""
     model, layout = request.model, plan.layout
-    draft.put("coefficients", np.stack([model.c, model.s], axis=-1)[:, : model.order + 1])
-    draft.put("band_cells", layout.band_cells)
+    writer.write_array("coefficients", np.stack([model.c, model.s], axis=-1)[:, : model.order + 1])
+    writer.write_array("band_cells", layout.band_cells)
     attributes: Mapping[str, Any] = {
         "written_by": f"chebgrav {__version__}",
         "quantity": request.quantity,
@@ -78,7 +80,7 @@ def finish(draft: Draft, request: Request, plan: Plan, check: Check, series_tole
         "suspects": plan.suspects.tolist(),
         "check": {"worst_error": check.worst_error, "position": check.position, "points": check.points},
     }
-    draft.commit(attributes)
+    writer.commit(attributes)
 
 
 def _request(attributes: Mapping[str, Any], coefficients: Any) -> Request:

@@ -10,7 +10,7 @@ from chebgrav.progress import progress_bar
 from chebgrav.sizes import as_bytes, free_memory, size_text
 from chebgrav.store.filesystems import WriteError
 from chebgrav.store.reader import UnfinishedError
-from chebgrav.store.writer import drafting, read_pieces, room_for
+from chebgrav.store.writer import free_space, open_writer, row_blocks
 from chebgrav.store.zarr_array import StoredArray
 from chebgrav.tables import cache, schema
 from chebgrav.tables.cells import Plan
@@ -186,15 +186,15 @@ class Table(Evaluator):
     def save(self, path: PathLike, force: bool = False) -> None:
         """Write the table to a folder, a file named .zip or a URL. `force` replaces a store that is there."""
         grid = schema.cell_grid(self.plan)
-        with drafting(path, schema.KIND, schema.FORMAT, force) as draft:
-            if self.nbytes > (room := room_for(path)):
+        with open_writer(path, schema.KIND, schema.FORMAT, force) as writer:
+            if self.nbytes > (room := free_space(path)):
                 raise WriteError(
                     f"the table takes {size_text(self.nbytes)}, "
                     f"and the disk has room for {size_text(room)} at {path}"
                 )
-            draft.stream(schema.CELLS, grid, read_pieces(grid, self.records.read))
+            writer.write_rows(schema.CELLS, grid, row_blocks(grid, self.records.read))
             schema.finish(
-                draft, self.request, self.plan, self.check, self.tolerance if self._is_series else None
+                writer, self.request, self.plan, self.check, self.tolerance if self._is_series else None
             )
 
     @property

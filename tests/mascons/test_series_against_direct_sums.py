@@ -16,8 +16,8 @@ def test_coefficients_match_pyshtools(rubble):
     expected = 0
     for (x, y, z), gm in zip(body.positions, body.gms, strict=True):
         d = np.linalg.norm([x, y, z])
-        turn = np.exp(1j * m * np.arctan2(y, x))
-        expected += gm / body.gm * (d / 20e3) ** n * legendre.PlmBar(degree, z / d) * turn / (2 * n + 1)
+        phase = np.exp(1j * m * np.arctan2(y, x))
+        expected += gm / body.gm * (d / 20e3) ** n * legendre.PlmBar(degree, z / d) * phase / (2 * n + 1)
     model = body.to_model(degree)
     assert (model.gm, model.radius, model.degree) == (body.gm, 20e3, degree)
     assert np.abs(model.c[n, m] + 1j * model.s[n, m] - expected).max() < 1e-15

@@ -8,7 +8,7 @@ import pytest
 
 import chebgrav as cg
 from chebgrav.store import zarr_array
-from chebgrav.store.reader import sealed
+from chebgrav.store.reader import with_checksum
 from chebgrav.tables.building import bands, pipeline
 from chebgrav.tables.verification import sample_points
 
@@ -48,7 +48,7 @@ def small_shards(monkeypatch):
     """Cut even a small table into several shards and pieces."""
     monkeypatch.setattr(zarr_array, "CHUNK_BYTES", 8_000)
     monkeypatch.setattr(zarr_array, "SHARD_BYTES", 64_000)
-    monkeypatch.setattr(pipeline, "_PIECE_BYTES", 20_000)
+    monkeypatch.setattr(pipeline, "_JOB_BYTES", 20_000)
 
 
 @pytest.fixture
@@ -75,7 +75,7 @@ def work_done(monkeypatch):
 
         return run
 
-    monkeypatch.setattr(bands, "survey", logged(bands.survey))
+    monkeypatch.setattr(bands, "measure", logged(bands.measure))
     monkeypatch.setattr(bands, "fill", logged(bands.fill))
     return log
 
@@ -87,13 +87,13 @@ def files():
 
 
 @pytest.fixture
-def reseal():
-    """reseal(path, change) edits a store's attributes as a faulty writer would: with a valid checksum."""
+def edit_manifest():
+    """edit_manifest(path, change) edits a store's attributes as a faulty writer would: with a valid checksum."""
 
     def edit(path, change):
         document = json.loads((path / "zarr.json").read_text())
         change(document["attributes"])
-        document["attributes"] = sealed(document["attributes"])
+        document["attributes"] = with_checksum(document["attributes"])
         (path / "zarr.json").write_text(json.dumps(document))
 
     return edit

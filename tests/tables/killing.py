@@ -49,7 +49,7 @@ def survives(write, changes=None, seconds=None):
 
 
 def main(folder):
-    zarr_array.CHUNK_BYTES, zarr_array.SHARD_BYTES, pipeline._NOTE_SECONDS = 8_000, 128_000, 0
+    zarr_array.CHUNK_BYTES, zarr_array.SHARD_BYTES, pipeline._CHECKPOINT_SECONDS = 8_000, 128_000, 0
     verify = pipeline.verify
     pipeline.verify = lambda table, **more: verify(
         table, 100

@@ -78,7 +78,7 @@ def test_an_interrupted_build_is_finished_without_a_warning(small, small_shards,
     work_done.clear()
     work_done.fail_at = None
     assert small.is_same(cg.Table.cached(*small.arguments))
-    assert "survey" not in work_done
+    assert "measure" not in work_done
 
 
 def test_a_cache_that_cannot_be_written_still_gives_a_table(small, empty_cache):

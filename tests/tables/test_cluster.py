@@ -54,14 +54,14 @@ def cluster(tmp_path_factory):
 
 
 def at_second_shard(monkeypatch, action):
-    write = writer.Draft._write
+    write = writer.StoreWriter._write
 
     def watched(self, key, data):
         if key.endswith("cells/c.1.0"):
             action()
         write(self, key, data)
 
-    monkeypatch.setattr(writer.Draft, "_write", watched)
+    monkeypatch.setattr(writer.StoreWriter, "_write", watched)
 
 
 def test_two_workers_build_the_local_table_though_one_is_killed(
@@ -105,7 +105,7 @@ def test_two_workers_build_the_local_table_though_one_is_killed(
 
 def test_a_scheduler_without_workers_is_not_waited_for_forever(small, cluster, monkeypatch, capsys):
     monkeypatch.setattr(cluster_module, "_POLL_SECONDS", 0.1)
-    monkeypatch.setattr(cluster_module, "_PATIENCE_SECONDS", 0.3)
+    monkeypatch.setattr(cluster_module, "_WORKER_WAIT_SECONDS", 0.3)
     with (
         cluster_module.connected(cluster.address) as client,
         pytest.raises(cg.ChebgravError, match="no workers"),

@@ -136,7 +136,7 @@ def leaves(value, path=()):
         yield path
 
 
-def test_no_value_in_well_sealed_metadata_leads_a_kernel_astray(small, stored, reseal):
+def test_no_value_in_well_sealed_metadata_leads_a_kernel_astray(small, stored, edit_manifest):
     manifest = (stored / "zarr.json").read_bytes()
     free = {"written_by", "error_bound", "suspects", "check", "by_hand", "series_tolerance", "sha256"}
     refused = 0
@@ -148,7 +148,7 @@ def test_no_value_in_well_sealed_metadata_leads_a_kernel_astray(small, stored, r
                     attributes = attributes[key]
                 attributes.pop(path[-1]) if value is KeyError else attributes.__setitem__(path[-1], value)
 
-            reseal(stored, change)
+            edit_manifest(stored, change)
             try:
                 table = cg.Table.open(stored)
             except cg.ChebgravError:

@@ -54,14 +54,14 @@ def test_it_keeps_to_its_limit_and_reads_each_chunk_once_for_a_batch(small, stor
 def test_an_orbit_is_the_same_and_damage_on_the_way_is_an_error(small, stored):
     start = cg.State("2024-01-01T00:00:00 UTC", [7e6, 0, 0], [0, 1000, 7480])
 
-    def flown(table):
+    def propagated(table):
         return cg.propagate(start, 20_000, cg.Forces(table, body=cg.Body.spinning(7.29e-5))).final.position
 
     lazy = cg.Table.open(stored, memory_limit=100_000)
-    assert np.array_equal(flown(lazy), flown(small.table))
+    assert np.array_equal(propagated(lazy), propagated(small.table))
     (stored / "a/cells/c.1.0").unlink()
     with pytest.raises(cg.ChebgravError, match=r"c\.1\.0 is missing"):
-        flown(lazy)
+        propagated(lazy)
 
 
 def test_a_store_replaced_while_in_use_never_gives_the_other_tables_cells(small, other, stored):

@@ -84,10 +84,10 @@ def test_the_compiled_angles_against_numpy():
     for x, y, z in np.vstack(
         [points, np.sign(points[:30]), points[:30] * [1, 0, 1], points[:30] * [0, 1, 0]]
     ):
-        _, _, colatitude, turns = angles(x, y, z)
+        _, _, colatitude, revolutions = angles(x, y, z)
         assert abs(colatitude - np.arctan2(np.hypot(x, y), z)) < 7e-16
-        assert abs(turns - (np.arctan2(y, x) / (2 * np.pi) + 0.5)) < 3e-16
-        assert 0 <= int(turns * 2**24) <= 2**24  # as the look-up truncates it
+        assert abs(revolutions - (np.arctan2(y, x) / (2 * np.pi) + 0.5)) < 3e-16
+        assert 0 <= int(revolutions * 2**24) <= 2**24  # as the look-up truncates it
 
 
 GOOD = {"shell_edges": [0.9, 0.8], "shell_bands": [7], "band_cells": [1, 4, 9, 12, 9, 5, 1]}

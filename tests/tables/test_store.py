@@ -152,8 +152,8 @@ def test_a_lazy_table_can_be_saved_over_its_own_store(small, small_shards, tmp_p
     assert small.is_same(cg.Table.open(tmp_path / name))
 
 
-def test_a_second_writer_is_turned_away(small, tmp_path):
-    with writer.drafting(tmp_path / "leo.zarr", "table", 1, force=False):
+def test_a_second_writer_is_refused(small, tmp_path):
+    with writer.open_writer(tmp_path / "leo.zarr", "table", 1, force=False):
         with pytest.raises(cg.ChebgravError, match="another process is writing"):
             small.table.save(tmp_path / "leo.zarr", force=True)
         with pytest.raises(cg.ChebgravError, match="is unfinished"):

@@ -20,13 +20,13 @@ def test_a_streamed_table_is_the_saved_one_byte_for_byte(small, small_shards, tm
     assert files(tmp_path / "built") == files(tmp_path / "saved")
 
 
-@pytest.mark.parametrize("stage", ["survey", "fill"])
+@pytest.mark.parametrize("stage", ["measure", "fill"])
 def test_a_stopped_build_goes_on_where_it_was(
     small, small_shards, tmp_path, files, work_done, monkeypatch, stage
 ):
-    monkeypatch.setattr(refine, "_CELLS_PER_PIECE", 50)
-    monkeypatch.setattr(pipeline, "_NOTE_SECONDS", 0)
-    monkeypatch.setattr(pipeline, "_NOTE_SPACING", 0)
+    monkeypatch.setattr(refine, "_CELLS_PER_JOB", 50)
+    monkeypatch.setattr(pipeline, "_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(pipeline, "_CHECKPOINT_SPACING", 0)
     cg.Table.build(*small.arguments, path=tmp_path / "whole", threads=1)
     whole = list(work_done)
     work_done.clear()
@@ -79,7 +79,7 @@ def test_a_table_that_fails_its_check_is_never_committed(small, other, tmp_path,
     other.table.save(tmp_path / "leo.zarr")
     before, fill = files(tmp_path), bands.fill
     monkeypatch.setattr(bands, "fill", lambda *arguments: np.zeros_like(fill(*arguments)))
-    monkeypatch.setattr(pipeline, "_CAUTIONS", (1.0, 1.01))
+    monkeypatch.setattr(pipeline, "_SAFETY_FACTORS", (1.0, 1.01))
     for where in ({}, {"path": tmp_path / "leo.zarr", "force": True}, {"path": tmp_path / "new.zip"}):
         with pytest.raises(cg.ChebgravError, match="past its tolerance 1e-08"):
             cg.Table.build(*small.arguments, **where)
@@ -89,7 +89,7 @@ def test_a_table_that_fails_its_check_is_never_committed(small, other, tmp_path,
 
 def test_memory_does_not_grow_with_the_table(small, tmp_path, monkeypatch):
     monkeypatch.setattr(zarr_array, "SHARD_BYTES", 1_000_000)
-    monkeypatch.setattr(pipeline, "_PIECE_BYTES", 250_000)
+    monkeypatch.setattr(pipeline, "_JOB_BYTES", 250_000)
     monkeypatch.setattr(pipeline, "_CHECK_BYTES", 500_000)
     settings = {"chebyshev_degree": small.table.plan.terms.degree, "memory_limit": 1e5, "threads": 1}
     cg.Table.build(*small.arguments, cell_size=0.05, path=tmp_path / "compiles", **settings)

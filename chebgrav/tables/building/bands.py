@@ -13,7 +13,7 @@ from chebgrav.tables.building.expansion import BandSeries, ShellSeries
 from chebgrav.tables.cells import Layout
 from chebgrav.tables.planning import error_budget
 from chebgrav.tables.planning.coarse import Shell
-from chebgrav.tables.planning.refine import BandSurvey
+from chebgrav.tables.planning.refine import BandErrors
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import Terms, term_indices
 
@@ -147,7 +147,7 @@ def _fewest_cells(band: _Band, allowed: float, slope: float) -> tuple[int, Float
     return passed or (count, bounds)
 
 
-def survey(request: Request, degree: int, allowed: float, shell: Shell, bands: range) -> list[BandSurvey]:
+def measure(request: Request, degree: int, allowed: float, shell: Shell, bands: range) -> list[BandErrors]:
     """Choose the number of cells in some bands of a shell, from the terms that they would drop."""
     results = []
     for band in _bands(request, shell, degree, bands):
@@ -157,7 +157,7 @@ def survey(request: Request, degree: int, allowed: float, shell: Shell, bands: r
         else:
             count, bounds = _fewest_cells(band, allowed, slope=degree / 2.5)
         errors = (bounds[:, None] + band.rounding(count)).max(axis=0)
-        results.append(BandSurvey(count, float(bounds.max()), int(bounds.argmax()), errors))
+        results.append(BandErrors(count, float(bounds.max()), int(bounds.argmax()), errors))
     return results
 
 

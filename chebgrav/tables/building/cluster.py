@@ -17,7 +17,7 @@ from chebgrav.tables.building import bands
 from chebgrav.tables.building.threads import AHEAD, Workers, in_order, serial_blas
 from chebgrav.tables.request import Request
 
-_PATIENCE_SECONDS = 120.0  # with a scheduler that has no workers
+_WORKER_WAIT_SECONDS = 120.0  # with a scheduler that has no workers
 _POLL_SECONDS = 2.0
 _CONNECT_SECONDS = 10
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
@@ -43,7 +43,7 @@ def _run_on_worker(version: str, function: Callable[..., Any], request: Request,
         return function(request, *job)
 
 
-def _tidy_worker() -> None:
+def _free_worker_memory() -> None:
     bands.recent_shells.clear()
     _keep_freed_memory(False)
 
@@ -79,7 +79,7 @@ class _Cluster:
             idle = 0.0 if self._count_threads() else idle + _POLL_SECONDS
             if idle == _POLL_SECONDS:
                 progress.note("Waiting for a worker to join the scheduler ...")
-            if idle >= _PATIENCE_SECONDS:
+            if idle >= _WORKER_WAIT_SECONDS:
                 raise ChebgravError(
                     f"the scheduler has had no workers for {idle:g} s; start some and build again"
                 )
@@ -118,16 +118,16 @@ def cluster_workers(client: Any) -> Iterator[Workers]:
     finally:
         with suppress(Exception):  # a lost cluster has nothing left to free
             if client.status == "running":
-                client.run(_tidy_worker, on_error="ignore", wait=True)
+                client.run(_free_worker_memory, on_error="ignore", wait=True)
 
 
-async def _greet(address: str) -> None:
+async def _handshake(address: str) -> None:
     """Client waits for ever on a port that answers but is not a scheduler's, so this goes first."""
     from distributed import Security
     from distributed.comm import connect
 
-    greeting = connect(address, _CONNECT_SECONDS, **Security().get_connection_args("client"))
-    (await asyncio.wait_for(greeting, _CONNECT_SECONDS + 1)).abort()
+    connection = connect(address, _CONNECT_SECONDS, **Security().get_connection_args("client"))
+    (await asyncio.wait_for(connection, _CONNECT_SECONDS + 1)).abort()
 
 
 @contextmanager
@@ -147,7 +147,7 @@ def connected(address: str) -> Iterator[Any]:
             f"a scheduler's address looks like tcp://host:8786; got {checks.shown(address)}"
         ) from None
     try:
-        asyncio.run(_greet(address))
+        asyncio.run(_handshake(address))
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # another kind of server can make the handshake fail in any way
         cause = str(error) or "something else listens there, such as its dashboard"

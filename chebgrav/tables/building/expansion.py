@@ -13,7 +13,7 @@ Each factor depends on one variable, so each is expanded on its own:
    A matrix product applies that in θ for a band, and an FFT over m applies it in λ for all the band's cells.
 
 Nothing is sampled inside a cell and differenced, so the smallest coefficients keep their relative accuracy.
-Differentiating the series multiplies them by j²/h, which would turn sampling noise into errors above 1e-14.
+Differentiating the series multiplies them by j²/h, which would powers_of_i sampling noise into errors above 1e-14.
 """
 
 import math
@@ -37,15 +37,15 @@ _TILE_BYTES = 1 << 19  # of a shell's series, held in the processor's cache for 
 _CAP_EXTRA_NODES = 3  # beyond the highest degree, so that aliased terms are far below the dropped ones
 # sin(θ)^m underflows long before the functions that grow out of it matter. They grow by at most e^(n/e), so
 # starting 2^930 higher keeps everything that counts up to degree 3500, past the reference engine's limit.
-_LIFT = 2.0**465  # applied twice
+_SCALE = 2.0**465  # applied twice
 
 
 @lru_cache(maxsize=64)
 def _wave_series(half_width: float, waves: int, degree: int) -> Complexes:
     """[j, k]: the coefficient of Tj(v) in e^(ikhv)."""
     j = np.arange(degree + 1)[:, None]
-    turn = np.array([1, 1j, -1, -1j])[j % 4]
-    return np.where(j == 0, 1, 2) * turn * special.jv(j, np.arange(waves) * half_width)
+    powers_of_i = np.array([1, 1j, -1, -1j])[j % 4]
+    return np.where(j == 0, 1, 2) * powers_of_i * special.jv(j, np.arange(waves) * half_width)
 
 
 class ShellSeries:
@@ -110,8 +110,8 @@ class ShellSeries:
         cosines = np.vstack([-2 * np.sin(angles / 2) ** 2, np.ones_like(k)]) * sign
         sines = np.vstack([np.sin(angles), np.zeros_like(k)]) * (-sign if south else sign)
         by_order = self._along_colatitude(cosines[None], sines[None])[0]
-        turns = np.exp(1j * np.outer(np.arctan2(y, x), np.arange(self._orders)))
-        samples = np.einsum("pim,pm->ip", by_order[:-1], turns).real.reshape(-1, count, count)
+        phases = np.exp(1j * np.outer(np.arctan2(y, x), np.arange(self._orders)))
+        samples = np.einsum("pim,pm->ip", by_order[:-1], phases).real.reshape(-1, count, count)
         series = fft.dctn(samples, axes=(1, 2)) / count**2
         series[:, 0] /= 2
         series[:, :, 0] /= 2
@@ -165,21 +165,21 @@ def legendre_column(order: int, degree: int, colatitudes: Floats) -> Floats:
     steps = np.arange(1, order + 1)
     sectoral = math.sqrt(np.prod(1 + 0.5 / steps) * (2 if order else 1))
     with np.errstate(under="ignore"):
-        root = np.sin(colatitudes) ** (order / 2) * _LIFT
+        root = np.sin(colatitudes) ** (order / 2) * _SCALE
     root[root < 1e-145] = 0  # subnormal numbers are slow
     values = np.empty((degree - order + 1, len(colatitudes)))
-    _climb(order, np.cos(colatitudes), sectoral * root * root, np.zeros_like(root), values)
+    _recur_in_degree(order, np.cos(colatitudes), sectoral * root * root, np.zeros_like(root), values)
     return values
 
 
 @kernel
-def _climb(m: int, cosine: Floats, current: Floats, previous: Floats, values: Floats) -> None:
+def _recur_in_degree(m: int, cosine: Floats, current: Floats, previous: Floats, values: Floats) -> None:
     for row in range(len(values)):
         n = float(m + row + 1)
         a = math.sqrt((2 * n - 1) * (2 * n + 1) / ((n - m) * (n + m)))
         b = a * math.sqrt((n - m - 1) * (n + m - 1) / abs((2 * n - 3) * (2 * n - 1)))
         for t in range(len(cosine)):
-            lifted = current[t]
-            values[row, t] = (lifted if abs(lifted) > 1e200 else 0.0) * (1 / (_LIFT * _LIFT))
-            current[t] = a * cosine[t] * lifted - b * previous[t]
-            previous[t] = lifted
+            scaled = current[t]
+            values[row, t] = (scaled if abs(scaled) > 1e200 else 0.0) * (1 / (_SCALE * _SCALE))
+            current[t] = a * cosine[t] * scaled - b * previous[t]
+            previous[t] = scaled

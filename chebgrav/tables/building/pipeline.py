@@ -1,4 +1,4 @@
-"""A whole build: sketch, survey, fill and check, into memory or straight to a store."""
+"""A whole build: coarse, survey, fill and check, into memory or straight to a store."""
 
 import dataclasses
 import time
@@ -12,7 +12,7 @@ from chebgrav import __version__
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import progress_bar
 from chebgrav.store.reader import digest
-from chebgrav.store.writer import Draft, drafting
+from chebgrav.store.writer import StoreWriter, open_writer
 from chebgrav.store.zarr_array import Bytes
 from chebgrav.tables import schema
 from chebgrav.tables.building import bands
@@ -23,21 +23,25 @@ from chebgrav.tables.evaluation.evaluator import Evaluator
 from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.planning.coarse import make_coarse_plan
 from chebgrav.tables.planning.cost import Estimate, check_fits
-from chebgrav.tables.planning.refine import Job, Measure, OutOfReachError, make_plan
+from chebgrav.tables.planning.refine import Job, Measure, UnreachableToleranceError, make_plan
 from chebgrav.tables.request import Request, Resources
 from chebgrav.tables.schema import Check
 from chebgrav.tables.verification import DEFAULT_POINTS, verify
 from chebgrav.text import PathLike
 
-_CAUTIONS = (1.0, 2.0, 4.0)  # a table that fails its check is planned again this far under its tolerance
-_PIECE_BYTES = 1 << 23
+_SAFETY_FACTORS = (
+    1.0,
+    2.0,
+    4.0,
+)  # a table that fails its check is planned again this far under its tolerance
+_JOB_BYTES = 1 << 23
 _CHECK_BYTES = 1 << 24  # of cells in memory while a stored table is checked
 _FILL_SHARE, _CHECK_SHARE = 0.5, 0.1  # of the progress bar, where the survey has 1
-_NOTE_SECONDS = 2.0  # of a survey that a killed build may lose
-_NOTE_SPACING = 50  # or this many times as long as the notes take to write
+_CHECKPOINT_SECONDS = 2.0  # of a survey that a killed build may lose
+_CHECKPOINT_SPACING = 50  # or this many times as long as the notes take to write
 
 
-class _MissedError(ChebgravError):
+class _ToleranceError(ChebgravError):
     """Every attempt has failed its check."""
 
 
@@ -45,7 +49,7 @@ def _filled(
     request: Request, plan: Plan, ranges: Iterable[range], unit: int, workers: Workers
 ) -> Iterator[Bytes]:
     """The records of these ranges of cells, in pieces that are multiples of `unit` cells."""
-    step = unit * max(_PIECE_BYTES // (unit * plan.terms.record_bytes), 1)
+    step = unit * max(_JOB_BYTES // (unit * plan.terms.record_bytes), 1)
     jobs = (
         (plan.terms, plan.layout, start, min(start + step, cells.stop))
         for cells in ranges
@@ -58,12 +62,12 @@ class _ToMemory:
     """Where a build puts its cells."""
 
     path: PathLike | None = None
-    cautions: tuple[float, ...] = _CAUTIONS
+    safety_factors: tuple[float, ...] = _SAFETY_FACTORS
     written = 0
 
-    def surveyors(self, workers: Workers, caution: float) -> Measure:
+    def surveyors(self, workers: Workers, safety_factor: float) -> Measure:
         """The workers for the survey."""
-        return partial(workers, bands.survey)
+        return partial(workers, bands.measure)
 
     def fill(self, request: Request, plan: Plan, workers: Workers, advance: Callable[[int], None]) -> Records:
         """The plan's records. `advance` is told how many cells are done."""
@@ -78,37 +82,39 @@ class _ToMemory:
 class _ToStore(_ToMemory):
     """The same for a store, whose notes and finished shards let a later run continue."""
 
-    def __init__(self, path: PathLike, draft: Draft) -> None:
-        self.path, self._draft = path, draft
-        self.cautions = _CAUTIONS[_CAUTIONS.index(draft.notes.get("caution", 1.0)) :]
-        self.written = draft.written(schema.CELLS)
-        self._due = time.monotonic() + _NOTE_SECONDS
+    def __init__(self, path: PathLike, writer: StoreWriter) -> None:
+        self.path, self._draft = path, writer
+        self.safety_factors = _SAFETY_FACTORS[_SAFETY_FACTORS.index(writer.checkpoint.get("caution", 1.0)) :]
+        self.written = writer.bytes_written(schema.CELLS)
+        self._due = time.monotonic() + _CHECKPOINT_SECONDS
 
-    def surveyors(self, workers: Workers, caution: float) -> Measure:
+    def surveyors(self, workers: Workers, safety_factor: float) -> Measure:
         def run(request: Request, jobs: list[Job]) -> Iterator[Any]:
             notes, by_key = self._draft.notes, {repr(job): job for job in jobs}
             known = notes.get("surveys", {})
-            results = workers(bands.survey, request, [job for key, job in by_key.items() if key not in known])
+            results = workers(
+                bands.measure, request, [job for key, job in by_key.items() if key not in known]
+            )
             for key in by_key:
                 if key not in known:
                     known[key] = [_as_json(band) for band in next(results)]
-                    notes.update(caution=caution, surveys=known)
+                    notes.update(caution=safety_factor, surveys=known)
                 if (now := time.monotonic()) > self._due:
-                    self._draft.keep_notes()
-                    self._due = now + max(_NOTE_SECONDS, _NOTE_SPACING * (time.monotonic() - now))
+                    self._draft.save_checkpoint()
+                    self._due = now + max(_CHECKPOINT_SECONDS, _CHECKPOINT_SPACING * (time.monotonic() - now))
                 yield [_from_json(band) for band in known[key]]
 
         return run
 
     def fill(self, request: Request, plan: Plan, workers: Workers, advance: Callable[[int], None]) -> Records:
-        draft, grid, layout = self._draft, schema.cell_grid(plan), plan.layout
+        writer, grid, layout = self._draft, schema.cell_grid(plan), plan.layout
         arrays = [array.tolist() for array in (layout.shell_edges, layout.shell_bands, layout.band_cells)]
         identity = digest([repr(plan.terms), repr(grid), arrays])
-        if draft.notes.get("plan") != identity:
-            draft.forget(schema.CELLS)
-            draft.notes["plan"] = identity
-            draft.keep_notes()
-        finished = draft.finished_shards(schema.CELLS, grid)
+        if writer.checkpoint.get("plan") != identity:
+            writer.delete(schema.CELLS)
+            writer.checkpoint["plan"] = identity
+            writer.save_checkpoint()
+        finished = writer.finished_shards(schema.CELLS, grid)
         ranges = [
             grid.rows_of(grid.chunks_of(shard)) for shard in range(grid.shards) if shard not in finished
         ]
@@ -119,36 +125,38 @@ class _ToStore(_ToMemory):
                 advance(len(piece))
                 yield piece
 
-        return LazyRecords(draft.stream(schema.CELLS, grid, counted(), finished), _CHECK_BYTES)
+        return LazyRecords(writer.write_rows(schema.CELLS, grid, counted(), finished), _CHECK_BYTES)
 
 
-def _as_json(band: bands.BandSurvey) -> dict[str, Any]:
+def _as_json(band: bands.BandErrors) -> dict[str, Any]:
     return {name: np.asarray(value).tolist() for name, value in vars(band).items()}
 
 
-def _from_json(band: dict[str, Any]) -> bands.BandSurvey:
+def _from_json(band: dict[str, Any]) -> bands.BandErrors:
     values: dict[str, Any] = {name: np.array(v) if isinstance(v, list) else v for name, v in band.items()}
-    return bands.BandSurvey(**values)
+    return bands.BandErrors(**values)
 
 
 def _attempt(
-    request: Request, caution: float, resources: Resources, sink: _ToMemory
+    request: Request, safety_factor: float, resources: Resources, output: _ToMemory
 ) -> tuple[Plan, Records, Check]:
     with serial_blas:
-        sketch = make_coarse_plan(request, caution)
-    estimate = Estimate.of(request, sketch)
-    check_fits(request, estimate, resources.builders, sink.path, sink.written)
+        coarse = make_coarse_plan(request, safety_factor)
+    estimate = Estimate.of(request, coarse)
+    check_fits(request, estimate, resources.local_threads, output.path, output.written)
     with progress_bar("Building the table", 1 + _FILL_SHARE + _CHECK_SHARE, resources.progress) as advance:
         with (
             local_workers(resources.cores)
             if resources.client is None
             else cluster_workers(resources.client) as workers
         ):
-            plan = make_plan(request, sketch, sink.surveyors(workers, caution), advance, caution)
+            plan = make_plan(
+                request, coarse, output.surveyors(workers, safety_factor), advance, safety_factor
+            )
             cells = plan.layout.cells
             exact = dataclasses.replace(estimate, cells=cells, nbytes=plan.nbytes)
-            check_fits(request, exact, resources.builders, sink.path, sink.written)
-            records = sink.fill(request, plan, workers, lambda count: advance(_FILL_SHARE * count / cells))
+            check_fits(request, exact, resources.local_threads, output.path, output.written)
+            records = output.fill(request, plan, workers, lambda count: advance(_FILL_SHARE * count / cells))
         check = verify(
             Evaluator(request, plan, records, "raise"),
             threads=resources.cores,
@@ -157,13 +165,13 @@ def _attempt(
     return plan, records, check
 
 
-def _build(request: Request, resources: Resources, sink: _ToMemory) -> tuple[Plan, Records, Check]:
-    for caution in sink.cautions:
-        plan, records, check = _attempt(request, caution, resources, sink)
+def _build(request: Request, resources: Resources, output: _ToMemory) -> tuple[Plan, Records, Check]:
+    for safety_factor in output.safety_factors:
+        plan, records, check = _attempt(request, safety_factor, resources, output)
         if check.worst_error <= request.tolerance:
             return plan, records, check
         del records  # before the next attempt asks for memory
-    raise _MissedError(
+    raise _ToleranceError(
         f"the table is off by {check.worst_error:.2g}, past its tolerance {request.tolerance:g}, even when "
         "refined; choose a looser tolerance or a higher lowest altitude"
     )
@@ -176,12 +184,14 @@ def build(request: Request, resources: Resources) -> tuple[Plan, Records, Check]
 
 def build_to_store(request: Request, resources: Resources, path: PathLike, force: bool) -> None:
     """Stream a table to a store, going on from any earlier run, and commit it once it is checked."""
-    with drafting(path, schema.KIND, schema.FORMAT, force, f"{__version__} {request.fingerprint}") as draft:
+    with open_writer(
+        path, schema.KIND, schema.FORMAT, force, f"{__version__} {request.fingerprint}"
+    ) as writer:
         try:
-            plan, _, check = _build(request, resources, _ToStore(path, draft))
-        except (OutOfReachError, _MissedError):  # another run would fail in the same way
-            draft.discard()
+            plan, _, check = _build(request, resources, _ToStore(path, writer))
+        except (UnreachableToleranceError, _ToleranceError):  # another run would fail in the same way
+            writer.discard()
             raise
         schema.finish(
-            draft, request, plan, check, request.tolerance if schema.is_series(request.model) else None
+            writer, request, plan, check, request.tolerance if schema.is_series(request.model) else None
         )

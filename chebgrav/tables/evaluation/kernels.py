@@ -76,10 +76,10 @@ def point_kernel(terms: Terms) -> Any:
         slots, out = ints_at(handle), floats_at(address)
         context = slots[CONTEXT]
         header = ints_at(context)
-        inverse, axial, colatitude, turns = spherical(x, y, z)
+        inverse, axial, colatitude, revolutions = spherical(x, y, z)
         if not in_range(context, inverse):
             return _outside(slots, x, y, z, level, address)
-        cell, local, slopes = find_cell(context, x, y, inverse, colatitude, turns)
+        cell, local, slopes = find_cell(context, x, y, inverse, colatitude, revolutions)
         if header[RECORDS]:
             record = header[RECORDS] + cell * record_bytes
             prefetch(record, record_bytes)
@@ -145,7 +145,7 @@ def batch_kernel(terms: Terms, order: int) -> Any:
         context = handle[CONTEXT]
         body, first_record = body_of(context), ints_at(context)[RECORDS]
         inverse, axial = stack_floats(_BLOCK), stack_floats(_BLOCK)
-        colatitude, turns = stack_floats(_BLOCK), stack_floats(_BLOCK)
+        colatitude, revolutions = stack_floats(_BLOCK), stack_floats(_BLOCK)
         local, slopes, sums = stack_floats(_THREE_ROWS), stack_floats(_THREE_ROWS), stack_floats(_TEN_ROWS)
         records, ring = ints_at(address_of(stack_floats(_BLOCK))), address_of(stack_floats(_RING_WORDS))
         unwanted, out = address_of(stack_floats(_THREE_ROWS)), stack_floats(OUTPUTS)
@@ -153,18 +153,20 @@ def batch_kernel(terms: Terms, order: int) -> Any:
         for start in range(0, len(points), _BLOCK):
             count = min(_BLOCK, len(points) - start)
             xyz = floats_at(address_of(points) + 24 * start)
-            values = floats_at(address_of(potential) + 8 * start if len(potential) else address_of(turns))
+            values = floats_at(
+                address_of(potential) + 8 * start if len(potential) else address_of(revolutions)
+            )
             vectors = floats_at(address_of(acceleration) + 24 * start if len(acceleration) else unwanted)
             matrices = address_of(gradient) + 72 * start
 
             for p in range(count):
-                inverse[p], axial[p], colatitude[p], turns[p] = spherical(*_point(xyz, p))
+                inverse[p], axial[p], colatitude[p], revolutions[p] = spherical(*_point(xyz, p))
 
             for p in range(count):
                 records[p], place, rates = 0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
                 if in_range(context, inverse[p]):
                     x, y, _ = _point(xyz, p)
-                    cell, place, rates = find_cell(context, x, y, inverse[p], colatitude[p], turns[p])
+                    cell, place, rates = find_cell(context, x, y, inverse[p], colatitude[p], revolutions[p])
                     records[p] = first_record + cell * record_bytes
                 local[p], local[p + _BLOCK], local[p + 2 * _BLOCK] = place
                 slopes[p], slopes[p + _BLOCK], slopes[p + 2 * _BLOCK] = rates

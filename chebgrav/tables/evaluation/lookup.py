@@ -74,7 +74,7 @@ def _atan2(y: float, x: float) -> float:
 
 @inner
 def spherical(x: float, y: float, z: float) -> tuple[float, float, float, float]:
-    """1/r, the distance from the axis, the colatitude, and the longitude in turns from the date line."""
+    """1/r, the distance from the axis, the colatitude, and the longitude in revolutions from the date line."""
     axial2 = mul_add(x, x, y * y)
     axial = math.sqrt(axial2)
     return (
@@ -101,7 +101,7 @@ def in_range(context: int, inverse: float) -> bool:
 
 @inner
 def find_cell(
-    context: int, x: float, y: float, inverse: float, colatitude: float, turns: float
+    context: int, x: float, y: float, inverse: float, colatitude: float, revolutions: float
 ) -> tuple[int, Triple, Triple]:
     """For a point `in_range`: its cell, its (u, v, w) there, and their slopes against q, θ and λ.
 
@@ -123,7 +123,7 @@ def find_cell(
         scale = floats[row + _CAP_SCALE]
         return first, (u, x * inverse * scale, y * inverse * scale), (q_scale, scale, 0.0)
     count = ints[entry + 1] - first
-    east = turns * count
+    east = revolutions * count
     column = min(int(east), count - 1)
     v, w = 2 * (south - band), 2 * (east - column) - 1
     return first + column, (u, v, w), (q_scale, 2 * bands_per_radian, count * (1 / math.pi))

@@ -6,7 +6,7 @@ the meridian, the coefficient of Tj Tk over a cell of half-width h is near
     εj εk (nh/2)^(j+k) cos^j α sin^k α / (j! k!).
 
 Averaged over α and summed over n, that gives the typical size of every term in any shell, in milliseconds.
-survey.py then measures the real terms and corrects the sketch.
+survey.py then measures the real terms and corrects the coarse.
 """
 
 import math
@@ -53,7 +53,7 @@ class Shell:
 
 
 @dataclass(frozen=True)
-class Sketch:
+class CoarsePlan:
     """What a table will roughly be."""
 
     terms: Terms
@@ -133,7 +133,7 @@ class _Candidates:
             path.append(last[start])
         return path[::-1]
 
-    def sketch(self, degree: int, allowed: float) -> tuple[Sketch, bool]:
+    def plan(self, degree: int, allowed: float) -> tuple[CoarsePlan, bool]:
         """The smallest table of that degree, and whether cells set by hand seem small enough for it."""
         half_widths = self._half_widths(degree, error_budget.TRUNCATION_SHARE * allowed)
         size = self._request.cell_size
@@ -153,11 +153,11 @@ class _Candidates:
 
         spare = (1 - error_budget.TRUNCATION_SHARE - error_budget.MODEL_SHARE) * allowed
         leading = next((low for low in range(1, degree) if rounding(low) <= spare), degree)
-        return Sketch(Terms(degree, leading), shells), enough
+        return CoarsePlan(Terms(degree, leading), shells), enough
 
 
-def make_coarse_plan(request: Request, caution: float = 1.0) -> Sketch:
-    """The sketch for a request, aiming at an error `caution` times under its tolerance."""
+def make_coarse_plan(request: Request, safety_factor: float = 1.0) -> CoarsePlan:
+    """The coarse for a request, aiming at an error `safety_factor` times under its tolerance."""
     if request.chebyshev_degree is not None:
         limits = {request.chebyshev_degree: math.inf}
     elif request.cell_size is not None:
@@ -168,12 +168,12 @@ def make_coarse_plan(request: Request, caution: float = 1.0) -> Sketch:
         for steps in _GRIDS:
             candidates = _Candidates(request, steps, max(limits))
             for degree, limit in limits.items():
-                sketch, enough = candidates.sketch(degree, error_budget.allowance(request) / caution)
-                if enough and sketch.nbytes <= limit:
+                coarse, enough = candidates.plan(degree, error_budget.allowance(request) / safety_factor)
+                if enough and coarse.nbytes <= limit:
                     break
-            if len(sketch.shells) <= steps / 4:
+            if len(coarse.shells) <= steps / 4:
                 break
-    return sketch
+    return coarse
 
 
 def halves(shell: Shell, bands: int) -> list[Shell]:

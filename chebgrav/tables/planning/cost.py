@@ -1,4 +1,4 @@
-"""What a build will cost, from its sketch, and the refusal of one that cannot fit."""
+"""What a build will cost, from its coarse, and the refusal of one that cannot fit."""
 
 import dataclasses
 from contextlib import suppress
@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from chebgrav.errors import ChebgravError
 from chebgrav.sizes import free_memory, size_text
 from chebgrav.store.filesystems import WriteError
-from chebgrav.store.writer import room_for
+from chebgrav.store.writer import free_space
 from chebgrav.store.zarr_array import SHARD_BYTES
 from chebgrav.tables.planning import error_budget
-from chebgrav.tables.planning.coarse import Sketch, make_coarse_plan
+from chebgrav.tables.planning.coarse import CoarsePlan, make_coarse_plan
 from chebgrav.tables.request import LOOSEST, Request
 from chebgrav.tables.verification import DEFAULT_POINTS
 from chebgrav.text import PathLike
@@ -39,19 +39,19 @@ class Estimate:
     thread_bytes: int  # and of each of its threads
 
     @classmethod
-    def of(cls, request: Request, sketch: Sketch) -> "Estimate":
-        """The estimate for a sketch."""
-        terms, width = len(sketch.terms.indices), sketch.terms.degree + error_budget.EXTRA_DEGREES + 1
+    def of(cls, request: Request, coarse: CoarsePlan) -> "Estimate":
+        """The estimate for a coarse."""
+        terms, width = len(coarse.terms.indices), coarse.terms.degree + error_budget.EXTRA_DEGREES + 1
         seconds = _PER_CHECK * DEFAULT_POINTS * request.model.degree**2
         shell_bytes = thread_bytes = 0
-        for shell in sketch.shells:
+        for shell in coarse.shells:
             waves = error_budget.model_degree(request, shell.q_inner)[0] + 1
             orders = min(waves, request.model.order + 1)
             seconds += _PER_SHELL * waves**2 * orders * width + _PER_TERM * shell.square_cells * terms
             seconds += shell.bands * orders * (_PER_BAND * waves * width**2 + _PER_ORDER * terms)
             shell_bytes = max(shell_bytes, 2 * 16 * waves * orders * width)  # two shells of complex numbers
             thread_bytes = max(thread_bytes, _THREAD_ARRAYS * 8 * terms * 2 * max(shell.bands, orders))
-        counts = sketch.cells, sketch.nbytes, sketch.terms.degree, len(sketch.shells)
+        counts = coarse.cells, coarse.nbytes, coarse.terms.degree, len(coarse.shells)
         return cls(*counts, seconds, shell_bytes, thread_bytes)
 
     def seconds(self, threads: int) -> float:
@@ -85,7 +85,7 @@ def check_fits(
     `threads` is 0 if the pieces run on a cluster.
     """
     size = f"the table would take about {size_text(estimate.nbytes)} ({estimate.cells:,} cells)"
-    if path is not None and estimate.nbytes > (room := room_for(path, written)):
+    if path is not None and estimate.nbytes > (room := free_space(path, written)):
         raise WriteError(f"{size}, and the disk has room for {size_text(room)} at {path}. {_advice(request)}")
     free, working = free_memory(), estimate.working_bytes(threads) if threads else 0
     if path is None and estimate.nbytes + working > free:

@@ -1,4 +1,4 @@
-"""From a sketch to the exact cells of a table, by measuring the terms that each band would drop."""
+"""From a coarse to the exact cells of a table, by measuring the terms that each band would drop."""
 
 import dataclasses
 import math
@@ -9,11 +9,11 @@ import numpy as np
 from chebgrav.errors import ChebgravError
 from chebgrav.tables.cells import Layout, Plan
 from chebgrav.tables.planning import error_budget
-from chebgrav.tables.planning.coarse import Shell, Sketch, halves, make_coarse_plan
+from chebgrav.tables.planning.coarse import CoarsePlan, Shell, halves, make_coarse_plan
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import MAX_DEGREE, Terms
 
-_CELLS_PER_PIECE = 2000
+_CELLS_PER_JOB = 2000
 _MOST_SUSPECTS = 200
 _MOST_REFINEMENTS = 8  # of one shell
 _MOST_SPLITS_BY_HAND = 2  # with the cell size fixed, thinner shells soon stop helping
@@ -21,7 +21,7 @@ _FINER_BANDS = 1.2
 
 
 @dataclasses.dataclass(frozen=True)
-class BandSurvey:
+class BandErrors:
     """How a band is cut, and the error that this leaves."""
 
     cells: int
@@ -33,10 +33,10 @@ class BandSurvey:
 # measure(request, jobs) yields the result of each job in order. A job is the Chebyshev degree, the allowed
 # truncation error, a shell and some of its bands. The builder supplies it, on threads or on a cluster.
 Job = tuple[int, float, Shell, range]
-Measure = Callable[[Request, list[Job]], Iterator[list[BandSurvey]]]
+Measure = Callable[[Request, list[Job]], Iterator[list[BandErrors]]]
 
 
-class OutOfReachError(ChebgravError):
+class UnreachableToleranceError(ChebgravError):
     """The tolerance cannot be met with these cells and this degree."""
 
     def __init__(self, request: Request, degree: int, shell: Shell, bound: float) -> None:
@@ -50,27 +50,27 @@ class OutOfReachError(ChebgravError):
         )
 
 
-def _survey_shell(
+def _measure_shell(
     request: Request, degree: int, allowed: float, shell: Shell, measure: Measure
-) -> Iterator[list[BandSurvey]]:
-    step = max(_CELLS_PER_PIECE // shell.bands, 1)
+) -> Iterator[list[BandErrors]]:
+    step = max(_CELLS_PER_JOB // shell.bands, 1)
     jobs = [
         (degree, allowed, shell, range(shell.bands)[at : at + step]) for at in range(0, shell.bands, step)
     ]
     return measure(request, jobs)
 
 
-def _surveyed(
-    request: Request, sketch: Sketch, allowed: float, measure: Measure, advance: Callable[[float], None]
-) -> Iterator[tuple[Shell, list[BandSurvey]]]:
+def _refined_shells(
+    request: Request, coarse: CoarsePlan, allowed: float, measure: Measure, advance: Callable[[float], None]
+) -> Iterator[tuple[Shell, list[BandErrors]]]:
     """Each shell from the bottom up with its bands, refined until the truncation is within `allowed`."""
-    degree, by_hand = sketch.terms.degree, request.cell_size is not None
-    waiting = [(shell, 0) for shell in reversed(sketch.shells)]
+    degree, by_hand = coarse.terms.degree, request.cell_size is not None
+    waiting = [(shell, 0) for shell in reversed(coarse.shells)]
     while waiting:
         shell, depth = waiting.pop()
-        share = 0 if depth else shell.square_cells / sketch.cells
-        measured: list[BandSurvey] = []
-        for piece in _survey_shell(request, degree, allowed, shell, measure):
+        share = 0 if depth else shell.square_cells / coarse.cells
+        measured: list[BandErrors] = []
+        for piece in _measure_shell(request, degree, allowed, shell, measure):
             measured += piece
             advance(share * len(piece) / shell.bands)
         bounds = np.array([band.truncation for band in measured])
@@ -78,7 +78,9 @@ def _surveyed(
             yield shell, measured
             continue
         if depth == (_MOST_SPLITS_BY_HAND if by_hand else _MOST_REFINEMENTS):
-            raise OutOfReachError(request, degree, shell, bounds.max() / error_budget.TRUNCATION_SHARE)
+            raise UnreachableToleranceError(
+                request, degree, shell, bounds.max() / error_budget.TRUNCATION_SHARE
+            )
         finer = shell.bands if by_hand else math.ceil(shell.bands * _FINER_BANDS)
         # Lower bands mend most shortfalls at less cost than a second shell does.
         parts = (
@@ -89,32 +91,34 @@ def _surveyed(
 
 def make_plan(
     request: Request,
-    sketch: Sketch,
+    coarse: CoarsePlan,
     measure: Measure,
     advance: Callable[[float], None] = lambda share: None,
-    caution: float = 1.0,
+    safety_factor: float = 1.0,
 ) -> Plan:
-    """The plan whose error bound is `caution` times under the tolerance. `advance` gets shares of 1."""
-    allowed = error_budget.allowance(request) / caution
+    """The plan whose error bound is `safety_factor` times under the tolerance. `advance` gets shares of 1."""
+    allowed = error_budget.allowance(request) / safety_factor
     try:
-        surveyed = list(_surveyed(request, sketch, error_budget.TRUNCATION_SHARE * allowed, measure, advance))
-    except OutOfReachError:
-        if request.cell_size is None or request.chebyshev_degree or sketch.terms.degree == MAX_DEGREE:
+        refined = list(
+            _refined_shells(request, coarse, error_budget.TRUNCATION_SHARE * allowed, measure, advance)
+        )
+    except UnreachableToleranceError:
+        if request.cell_size is None or request.chebyshev_degree or coarse.terms.degree == MAX_DEGREE:
             raise
         higher = make_coarse_plan(
-            dataclasses.replace(request, chebyshev_degree=sketch.terms.degree + 2), caution
+            dataclasses.replace(request, chebyshev_degree=coarse.terms.degree + 2), safety_factor
         )
-        return make_plan(request, higher, measure, caution=caution)
+        return make_plan(request, higher, measure, safety_factor=safety_factor)
 
-    measured = [band for _, shell_bands in surveyed for band in shell_bands]
+    measured = [band for _, shell_bands in refined for band in shell_bands]
     layout = Layout(
-        np.array([surveyed[0][0].q_inner, *(shell.q_outer for shell, _ in surveyed)]),
-        np.array([shell.bands for shell, _ in surveyed]),
+        np.array([refined[0][0].q_inner, *(shell.q_outer for shell, _ in refined)]),
+        np.array([shell.bands for shell, _ in refined]),
         np.array([band.cells for band in measured]),
     )
-    unused = [error_budget.model_degree(request, shell.q_inner)[1] for shell, _ in surveyed]
+    unused = [error_budget.model_degree(request, shell.q_inner)[1] for shell, _ in refined]
     errors = np.array([band.errors for band in measured]) + np.repeat(unused, layout.shell_bands)[:, None]
-    degree = sketch.terms.degree
+    degree = coarse.terms.degree
     leading = next((low for low in range(1, degree) if errors[:, low].max() <= allowed), degree)
     worst_cells = layout.first_cell[:-1] + np.array([band.worst for band in measured], np.int64)
     suspects = np.sort(worst_cells[np.argsort(-errors[:, leading], kind="stable")[:_MOST_SUSPECTS]])
