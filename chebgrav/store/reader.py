@@ -1,7 +1,7 @@
 """Reading a store: named arrays and attributes in a zarr v3 group, with a kind, a version and checksums.
 
-The root zarr.json is the manifest. It names the subgroup that holds the arrays and vouches for all that is in
-it, so replacing that one file replaces the store. docs/store-format.md has the layout; drafts.py writes it.
+The root zarr.json is the manifest. It names the subgroup that holds the arrays and has the checksums of
+all of them, so replacing that one file replaces the store. docs/store-format.md has the layout; writer.py writes it.
 """
 
 import hashlib
@@ -103,7 +103,7 @@ def _existing(path: PathLike) -> Location:
 
 
 def kind_of(path: PathLike) -> str | None:
-    """The kind of store at `path`, such as "table", or None if there is none."""
+    """The kind of store at `path`, as its writer named it, or None if there is none."""
     try:
         return kind_at(_existing(path))
     except ChebgravError:
@@ -111,7 +111,7 @@ def kind_of(path: PathLike) -> str | None:
 
 
 def is_store(path: PathLike) -> bool:
-    """Whether `path` is meant as a store and not as a model file. `open_store` says what is wrong with it."""
+    """Whether `path` is meant as a store and not as another kind of file. It may still be damaged."""
     if is_url(path):
         return True
     where = as_path(path)
@@ -217,6 +217,6 @@ def open_store(path: PathLike, kind: str, version: int) -> Store:
     if header.get("group") is None:
         raise UnfinishedError(
             f"{name} is unfinished: it is still being written, or the writer was stopped. "
-            "Run the same build or save again to finish it"
+            "Run the same command or call again to finish it"
         )
     return Store(location, attributes)

@@ -90,7 +90,7 @@ def _nearest_folder(path: Path) -> Path:
 
 
 def free_space(path: PathLike, written: int = 0) -> float:
-    """How large a store can be at `path`, if that many bytes of it are already there."""
+    """How many bytes a store can take at `path`, counting the `written` ones that are already there."""
     target = locate(path)
     work = _staging_place(target)
     if isinstance(work, Remote):
@@ -136,8 +136,8 @@ class StoreWriter:
             self.checkpoint = checkpoint
         elif intact and not force:
             raise ChebgravError(
-                f"{self._target.name} holds an unfinished build of another table; run that build again to "
-                f"finish it, or {_FORCE} to discard it"
+                f"{self._target.name} holds an unfinished {kind_at(self._work) or 'store'} from another job; "
+                f"run that job again to finish it, or {_FORCE} to discard it"
             )
         else:
             self.checkpoint, self._resumable = {"job": job}, False
@@ -148,7 +148,7 @@ class StoreWriter:
         self._write_json(f"{self._group}/{METADATA}", group({"chebgrav": self._header}))
 
     def save_checkpoint(self) -> None:
-        """Write `checkpoint`, which the next writer of the same job starts with."""
+        """Write `checkpoint` to the store. The next writer with the same job starts from it."""
         self._write_json(f"{self._group}/{_CHECKPOINT}", with_checksum(self.checkpoint), indent=None)
         self._resumable = True
 
@@ -174,7 +174,7 @@ class StoreWriter:
     def write_rows(
         self, name: str, grid: Grid, blocks: Iterable[Bytes], finished: Mapping[int, Checksums] | None = None
     ) -> StoredArray:
-        """Write an array a shard at a time. `blocks` are the rows, as bytes, of those not `finished`."""
+        """Write an array shard by shard. `blocks` hold the rows, as bytes, of the shards not `finished`."""
         prefix, blocks, sums = f"{self._group}/{name}", iter(blocks), dict(finished or {})
         self._write_json(f"{prefix}/{METADATA}", grid.metadata())
         for shard in range(grid.shards):
@@ -249,7 +249,7 @@ def _member(key: str) -> zipfile.ZipInfo:
 
 
 def row_blocks(grid: Grid, read: Callable[[int, int], Bytes]) -> Iterator[Bytes]:
-    """The blocks for `StoreWriter.write_rows`, from a function that gives a range of rows."""
+    """The rows of each shard, for `StoreWriter.write_rows`. `read(start, stop)` gives a range of rows."""
     for shard in range(grid.shards):
         rows = grid.rows_of(grid.chunks_of(shard))
         yield read(rows.start, rows.stop)
@@ -264,7 +264,10 @@ def _remove_if_empty(folder: Path) -> None:
 def open_writer(
     path: PathLike, kind: str, version: int, force: bool, job: str | None = None
 ) -> Iterator[StoreWriter]:
-    """A writer to fill and commit. Once it has kept checkpoint, a failure leaves it for its `job` to resume."""
+    """A writer to fill and commit. `job` identifies the work, so that only the same work resumes it.
+
+    After a failure its files are deleted, unless it has saved a checkpoint.
+    """
     check_target(path, force)
     target = locate(path)
     work = _staging_place(target)

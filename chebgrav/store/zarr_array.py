@@ -21,8 +21,8 @@ Bytes = NDArray[np.uint8]
 Checksums = NDArray[np.uint32]
 
 REMEDY = ". Copy it again, or make it again"
-CHUNK_BYTES = 1 << 16  # what a lazy table reads for one cell
-SHARD_BYTES = 1 << 26  # what a killed build may lose
+CHUNK_BYTES = 1 << 16  # the least that is read, and checked, to get one row
+SHARD_BYTES = 1 << 26  # what a killed writer may lose
 _READ_BYTES = 1 << 21  # at once from a disk, so that it is checked and copied within the processor's cache
 _MOST_SHARD_BYTES = 1 << 31
 _CRC_BYTES = 4
@@ -132,7 +132,7 @@ class Grid:
         }
 
     def encode(self, shard: int, blocks: Iterator[Bytes]) -> tuple[bytearray, Checksums]:
-        """A shard's file and its chunks' checksums. It takes its rows from `blocks`, each whole chunks."""
+        """A shard's file and its chunks' checksums. The rows come from `blocks`, each of whole chunks."""
         count, rows = len(self.chunks_of(shard)), self.chunk_rows
         file = bytearray(self.file_bytes(shard))
         body, done = np.frombuffer(file, np.uint8, count * self.stride).reshape(count, -1), 0
@@ -150,7 +150,11 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class StoredArray:
-    """An array in a store. `checksums` ties each chunk to its place; without it, each vouches for itself."""
+    """An array in a store.
+
+    Each chunk is checked against its own checksum and, if given, against its entry in `checksums`, which
+    shows that it is in the right place.
+    """
 
     location: Location
     prefix: str

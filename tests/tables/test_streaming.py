@@ -67,9 +67,9 @@ def test_what_was_damaged_between_two_runs_is_made_again(small, stopped, name):
 
 def test_an_unfinished_build_is_discarded_only_by_force(other, stopped, files):
     before = files(stopped)
-    with pytest.raises(cg.ChebgravError, match="unfinished build of another table"):
+    with pytest.raises(cg.ChebgravError, match="unfinished table from another job"):
         cg.Table.build(*other.arguments, path=stopped)
-    with pytest.raises(cg.ChebgravError, match="unfinished build of another table"):
+    with pytest.raises(cg.ChebgravError, match="unfinished table from another job"):
         other.table.save(stopped)
     assert files(stopped) == before
     assert other.is_same(cg.Table.build(*other.arguments, path=stopped, force=True))
