@@ -20,7 +20,7 @@ import numpy as np
 
 import chebgrav as cg
 from chebgrav.store import zarr_array
-from chebgrav.tables.building import pipeline
+from chebgrav.tables.building import pipeline, resume
 
 CHANGES = {"os.rename", "os.remove", "os.rmdir"}
 
@@ -49,7 +49,7 @@ def survives(write, changes=None, seconds=None):
 
 
 def main(folder):
-    zarr_array.CHUNK_BYTES, zarr_array.SHARD_BYTES, pipeline._CHECKPOINT_SECONDS = 8_000, 128_000, 0
+    zarr_array.CHUNK_BYTES, zarr_array.SHARD_BYTES, resume._CHECKPOINT_SECONDS = 8_000, 128_000, 0
     verify = pipeline.verify
     pipeline.verify = lambda table, **more: verify(
         table, 100

@@ -15,10 +15,10 @@ from chebgrav.tables.request import Request
 RACER = """
 import hashlib
 import chebgrav as cg
-from chebgrav.tables import build
+from chebgrav.tables.building import pipeline
 
-model, attempt = cg.load_model("EGM2008", degree=12), build._attempt
-build._attempt = lambda *arguments: print("built") or attempt(*arguments)
+model, attempt = cg.load_model("EGM2008", degree=12), pipeline._attempt
+pipeline._attempt = lambda *arguments: print("built") or attempt(*arguments)
 print("ready")
 input()
 print(hashlib.sha256(cg.Table.cached(model, (300e3, 1000e3), 1e-8).records.array).hexdigest())

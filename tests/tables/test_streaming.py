@@ -9,7 +9,7 @@ import pytest
 
 import chebgrav as cg
 from chebgrav.store import zarr_array
-from chebgrav.tables.building import bands, pipeline
+from chebgrav.tables.building import bands, pipeline, resume
 from chebgrav.tables.planning import cost, refine
 
 
@@ -25,8 +25,8 @@ def test_a_stopped_build_goes_on_where_it_was(
     small, small_shards, tmp_path, files, work_done, monkeypatch, stage
 ):
     monkeypatch.setattr(refine, "_CELLS_PER_JOB", 50)
-    monkeypatch.setattr(pipeline, "_CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(pipeline, "_CHECKPOINT_SPACING", 0)
+    monkeypatch.setattr(resume, "_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(resume, "_CHECKPOINT_SPACING", 0)
     cg.Table.build(*small.arguments, path=tmp_path / "whole", threads=1)
     whole = list(work_done)
     work_done.clear()
@@ -39,7 +39,7 @@ def test_a_stopped_build_goes_on_where_it_was(
     work_done.fail_at = None
     cg.Table.build(*small.arguments, path=tmp_path / "parts", threads=1)
     assert files(tmp_path / "parts") == files(tmp_path / "whole")
-    assert len(whole) - done <= len(work_done) < len(whole) - done + 4  # the pieces of one shard
+    assert len(whole) - done <= len(work_done) < len(whole) - done + 4  # the jobs of one shard
     assert work_done.count(stage) < whole.count(stage)
 
 

@@ -1,29 +1,25 @@
-"""A whole build: coarse, survey, fill and check, into memory or straight to a store."""
+"""A whole build: plan the cells, compute them and check them, into memory or straight to a store."""
 
 import dataclasses
-import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from chebgrav import __version__
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import progress_bar
-from chebgrav.store.reader import digest
 from chebgrav.store.writer import StoreWriter, open_writer
 from chebgrav.store.zarr_array import Bytes
 from chebgrav.tables import schema
 from chebgrav.tables.building import bands
 from chebgrav.tables.building.cluster import cluster_workers
+from chebgrav.tables.building.resume import Checkpoint
 from chebgrav.tables.building.threads import Workers, local_workers, serial_blas
 from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation.evaluator import Evaluator
 from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords
 from chebgrav.tables.planning.coarse import make_coarse_plan
 from chebgrav.tables.planning.cost import Estimate, check_fits
-from chebgrav.tables.planning.refine import Job, Measure, UnreachableToleranceError, make_plan
+from chebgrav.tables.planning.refine import Measure, UnreachableToleranceError, make_plan
 from chebgrav.tables.request import Request, Resources
 from chebgrav.tables.schema import Check
 from chebgrav.tables.verification import DEFAULT_POINTS, verify
@@ -34,21 +30,19 @@ _SAFETY_FACTORS = (
     2.0,
     4.0,
 )  # a table that fails its check is planned again this far under its tolerance
-_JOB_BYTES = 1 << 23
+_JOB_BYTES = 1 << 23  # of the records that one job computes
 _CHECK_BYTES = 1 << 24  # of cells in memory while a stored table is checked
-_FILL_SHARE, _CHECK_SHARE = 0.5, 0.1  # of the progress bar, where the survey has 1
-_CHECKPOINT_SECONDS = 2.0  # of a survey that a killed build may lose
-_CHECKPOINT_SPACING = 50  # or this many times as long as the notes take to write
+_FILL_SHARE, _CHECK_SHARE = 0.5, 0.1  # of the progress bar, where planning has 1
 
 
 class _ToleranceError(ChebgravError):
     """Every attempt has failed its check."""
 
 
-def _filled(
+def _record_blocks(
     request: Request, plan: Plan, ranges: Iterable[range], unit: int, workers: Workers
 ) -> Iterator[Bytes]:
-    """The records of these ranges of cells, in pieces that are multiples of `unit` cells."""
+    """The records of these ranges of cells, in blocks that are multiples of `unit` cells."""
     step = unit * max(_JOB_BYTES // (unit * plan.terms.record_bytes), 1)
     jobs = (
         (plan.terms, plan.layout, start, min(start + step, cells.stop))
@@ -62,79 +56,47 @@ class _ToMemory:
     """Where a build puts its cells."""
 
     path: PathLike | None = None
-    safety_factors: tuple[float, ...] = _SAFETY_FACTORS
-    written = 0
+    safety_factors: tuple[float, ...] = _SAFETY_FACTORS  # those still to be tried
+    written = 0  # bytes of cells that an earlier run left
 
-    def surveyors(self, workers: Workers, safety_factor: float) -> Measure:
-        """The workers for the survey."""
+    def measure(self, workers: Workers, safety_factor: float) -> Measure:
+        """How the planner gets the errors of bands."""
         return partial(workers, bands.measure)
 
     def fill(self, request: Request, plan: Plan, workers: Workers, advance: Callable[[int], None]) -> Records:
         """The plan's records. `advance` is told how many cells are done."""
         records, done = ResidentRecords.zeros(plan.layout.cells, plan.terms.record_bytes), 0
-        for piece in _filled(request, plan, [range(plan.layout.cells)], 1, workers):
-            records.array[done : done + len(piece)] = piece
-            done += len(piece)
-            advance(len(piece))
+        for block in _record_blocks(request, plan, [range(plan.layout.cells)], 1, workers):
+            records.array[done : done + len(block)] = block
+            done += len(block)
+            advance(len(block))
         return records
 
 
 class _ToStore(_ToMemory):
-    """The same for a store, whose notes and finished shards let a later run continue."""
+    """The same for a store, where a later run can resume."""
 
     def __init__(self, path: PathLike, writer: StoreWriter) -> None:
-        self.path, self._draft = path, writer
-        self.safety_factors = _SAFETY_FACTORS[_SAFETY_FACTORS.index(writer.checkpoint.get("caution", 1.0)) :]
+        self.path, self._writer, self._checkpoint = path, writer, Checkpoint(writer)
+        self.safety_factors = _SAFETY_FACTORS[_SAFETY_FACTORS.index(self._checkpoint.safety_factor) :]
         self.written = writer.bytes_written(schema.CELLS)
-        self._due = time.monotonic() + _CHECKPOINT_SECONDS
 
-    def surveyors(self, workers: Workers, safety_factor: float) -> Measure:
-        def run(request: Request, jobs: list[Job]) -> Iterator[Any]:
-            notes, by_key = self._draft.notes, {repr(job): job for job in jobs}
-            known = notes.get("surveys", {})
-            results = workers(
-                bands.measure, request, [job for key, job in by_key.items() if key not in known]
-            )
-            for key in by_key:
-                if key not in known:
-                    known[key] = [_as_json(band) for band in next(results)]
-                    notes.update(caution=safety_factor, surveys=known)
-                if (now := time.monotonic()) > self._due:
-                    self._draft.save_checkpoint()
-                    self._due = now + max(_CHECKPOINT_SECONDS, _CHECKPOINT_SPACING * (time.monotonic() - now))
-                yield [_from_json(band) for band in known[key]]
-
-        return run
+    def measure(self, workers: Workers, safety_factor: float) -> Measure:
+        return self._checkpoint.remembering(super().measure(workers, safety_factor), safety_factor)
 
     def fill(self, request: Request, plan: Plan, workers: Workers, advance: Callable[[int], None]) -> Records:
-        writer, grid, layout = self._draft, schema.cell_grid(plan), plan.layout
-        arrays = [array.tolist() for array in (layout.shell_edges, layout.shell_bands, layout.band_cells)]
-        identity = digest([repr(plan.terms), repr(grid), arrays])
-        if writer.checkpoint.get("plan") != identity:
-            writer.delete(schema.CELLS)
-            writer.checkpoint["plan"] = identity
-            writer.save_checkpoint()
-        finished = writer.finished_shards(schema.CELLS, grid)
+        grid, finished = schema.cell_grid(plan), self._checkpoint.finished_shards(plan)
         ranges = [
             grid.rows_of(grid.chunks_of(shard)) for shard in range(grid.shards) if shard not in finished
         ]
-        advance(layout.cells - sum(map(len, ranges)))
+        advance(plan.layout.cells - sum(map(len, ranges)))
 
         def counted() -> Iterator[Bytes]:
-            for piece in _filled(request, plan, ranges, grid.chunk_rows, workers):
-                advance(len(piece))
-                yield piece
+            for block in _record_blocks(request, plan, ranges, grid.chunk_rows, workers):
+                advance(len(block))
+                yield block
 
-        return LazyRecords(writer.write_rows(schema.CELLS, grid, counted(), finished), _CHECK_BYTES)
-
-
-def _as_json(band: bands.BandErrors) -> dict[str, Any]:
-    return {name: np.asarray(value).tolist() for name, value in vars(band).items()}
-
-
-def _from_json(band: dict[str, Any]) -> bands.BandErrors:
-    values: dict[str, Any] = {name: np.array(v) if isinstance(v, list) else v for name, v in band.items()}
-    return bands.BandErrors(**values)
+        return LazyRecords(self._writer.write_rows(schema.CELLS, grid, counted(), finished), _CHECK_BYTES)
 
 
 def _attempt(
@@ -150,9 +112,7 @@ def _attempt(
             if resources.client is None
             else cluster_workers(resources.client) as workers
         ):
-            plan = make_plan(
-                request, coarse, output.surveyors(workers, safety_factor), advance, safety_factor
-            )
+            plan = make_plan(request, coarse, output.measure(workers, safety_factor), advance, safety_factor)
             cells = plan.layout.cells
             exact = dataclasses.replace(estimate, cells=cells, nbytes=plan.nbytes)
             check_fits(request, exact, resources.local_threads, output.path, output.written)
@@ -183,10 +143,9 @@ def build(request: Request, resources: Resources) -> tuple[Plan, Records, Check]
 
 
 def build_to_store(request: Request, resources: Resources, path: PathLike, force: bool) -> None:
-    """Stream a table to a store, going on from any earlier run, and commit it once it is checked."""
-    with open_writer(
-        path, schema.KIND, schema.FORMAT, force, f"{__version__} {request.fingerprint}"
-    ) as writer:
+    """Stream a table to a store, resuming any earlier run, and commit it once it is checked."""
+    job = f"{__version__} {request.fingerprint}"
+    with open_writer(path, schema.KIND, schema.FORMAT, force, job) as writer:
         try:
             plan, _, check = _build(request, resources, _ToStore(path, writer))
         except (UnreachableToleranceError, _ToleranceError):  # another run would fail in the same way
