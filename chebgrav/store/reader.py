@@ -1,7 +1,7 @@
 """Reading a store: named arrays and attributes in a zarr v3 group, with a kind, a version and checksums.
 
-The root zarr.json is the manifest. It names the subgroup that holds the arrays and has the checksums of
-all of them, so replacing that one file replaces the store. docs/store-format.md has the layout; writer.py writes it.
+The root zarr.json is the manifest. It names the subgroup that holds the arrays and has a digest of their
+checksums, so replacing that one file replaces the store. docs/store-format.md has the layout.
 """
 
 import hashlib

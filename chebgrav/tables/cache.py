@@ -37,7 +37,7 @@ def entry_for(request: Request) -> Path:
 
 
 def entry_lock(entry: Path, wait: bool = True) -> AbstractContextManager[None]:
-    """The right to write or delete an entry."""
+    """The lock that a process must hold to write or delete an entry."""
     return locked(entry.with_name(f".{entry.stem}.lock"), f"the cache {entry.parent}", wait)
 
 
@@ -100,7 +100,7 @@ def remove(entry: Entry) -> bool:
 
 
 def drop_damaged(entry: Path, error: ChebgravError) -> None:
-    """Warn that an entry which the caller is `entry_lock` could not be opened, and delete it."""
+    """Warn that an entry could not be opened, and delete it. The caller holds its `entry_lock`."""
     if os.path.lexists(entry):
         warn(f"building a cached table again: {str(error).removesuffix(REMEDY)}")
         _delete(entry)

@@ -37,7 +37,7 @@ def _require(condition: Any, flaw: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The cells of a table. It checks itself, so that no kernel can be led outside the records."""
+    """The cells of a table. It checks itself, so that no kernel can read outside the records."""
 
     shell_edges: Floats  # R/r, falling; one more than there are shells
     shell_bands: Ints  # bands in each shell, caps included
@@ -129,7 +129,7 @@ class Plan:
     terms: Terms
     layout: Layout
     bound: float  # on the error anywhere, in the tolerance's units, from what is dropped and rounded
-    suspects: NDArray[np.int64]  # the cells with the largest bounds, which every check visits
+    suspects: NDArray[np.int64]  # the cells with the largest bounds, which every check samples
 
     @property
     def nbytes(self) -> int:

@@ -150,5 +150,5 @@ class Resources:
 
     @property
     def local_threads(self) -> int:
-        """How many of them run pieces."""
+        """How many of them run jobs."""
         return self.cores if self.client is None else 0

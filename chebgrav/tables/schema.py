@@ -60,7 +60,7 @@ def is_series(model: Model) -> bool:
 def finish(
     writer: StoreWriter, request: Request, plan: Plan, check: Check, series_tolerance: float | None
 ) -> None:
-    """Add all else to a writer that has the cells, and commit it."""
+    """Write everything but the cells, which the writer already has, and commit the store."""
     model, layout = request.model, plan.layout
     writer.write_array("coefficients", np.stack([model.c, model.s], axis=-1)[:, : model.order + 1])
     writer.write_array("band_cells", layout.band_cells)
@@ -116,7 +116,7 @@ def _plan(attributes: Mapping[str, Any], band_cells: Any, request: Request) -> P
 
 
 class Parts(NamedTuple):
-    """A stored table. Its parts agree with each other, so that no kernel can be led astray."""
+    """A stored table. Its parts agree with each other, so that no kernel can read outside the records."""
 
     request: Request
     plan: Plan

@@ -187,10 +187,10 @@ class Table(Evaluator):
         """Write the table to a folder, a file named .zip or a URL. `force` replaces a store that is there."""
         grid = schema.cell_grid(self.plan)
         with open_writer(path, schema.KIND, schema.FORMAT, force) as writer:
-            if self.nbytes > (room := free_space(path)):
+            if self.nbytes > (space := free_space(path)):
                 raise WriteError(
                     f"the table takes {size_text(self.nbytes)}, "
-                    f"and the disk has room for {size_text(room)} at {path}"
+                    f"and the disk has room for {size_text(space)} at {path}"
                 )
             writer.write_rows(schema.CELLS, grid, row_blocks(grid, self.records.read))
             schema.finish(

@@ -28,7 +28,7 @@ def errors(table: Evaluator, positions: Floats, threads: int = 1) -> Floats:
 
 
 def _hard_points(table: Evaluator) -> Floats:
-    """A lattice in the most suspect cells; the poles and the date line on every shell's faces."""
+    """A lattice in the cells with the largest bounds, and the poles and date line of each shell's faces."""
     layout, suspects = table.plan.layout, table.plan.suspects
     lattice = layout.points(np.repeat(suspects, len(_LATTICE)), np.tile(_LATTICE, (len(suspects), 1)))
     axes = np.array([[0, 0, 1], [0, 0, -1], [-1, 0, 0], [-1, -0.0, 0]])

@@ -45,7 +45,7 @@ def other(small):
 
 @pytest.fixture
 def small_shards(monkeypatch):
-    """Cut even a small table into several shards and pieces."""
+    """Cut even a small table into several shards and jobs."""
     monkeypatch.setattr(zarr_array, "CHUNK_BYTES", 8_000)
     monkeypatch.setattr(zarr_array, "SHARD_BYTES", 64_000)
     monkeypatch.setattr(pipeline, "_JOB_BYTES", 20_000)
@@ -59,7 +59,7 @@ def empty_cache(tmp_path, monkeypatch):
 
 @pytest.fixture
 def work_done(monkeypatch):
-    """The names of the pieces that have run. `fail_at` makes the piece of that number raise Ctrl-C."""
+    """The names of the jobs that have run. `fail_at` makes the job of that number raise Ctrl-C."""
 
     class Log(list):
         fail_at = None
@@ -88,7 +88,7 @@ def files():
 
 @pytest.fixture
 def edit_manifest():
-    """edit_manifest(path, change) edits a store's attributes as a faulty writer would: with a valid checksum."""
+    """edit_manifest(path, change) edits a store's attributes, and gives them a valid checksum."""
 
     def edit(path, change):
         document = json.loads((path / "zarr.json").read_text())

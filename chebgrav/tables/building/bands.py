@@ -1,4 +1,4 @@
-"""The independent pieces of a build. Each is a pure function of its arguments, so it can run anywhere."""
+"""The independent jobs of a build. Each is a pure function of its arguments, so it can run anywhere."""
 
 import math
 import threading
@@ -26,7 +26,7 @@ _BANDS_AT_ONCE = 8
 
 
 class _RecentShells:
-    """The last shells that this process has expanded, which neighbouring pieces share."""
+    """The last shells that this process has expanded, which neighbouring jobs share."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

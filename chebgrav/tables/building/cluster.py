@@ -24,7 +24,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 def _keep_freed_memory(keep: bool) -> None:
-    """Suspend dask's rule that a worker returns freed memory at once, which doubles the time of a piece."""
+    """Suspend dask's rule that a worker returns freed memory at once, which doubles the time of a job."""
     with suppress(KeyError, ValueError, AttributeError, OSError, TypeError):  # no such rule, or no glibc
         rule, mallopt = int(os.environ["MALLOC_TRIM_THRESHOLD_"]), ctypes.CDLL(None).mallopt
         mallopt(_M_TRIM_THRESHOLD, 1 << 27 if keep else rule)
@@ -96,7 +96,7 @@ class _Cluster:
                 yield self._result(future)
         except KilledWorker:
             raise ChebgravError(
-                "one piece of the build ended every worker that tried it. Do they have enough memory, and "
+                "one job of the build ended every worker that tried it. Do they have enough memory, and "
                 f"chebgrav {__version__}?"
             ) from None
         except Exception as error:

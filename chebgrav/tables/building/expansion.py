@@ -13,7 +13,7 @@ Each factor depends on one variable, so each is expanded on its own:
    A matrix product applies that in θ for a band, and an FFT over m applies it in λ for all the band's cells.
 
 Nothing is sampled inside a cell and differenced, so the smallest coefficients keep their relative accuracy.
-Differentiating the series multiplies them by j²/h, which would powers_of_i sampling noise into errors above 1e-14.
+Differentiating the series multiplies them by j²/h, which would turn sampling noise into errors above 1e-14.
 """
 
 import math

@@ -107,11 +107,8 @@ def _attempt(
     estimate = Estimate.of(request, coarse)
     check_fits(request, estimate, resources.local_threads, output.path, output.written)
     with progress_bar("Building the table", 1 + _FILL_SHARE + _CHECK_SHARE, resources.progress) as advance:
-        with (
-            local_workers(resources.cores)
-            if resources.client is None
-            else cluster_workers(resources.client) as workers
-        ):
+        client = resources.client
+        with local_workers(resources.cores) if client is None else cluster_workers(client) as workers:
             plan = make_plan(request, coarse, output.measure(workers, safety_factor), advance, safety_factor)
             cells = plan.layout.cells
             exact = dataclasses.replace(estimate, cells=cells, nbytes=plan.nbytes)

@@ -16,11 +16,11 @@ from chebgrav.tables.request import Request
 # workers(function, request, jobs) yields function(request, *job) for each job, in order.
 Workers = Callable[[Callable[..., Any], Request, Iterable[tuple[Any, ...]]], Iterator[Any]]
 
-AHEAD = 2  # pieces under way for each thread; their results are all that waits in memory
+AHEAD = 2  # jobs under way for each thread; their results are all that waits in memory
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread while any piece runs, since its rounding depends on how it splits the work."""
+    """Holds BLAS to one thread while any job runs, since its rounding depends on how it splits the work."""
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
@@ -43,7 +43,7 @@ serial_blas = _SerialBlas()
 
 
 def in_order(submit: Callable[[Any], Any], jobs: Iterable[Any], ahead: Callable[[], int]) -> Iterator[Any]:
-    """The future of each job, with only a few submitted before their turn."""
+    """The future of each job, in order. Only `ahead()` more are submitted in advance."""
     waiting: deque[Any] = deque()
     for job in jobs:
         waiting.append(submit(job))

@@ -132,8 +132,8 @@ def _fetch_third(queue: Any, sent: int, wanted: int, third: int) -> int:
 def batch_kernel(terms: Terms, order: int) -> Any:
     """The loop of `CompiledField._run` for records in memory; `order` is 2 with the gradient, else 1.
 
-    A block of points goes through one step at a time: angles, cells, sums, Cartesian axes. So the first and
-    the last step vectorise across points, and each record is fetched before it is needed.
+    A block of points goes through one step at a time: angles, cells, sums, Cartesian components. So the
+    first and the last step vectorise across points, and each record is fetched before it is needed.
     """
     degree, leading, record_bytes = terms.degree, terms.leading, terms.record_bytes
     third = -(-record_bytes // (3 * 64)) * 64

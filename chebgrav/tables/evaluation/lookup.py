@@ -1,4 +1,4 @@
-"""Compiled steps around the series: from a position to its cell, and from the series to Cartesian axes.
+"""Compiled steps around the series: from a position to its cell, and from the series to x, y and z.
 
 The table holds W in U = (GM/r)(c + W), with c = 1, or 0 for a magnetic field. Let n = r/|r|, q = R/r, S the
 gradient of W on the unit sphere and H its second derivative there. Then
@@ -74,7 +74,7 @@ def _atan2(y: float, x: float) -> float:
 
 @inner
 def spherical(x: float, y: float, z: float) -> tuple[float, float, float, float]:
-    """1/r, the distance from the axis, the colatitude, and the longitude in revolutions from the date line."""
+    """1/r, the distance from the axis, the colatitude, and the revolutions east of the date line."""
     axial2 = mul_add(x, x, y * y)
     axial = math.sqrt(axial2)
     return (

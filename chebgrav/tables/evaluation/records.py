@@ -64,7 +64,7 @@ class ResidentRecords:
 
     @classmethod
     def zeros(cls, cells: int, record_bytes: int) -> "ResidentRecords":
-        """Room for that many records, starting on a cache line."""
+        """That many records of zeros, starting on a cache line."""
         return cls(compiled.aligned_zeros(cells * record_bytes, np.uint8).reshape(cells, record_bytes))
 
     def __reduce__(self) -> tuple[Any, ...]:

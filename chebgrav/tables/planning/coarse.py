@@ -6,7 +6,7 @@ the meridian, the coefficient of Tj Tk over a cell of half-width h is near
     εj εk (nh/2)^(j+k) cos^j α sin^k α / (j! k!).
 
 Averaged over α and summed over n, that gives the typical size of every term in any shell, in milliseconds.
-survey.py then measures the real terms and corrects the coarse.
+refine.py then measures the real terms and corrects this plan.
 """
 
 import math
@@ -157,7 +157,7 @@ class _Candidates:
 
 
 def make_coarse_plan(request: Request, safety_factor: float = 1.0) -> CoarsePlan:
-    """The coarse for a request, aiming at an error `safety_factor` times under its tolerance."""
+    """The coarse plan for a request, aiming at an error `safety_factor` times under its tolerance."""
     if request.chebyshev_degree is not None:
         limits = {request.chebyshev_degree: math.inf}
     elif request.cell_size is not None:

@@ -1,4 +1,4 @@
-"""What a build will cost, from its coarse, and the refusal of one that cannot fit."""
+"""What a build will cost, from its coarse plan, and the refusal of one that cannot fit."""
 
 import dataclasses
 from contextlib import suppress
@@ -40,7 +40,7 @@ class Estimate:
 
     @classmethod
     def of(cls, request: Request, coarse: CoarsePlan) -> "Estimate":
-        """The estimate for a coarse."""
+        """The estimate for a coarse plan."""
         terms, width = len(coarse.terms.indices), coarse.terms.degree + error_budget.EXTRA_DEGREES + 1
         seconds = _PER_CHECK * DEFAULT_POINTS * request.model.degree**2
         shell_bytes = thread_bytes = 0
@@ -82,11 +82,13 @@ def check_fits(
 ) -> None:
     """Refuse a table that would not fit in memory or, with a `path` that holds `written` bytes of it, there.
 
-    `threads` is 0 if the pieces run on a cluster.
+    `threads` is 0 if the jobs run on a cluster.
     """
     size = f"the table would take about {size_text(estimate.nbytes)} ({estimate.cells:,} cells)"
-    if path is not None and estimate.nbytes > (room := free_space(path, written)):
-        raise WriteError(f"{size}, and the disk has room for {size_text(room)} at {path}. {_advice(request)}")
+    if path is not None and estimate.nbytes > (space := free_space(path, written)):
+        raise WriteError(
+            f"{size}, and the disk has room for {size_text(space)} at {path}. {_advice(request)}"
+        )
     free, working = free_memory(), estimate.working_bytes(threads) if threads else 0
     if path is None and estimate.nbytes + working > free:
         raise ChebgravError(

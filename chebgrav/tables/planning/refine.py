@@ -1,4 +1,4 @@
-"""From a coarse to the exact cells of a table, by measuring the terms that each band would drop."""
+"""From a coarse plan to the exact cells of a table, by measuring the terms that each band would drop."""
 
 import dataclasses
 import math
@@ -70,9 +70,9 @@ def _refined_shells(
         shell, depth = waiting.pop()
         share = 0 if depth else shell.square_cells / coarse.cells
         measured: list[BandErrors] = []
-        for piece in _measure_shell(request, degree, allowed, shell, measure):
-            measured += piece
-            advance(share * len(piece) / shell.bands)
+        for bands in _measure_shell(request, degree, allowed, shell, measure):
+            measured += bands
+            advance(share * len(bands) / shell.bands)
         bounds = np.array([band.truncation for band in measured])
         if np.all(bounds <= allowed):
             yield shell, measured
@@ -82,7 +82,7 @@ def _refined_shells(
                 request, degree, shell, bounds.max() / error_budget.TRUNCATION_SHARE
             )
         finer = shell.bands if by_hand else math.ceil(shell.bands * _FINER_BANDS)
-        # Lower bands mend most shortfalls at less cost than a second shell does.
+        # Narrower bands usually suffice, and cost fewer cells than a second shell.
         parts = (
             halves(shell, finer) if by_hand or depth % 3 == 2 else [dataclasses.replace(shell, bands=finer)]
         )
@@ -96,12 +96,14 @@ def make_plan(
     advance: Callable[[float], None] = lambda share: None,
     safety_factor: float = 1.0,
 ) -> Plan:
-    """The plan whose error bound is `safety_factor` times under the tolerance. `advance` gets shares of 1."""
+    """The plan whose error bound is `safety_factor` times under the tolerance.
+
+    `advance` is called with each fraction of the work as it is done.
+    """
     allowed = error_budget.allowance(request) / safety_factor
+    truncation = error_budget.TRUNCATION_SHARE * allowed
     try:
-        refined = list(
-            _refined_shells(request, coarse, error_budget.TRUNCATION_SHARE * allowed, measure, advance)
-        )
+        refined = list(_refined_shells(request, coarse, truncation, measure, advance))
     except UnreachableToleranceError:
         if request.cell_size is None or request.chebyshev_degree or coarse.terms.degree == MAX_DEGREE:
             raise
