@@ -1,6 +1,7 @@
 """Sizes: how users write them, and how much memory there is."""
 
 import re
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def free_memory() -> int:
         with suppress(OSError, ValueError, KeyError):
             used = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())[field]
             free.append(int((folder / limit).read_text()) - int(used))
-    if hasattr(psutil, "RLIMIT_AS"):
+    if sys.platform.startswith(("linux", "freebsd")):  # where psutil can read a limit
         process = psutil.Process()
         if (addresses := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
             free.append(addresses - process.memory_info().vms)

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -14,6 +14,17 @@ from chebgrav.models.icgem_writer import icgem_lines
 from chebgrav.text import PathLike, write_text
 
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide", "unknown")
+
+
+@runtime_checkable
+class SHGravCoeffs(Protocol):
+    """What is read of pyshtools' class of that name. pyshtools is optional, so it is not imported."""
+
+    gm: float
+    r0: float
+    name: str | None
+
+    def to_array(self, *, normalization: str, csphase: int, errors: bool) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,9 +124,9 @@ class Model:
         write_text(path, icgem_lines(self))
 
     @classmethod
-    def from_pyshtools(cls, coefficients: Any, *, tide_system: str = "unknown") -> "Model":
+    def from_pyshtools(cls, coefficients: SHGravCoeffs, *, tide_system: str = "unknown") -> "Model":
         """The model in a pyshtools SHGravCoeffs, whatever its normalization and phase."""
-        if not all(hasattr(coefficients, name) for name in ("gm", "r0", "to_array")):
+        if not isinstance(coefficients, SHGravCoeffs):
             raise ChebgravError(f"expected a pyshtools SHGravCoeffs; got a {type(coefficients).__name__}")
         c, s = coefficients.to_array(normalization="4pi", csphase=1, errors=False)
         name = coefficients.name or "unnamed"

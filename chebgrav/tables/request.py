@@ -3,9 +3,10 @@
 import hashlib
 import math
 import os
+import sys
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -124,9 +125,22 @@ class Request:
         return hashlib.sha256(ascii((model, settings)).encode()).hexdigest()
 
 
+@runtime_checkable
+class DaskClient(Protocol):
+    """What a build uses of a `dask.distributed.Client`. dask is optional, so its class is not imported."""
+
+    status: str
+
+    def submit(self, function: Any, /, *arguments: Any, pure: bool) -> Any: ...
+
+    def run(self, function: Any, /, *, on_error: Any, wait: bool) -> Any: ...
+
+    def nthreads(self) -> Any: ...
+
+
 def _usable_cores() -> int:
     """How many cores this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
@@ -134,13 +148,13 @@ class Resources:
     """Who does the work: `threads` of this process, all by default, or the workers of a dask `client`."""
 
     threads: int | None = None
-    client: Any = None
+    client: DaskClient | None = None
     progress: bool | None = None
 
     def __post_init__(self) -> None:
         if self.threads is not None:
             object.__setattr__(self, "threads", checks.integer("threads", self.threads, 1, MAX_THREADS))
-        if self.client is not None and not all(hasattr(self.client, name) for name in ("submit", "nthreads")):
+        if self.client is not None and not isinstance(self.client, DaskClient):
             raise ChebgravError(f"client must be a dask.distributed.Client; got {checks.shown(self.client)}")
 
     @property

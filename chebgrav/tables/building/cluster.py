@@ -15,7 +15,7 @@ from chebgrav import __version__, checks, progress
 from chebgrav.errors import ChebgravError
 from chebgrav.tables.building import bands
 from chebgrav.tables.building.threads import AHEAD, Workers, in_order, serial_blas
-from chebgrav.tables.request import Request
+from chebgrav.tables.request import DaskClient, Request
 
 _WORKER_WAIT_SECONDS = 120.0  # with a scheduler that has no workers
 _POLL_SECONDS = 2.0
@@ -51,7 +51,7 @@ def _free_worker_memory() -> None:
 class _Cluster:
     """The Workers of a dask client. The scheduler runs again whatever a lost worker held."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: DaskClient) -> None:
         self._client = client
         self._requests: dict[str, Any] = {}
         self._threads, self._counted = 0, -_POLL_SECONDS
@@ -62,7 +62,7 @@ class _Cluster:
         return self._threads
 
     def _shared(self, request: Request) -> Any:
-        """The model travels once. As a task it outlives any worker, which scattered data would not."""
+        """The request, sent to the cluster once. Unlike scattered data, a task survives a lost worker."""
         if request.fingerprint not in self._requests:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
@@ -111,7 +111,7 @@ class _Cluster:
 
 
 @contextmanager
-def cluster_workers(client: Any) -> Iterator[Workers]:
+def cluster_workers(client: DaskClient) -> Iterator[Workers]:
     """The workers of a dask.distributed client."""
     try:
         yield _Cluster(client)
@@ -131,7 +131,7 @@ async def _handshake(address: str) -> None:
 
 
 @contextmanager
-def connected(address: str) -> Iterator[Any]:
+def connected(address: str) -> Iterator[DaskClient]:
     """A client of the dask scheduler at `address`."""
     try:
         from distributed import Client
@@ -139,9 +139,8 @@ def connected(address: str) -> Iterator[Any]:
     except ImportError:
         raise ChebgravError("a scheduler needs dask.distributed: pip install 'chebgrav[cluster]'") from None
     try:
-        get_address_host_port(
-            address if "://" in address else f"tcp://{address}", strict=True
-        )  # Client would wait, and then log a traceback
+        # Given a malformed address, Client would wait and then log a traceback.
+        get_address_host_port(address if "://" in address else f"tcp://{address}", strict=True)
     except ValueError:
         raise ChebgravError(
             f"a scheduler's address looks like tcp://host:8786; got {checks.shown(address)}"

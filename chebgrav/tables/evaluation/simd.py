@@ -83,7 +83,7 @@ def _in_buffer(builder: Any, buffer: Value, kind: Any, lane: Lane) -> Value:
     """A pointer to a number, or to the vector of that `kind` which starts with it."""
     variable, d, n = lane
     at = _PLANE * (d // 2) + _ROW * n + 4 * (d % 2) + variable
-    single = getattr(kind, "element", kind) == _F32
+    single = (kind.element if isinstance(kind, ir.VectorType) else kind) == _F32
     return _pointer(builder, buffer, 16 * _PLANE + 4 * at if single else 8 * at, kind)
 
 
