@@ -48,6 +48,7 @@ class MagneticField:
     name: str = "unnamed"
     model: Model = field(init=False)
     quantity: ClassVar[str] = "magnetic"
+    exact_field: ClassVar[None] = None
 
     def __post_init__(self) -> None:
         g, h = _coefficients("g", self.g), _coefficients("h", self.h)
@@ -82,6 +83,13 @@ class MagneticField:
         """
         positions = geodetic.to_cartesian(geodetic.surface_of(self.radius), latitude, longitude, height)
         return geodetic.north_east_down(self.magnetic_field(positions), latitude, longitude)
+
+    def table_model(self, altitude: float, tolerance: float, progress: bool | None = None) -> Model:
+        """The model that `Table.build` tabulates: `model`.
+
+        altitude, tolerance, progress: as for any TableSource; the model does not depend on them.
+        """
+        return self.model
 
     def __repr__(self) -> str:
         return f"<MagneticField {self.name!r}: degree {self.degree}, radius {self.radius:.12g} m>"

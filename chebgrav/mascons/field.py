@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,12 +13,12 @@ from chebgrav import checks
 from chebgrav.compiled import Handle
 from chebgrav.errors import ChebgravError
 from chebgrav.field import CompiledField, Floats, as_positions
-from chebgrav.mascons import kernels
+from chebgrav.mascons import files, kernels, series
+from chebgrav.models.model import Model
+from chebgrav.text import PathLike, as_path
 
 if TYPE_CHECKING:
-    from chebgrav.models.model import Model
-    from chebgrav.tables.table import Table
-    from chebgrav.text import PathLike
+    from chebgrav.tables.table import BuildOptions, Table
 
 MAX_MASSES = 1_000_000
 _LARGEST = 1e30  # of a coordinate or a GM; fifth powers of distances stay finite
@@ -73,11 +73,16 @@ def _columns(positions: ArrayLike, gms: ArrayLike) -> Floats:
 
 
 class Mascons(CompiledField):
-    """Point masses at body-fixed `positions` (n, 3) in metres, with gravitational parameters `gms` in m³/s².
+    """The field of point masses.
 
-    Single masses may be negative. Altitudes count from `radius`, which must enclose every mass and is by
-    default the `enclosing_radius`, the distance of the farthest one from the origin.
+    positions: where they are in the body-fixed frame, m, with shape (n, 3).
+    gms: their gravitational parameters, m³/s². Some may be negative, but the sum must be positive.
+    radius: the reference radius that altitudes count from, m, which must enclose every mass. None takes the
+        `enclosing_radius`, the distance of the farthest mass from the origin.
+    name: what tables and reports call them.
     """
+
+    quantity: ClassVar[str] = "gravity"
 
     def __init__(
         self, positions: ArrayLike, gms: ArrayLike, *, radius: float | None = None, name: str = "mascons"
@@ -116,7 +121,7 @@ class Mascons(CompiledField):
 
     @property
     def center_of_mass(self) -> Floats:
-        """In metres and body-fixed axes."""
+        """In metres and the body-fixed frame."""
         return self.gms @ self.positions / self.gm
 
     @cached_property
@@ -141,44 +146,78 @@ class Mascons(CompiledField):
         )
 
     @classmethod
-    def read_csv(cls, path: "PathLike", *, unit: str | None = None, radius: float | None = None) -> "Mascons":
-        """Read the columns x, y, z and gm (or mass, in kg). `unit`, "m" or "km", is for bare headings."""
-        from chebgrav.mascons.files import read_mascons
+    def read_csv(cls, path: PathLike, *, unit: str | None = None, radius: float | None = None) -> "Mascons":
+        """Read masses from a CSV file.
 
-        return read_mascons(path, unit, radius)
+        path: a file with the columns x, y, z and gm (or mass, in kg), whose headings may state their units.
+        unit: "m" or "km", for headings that state none; None requires them to.
+        radius: the reference radius, m; None takes the file's, or else the enclosing radius.
+        """
+        columns = files.read_columns(path, unit, MAX_MASSES + 1)
+        radius = files.stated_radius(path) if radius is None else radius
+        name = as_path(path).name.partition(".")[0]
+        try:
+            return Mascons(columns[:, :3], columns[:, 3], radius=radius, name=name)
+        except ChebgravError as error:
+            raise ChebgravError(f"{path}: {error}") from None
 
-    def write_csv(self, path: "PathLike") -> None:
-        """Write a file that `read_csv` reads back exactly."""
-        from chebgrav.mascons.files import write_mascons
+    def write_csv(self, path: PathLike) -> None:
+        """Write a file that `read_csv` reads back exactly.
 
-        write_mascons(self, path)
+        path: the file, which is gzipped if it is named .gz.
+        """
+        files.write_columns(
+            path, self._columns, None if self.radius == self.enclosing_radius else self.radius
+        )
 
-    def to_model(self, degree: int) -> "Model":
-        """The spherical-harmonic series to `degree`. It converges only outside the enclosing sphere."""
-        from chebgrav.mascons.series import expand
+    def to_model(self, degree: int) -> Model:
+        """The spherical-harmonic series of the masses. It converges only outside the enclosing sphere.
 
-        return expand(self, degree)
+        degree: the highest degree and order, up to 1500.
+        """
+        return series.expand(self, degree)
 
     def truncation_error(self, degree: int, altitude: float) -> float:
-        """A bound on |a_series − a| / (GM/r²) for `to_model(degree)`, from `altitude` (m) upward."""
-        from chebgrav.mascons.series import truncation_error
+        """A bound on |a_series − a| / (GM/r²) for the series of `to_model`.
 
-        return truncation_error(self, degree, altitude)
+        degree: the series' highest degree.
+        altitude: the bound holds from this altitude above `radius` upward, m.
+        """
+        return series.truncation_error(self, degree, altitude)
 
     def degree_needed(self, altitude: float, tolerance: float) -> int:
-        """The lowest degree whose `truncation_error` is within `tolerance`."""
-        from chebgrav.mascons.series import degree_needed
+        """The lowest degree whose `truncation_error` is small enough.
 
-        return degree_needed(self, altitude, tolerance)
-
-    def tabulate(self, altitude: tuple[float, float], tolerance: float = 1e-12, **options: Any) -> "Table":
-        """A Table within `tolerance` · GM/r² of the direct sum, which it falls back on outside its range.
-
-        The `options` are those of `Table.build`.
+        altitude: the lowest altitude above `radius` at which the series is used, m.
+        tolerance: the largest error of the acceleration, over GM/r².
         """
-        from chebgrav.mascons.series import tabulate
+        return series.degree_needed(self, altitude, tolerance)
 
-        return tabulate(self, altitude, tolerance, **options)
+    @property
+    def exact_field(self) -> "Mascons":
+        """As a TableSource: the direct sum, which a table is checked against."""
+        return self
+
+    def table_model(self, altitude: float, tolerance: float, progress: bool | None = None) -> Model:
+        """The series that `Table.build` tabulates, to the `degree_needed`.
+
+        altitude, tolerance: as for `degree_needed`.
+        progress: whether to show a progress bar; None shows one on a terminal.
+        """
+        return series.expand(self, self.degree_needed(altitude, tolerance), progress)
+
+    def tabulate(
+        self, altitude: tuple[float, float], tolerance: float = 1e-12, **options: Unpack["BuildOptions"]
+    ) -> "Table":
+        """A Table of the direct sum, which also answers outside the table's range.
+
+        altitude: the lowest and the highest altitude above `radius`, m.
+        tolerance: the largest error of the acceleration, over GM/r²; 1e-13 to 1e-6.
+        options: the keywords of `Table.build`.
+        """
+        from chebgrav.tables.table import Table
+
+        return Table.build(self, altitude, tolerance, **options)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -186,14 +225,20 @@ class Mascons(CompiledField):
         return dict(zip(self._names(), self._columns.ravel().tolist(), strict=True))
 
     def with_parameters(self, changes: Mapping[str, float]) -> "Mascons":
-        """A copy with some `parameters` changed."""
+        """A copy with some `parameters` changed.
+
+        changes: the new value of each, by its name.
+        """
         values = self.parameters
         for name, value in changes.items():
             values[known_parameter(name, values)] = checks.number(name, value)
         return self._from_values(values)
 
     def derivatives(self, names: Sequence[str]) -> Derivatives:
-        """How the masses change with the named `parameters`."""
+        """How the masses change with some `parameters`.
+
+        names: the names of those parameters.
+        """
         index = {name: at for at, name in enumerate(self._names())}
         mass, quantity = np.divmod([index[known_parameter(name, index)] for name in names], 4)
         return Derivatives(np.arange(len(names)), mass, np.eye(4)[quantity])

@@ -9,7 +9,7 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.csv_files import Row, parse_number, read_csv
 from chebgrav.errors import ChebgravError
-from chebgrav.mascons.field import MAX_MASSES, Mascons
+from chebgrav.field import Floats
 from chebgrav.text import PathLike, as_path, line_error, read_lines, write_text
 
 _GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
@@ -43,7 +43,10 @@ def _column(row: Row, stem: str, endings: Mapping[str, float]) -> tuple[str, flo
     raise ChebgravError(f"{row.path} needs one column {names}; it has {', '.join(row.cells)}")
 
 
-def _stated_radius(path: PathLike) -> float | None:
+def stated_radius(path: PathLike) -> float | None:
+    """The radius in a comment at the top of a file, m. A pipe has none, since it cannot be read twice."""
+    if not as_path(path).is_file():
+        return None
     for number, line in islice(read_lines(path, _SIZE_LIMIT), _TOP):
         if match := _RADIUS.fullmatch(line):
             radius = parse_number(match[1]) or parse_number(match[1], ",")
@@ -53,8 +56,8 @@ def _stated_radius(path: PathLike) -> float | None:
     return None
 
 
-def read_mascons(path: PathLike, unit: str | None, radius: float | None) -> Mascons:
-    """The masses of a file. `radius` replaces the one that it states."""
+def read_columns(path: PathLike, unit: str | None, most_rows: int) -> Floats:
+    """x, y, z and GM of the masses in a file, in SI units, with shape (n, 4)."""
     if unit is not None:
         checks.choice("unit", unit, _METRES)
     rows = read_csv(path, ("x", "y", "z", "gm", "mass"), headerless=("x", "y", "z", "gm"), limit=_SIZE_LIMIT)
@@ -67,23 +70,18 @@ def read_mascons(path: PathLike, unit: str | None, radius: float | None) -> Masc
         columns.append(_column(first, "mass", {"_kg": _GRAVITATIONAL_CONSTANT}))
     else:
         columns.append(_column(first, "gm", _gms(unit)))
-    kept = islice(chain([first], rows), MAX_MASSES + 1)
-    values = np.array([[row.number(name) * factor for name, factor in columns] for row in kept])
-    radius = _stated_radius(path) if radius is None and as_path(path).is_file() else radius
-    try:
-        return Mascons(values[:, :3], values[:, 3], radius=radius, name=as_path(path).name.partition(".")[0])
-    except ChebgravError as error:
-        raise ChebgravError(f"{path}: {error}") from None
+    kept = islice(chain([first], rows), most_rows)
+    return np.array([[row.number(name) * factor for name, factor in columns] for row in kept])
 
 
-def write_mascons(mascons: Mascons, path: PathLike) -> None:
-    """Write SI values to the last digit, and the radius in a comment unless it is the default."""
+def write_columns(path: PathLike, columns: Floats, radius: float | None) -> None:
+    """Write x, y, z and GM in SI units to the last digit, after a comment with the radius if one is given."""
 
     def lines() -> Iterator[str]:
-        if mascons.radius != mascons.enclosing_radius:
-            yield f"# radius_m = {mascons.radius!r}"
+        if radius is not None:
+            yield f"# radius_m = {radius!r}"
         yield "x_m,y_m,z_m,gm_m3_s2"
-        for row in np.column_stack([mascons.positions, mascons.gms]).tolist():
+        for row in columns.tolist():
             yield ",".join(map(repr, row))
 
     write_text(path, lines())

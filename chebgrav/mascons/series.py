@@ -1,4 +1,4 @@
-"""Point masses as a spherical-harmonic series, and as a table.
+"""Point masses as a spherical-harmonic series.
 
 A mass μ at distance d from the origin has the potential (μ/r) Σ qⁿ Pn(cos ψ), with q = d/r and ψ the angle
 between the mass and the point. The addition theorem turns that into the coefficients
@@ -12,30 +12,34 @@ mass, so the bound is sharp for masses on one ray from the origin.
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.harmonics.convention import column_factors, sectoral_values
-from chebgrav.mascons.field import Mascons
 from chebgrav.mascons.kernels import add_solid_harmonics
 from chebgrav.models.model import Model
 from chebgrav.progress import progress_bar
-from chebgrav.tables.request import LOOSEST, TIGHTEST
-from chebgrav.tables.table import Table
+
+if TYPE_CHECKING:
+    from chebgrav.mascons.field import Mascons
 
 MAX_DEGREE = 1500  # from about 1900, the sectoral values that start the recursion underflow where they matter
 _BLOCK = 512  # masses at a time; their working rows then fit the first-level cache
-_TRUNCATION_SHARE = 0.1  # of a table's tolerance. More degrees cost little, and smaller cells much
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Series(Model):
     """A Model that knows the masses it came from, and so where it holds."""
 
-    mascons: Mascons = field(kw_only=True)
+    mascons: "Mascons" = field(kw_only=True)
+    is_series: ClassVar[bool] = True
+
+    def table_model(self, altitude: float, tolerance: float, progress: bool | None = None) -> Model:
+        self.check_table(altitude, tolerance)
+        return self
 
     def check_table(self, altitude: float, tolerance: float) -> None:
         """Refuse a table that starts where the series diverges, and warn where it is cut too short."""
@@ -48,7 +52,7 @@ class Series(Model):
             )
 
 
-def expand(mascons: Mascons, degree: int, progress: bool | None = None) -> Series:
+def expand(mascons: "Mascons", degree: int, progress: bool | None = None) -> Series:
     """The series to `degree`, with the masses' own GM and radius."""
     size = checks.integer("degree", degree, 0, MAX_DEGREE) + 1
     if not mascons.radius:
@@ -68,8 +72,8 @@ def expand(mascons: Mascons, degree: int, progress: bool | None = None) -> Serie
     return Series(mascons.gm, mascons.radius, c / widths, s / widths, name=mascons.name, mascons=mascons)
 
 
-def truncation_error(mascons: Mascons, degree: int, altitude: float) -> float:
-    """The bound of this module's heading, summed over the masses and divided by GM/r²."""
+def truncation_error(mascons: "Mascons", degree: int, altitude: float) -> float:
+    """The bound in this module's docstring, summed over the masses and divided by GM/r²."""
     degree, altitude = checks.integer("degree", degree, 0, 10**9), checks.number("altitude", altitude)
     distance = mascons.radius + altitude
     if distance <= mascons.enclosing_radius:
@@ -84,7 +88,7 @@ def truncation_error(mascons: Mascons, degree: int, altitude: float) -> float:
         return float(np.abs(mascons.gms) @ tails / mascons.gm)
 
 
-def degree_needed(mascons: Mascons, altitude: float, tolerance: float) -> int:
+def degree_needed(mascons: "Mascons", altitude: float, tolerance: float) -> int:
     """The lowest degree whose bound is within `tolerance`."""
     tolerance = checks.positive("tolerance", tolerance)
     degrees = range(MAX_DEGREE + 1)
@@ -96,25 +100,3 @@ def degree_needed(mascons: Mascons, altitude: float, tolerance: float) -> int:
             "GM/r². Start higher or loosen the tolerance"
         )
     return degree
-
-
-def tabulate(mascons: Mascons, altitude: Any, tolerance: float, **options: Any) -> Table:
-    """A table whose own error and the series' together stay within `tolerance`."""
-    tolerance = checks.number("tolerance", tolerance, TIGHTEST / _TRUNCATION_SHARE, LOOSEST)
-    try:
-        lowest, _ = altitude
-    except (TypeError, ValueError):
-        raise ChebgravError(
-            f"altitude must be a pair (lowest, highest) in metres; got {checks.shown(altitude)}"
-        ) from None
-    degree = degree_needed(mascons, lowest, _TRUNCATION_SHARE * tolerance)
-    series = expand(mascons, degree, options.get("progress"))
-    table = Table.build(series, altitude, (1 - _TRUNCATION_SHARE) * tolerance, **options)
-    table.use_exact(mascons, tolerance, "direct summation")
-    table.check = table.verify()
-    if table.check.worst_error > tolerance:
-        raise ChebgravError(
-            f"the table is {table.check.worst_error:.2g} of GM/r² from the direct sum, past its tolerance "
-            f"{tolerance:g}: masses of opposite signs cancel, and rounding is larger than that"
-        )
-    return table

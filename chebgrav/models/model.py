@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -44,6 +44,10 @@ class Model:
     tide_system: str = "unknown"
     degree: int = field(init=False)
     order: int = field(init=False)
+    # With `table_model`, the first two make it a TableSource (see tables/source.py).
+    quantity: ClassVar[str] = "gravity"
+    exact_field: ClassVar[None] = None
+    is_series: ClassVar[bool] = False  # whether it is cut from another field's series, which may diverge
 
     def __post_init__(self) -> None:
         given_c, given_s = _coefficients("c", self.c), _coefficients("s", self.s)
@@ -118,6 +122,13 @@ class Model:
             from_top = (size if rms else size * np.sqrt(2 * n + 1))[:0:-1]
             dropped = np.hypot.accumulate(from_top) if rms else np.cumsum(from_top)
         return int(np.count_nonzero(dropped > tolerance))
+
+    def table_model(self, altitude: float, tolerance: float, progress: bool | None = None) -> "Model":
+        """The model that `Table.build` tabulates: this one.
+
+        altitude, tolerance, progress: as for any TableSource; a model does not depend on them.
+        """
+        return self
 
     def save(self, path: PathLike) -> None:
         """Write an ICGEM file, gzipped if named .gz, that `load_model` reads back exactly."""

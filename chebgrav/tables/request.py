@@ -17,50 +17,71 @@ from chebgrav.field import MAX_THREADS
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
 from chebgrav.tables.cells import MIN_BANDS
+from chebgrav.tables.source import QUANTITIES, SERIES_SHARE, TableSource
 from chebgrav.tables.terms import MAX_DEGREE, MIN_DEGREE
 
 DEFAULT_TOLERANCE = 1e-12
 TIGHTEST, LOOSEST = 1e-14, 1e-6
-QUANTITIES = ("gravity", "magnetic")
 _DEEPEST, _HIGHEST = -0.1, 1e6  # altitudes, in reference radii
 _KM_SUSPECT = 1e-3  # reference radii; no orbit stays under this
 _SMALLEST_CELL = math.radians(0.001)
 _EDGE_MARGIN = 1e-12  # a point put on an end of the range may round to just outside it
 
 
+def _altitude_pair(altitude: tuple[float, float]) -> tuple[float, float]:
+    try:
+        low, high = altitude
+    except (TypeError, ValueError):
+        raise ChebgravError(
+            f"altitude must be a pair (lowest, highest) in metres; got {checks.shown(altitude)}"
+        ) from None
+    return checks.number("the lowest altitude", low), checks.number("the highest altitude", high)
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
-    """A model, an altitude range in metres and a tolerance; cell size (radians) and degree if set by hand."""
+    """Everything that decides a table's cells. `Table.build` describes the settings."""
 
     model: Model
     altitude: tuple[float, float]
-    tolerance: float = DEFAULT_TOLERANCE
+    tolerance: float = DEFAULT_TOLERANCE  # of the cells against the model
     cell_size: float | None = None
     chebyshev_degree: int | None = None
     quantity: str = "gravity"
+    is_series: bool = False  # whether the model approximates another field, and only within the range
 
     @classmethod
     def of(
-        cls, source: Any, altitude: Any, tolerance: float = DEFAULT_TOLERANCE, **by_hand: Any
+        cls,
+        source: TableSource,
+        altitude: tuple[float, float],
+        tolerance: float = DEFAULT_TOLERANCE,
+        *,
+        cell_size: float | None = None,
+        chebyshev_degree: int | None = None,
+        progress: bool | None = None,
     ) -> "Request":
-        """The request for a Model or a MagneticField."""
-        quantity = "gravity"
-        if hasattr(source, "magnetic_field") and not hasattr(source, "plan"):  # a table is not a source
-            source, quantity = source.model, "magnetic"
-        request = cls(source, altitude, tolerance, quantity=quantity, **by_hand)
-        low, high = request.altitude
-        if 0 < low < high < _KM_SUSPECT * request.model.radius:
+        """The request for a table that is within `tolerance` of a source."""
+        if not isinstance(source, TableSource):
+            raise ChebgravError(
+                "a table is built from a Model (see load_model), a MagneticField or Mascons; "
+                f"got {type(source).__name__}"
+            )
+        low, high = _altitude_pair(altitude)
+        if approximate := source.exact_field is not None:
+            total = checks.number("tolerance", tolerance, TIGHTEST / SERIES_SHARE, LOOSEST)
+            of_model, tolerance = SERIES_SHARE * total, (1 - SERIES_SHARE) * total
+        else:
+            of_model = tolerance = checks.number("tolerance", tolerance, TIGHTEST, LOOSEST)
+        model = source.table_model(low, of_model, progress)
+        is_series = approximate or model.is_series
+        request = cls(model, altitude, tolerance, cell_size, chebyshev_degree, source.quantity, is_series)
+        if 0 < low < high < _KM_SUSPECT * model.radius:
             warn(f"the table will span {low:g} to {high:g} m; if km were meant, Python calls take metres")
         return request
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            hint = "; use its tabulate method" if hasattr(self.model, "tabulate") else ""
-            raise ChebgravError(
-                "a table is built from a Model (see load_model) or a MagneticField; "
-                f"got {type(self.model).__name__}{hint}"
-            )
-        Harmonics(self.model)  # refuses, before any work, a degree that could not be checked
+        Harmonics(self.model)  # refuses what is no Model, or has a degree that could not be checked
         checks.choice("quantity", self.quantity, QUANTITIES)
         object.__setattr__(self, "altitude", self._checked_altitude())
         object.__setattr__(self, "tolerance", checks.number("tolerance", self.tolerance, TIGHTEST, LOOSEST))
@@ -76,17 +97,9 @@ class Request:
                     f"which is {size:g} rad"
                 )
             object.__setattr__(self, "cell_size", size)
-        if check_table := getattr(self.model, "check_table", None):  # a series made from point masses
-            check_table(self.altitude[0], self.tolerance)
 
     def _checked_altitude(self) -> tuple[float, float]:
-        try:
-            low, high = self.altitude
-        except (TypeError, ValueError):
-            raise ChebgravError(
-                f"altitude must be a pair (lowest, highest) in metres; got {checks.shown(self.altitude)}"
-            ) from None
-        low, high = checks.number("the lowest altitude", low), checks.number("the highest altitude", high)
+        low, high = _altitude_pair(self.altitude)
         deepest, highest = _DEEPEST * self.model.radius, _HIGHEST * self.model.radius
         if not deepest <= low < high <= highest:
             raise ChebgravError(

@@ -52,15 +52,11 @@ def model_identity(model: Model) -> dict[str, Any]:
     return {name: getattr(model, name) for name in names}
 
 
-def is_series(model: Model) -> bool:
-    """Whether the model is a series cut from point masses, which holds only in a table's range."""
-    return hasattr(model, "check_table")
+def finish(writer: StoreWriter, request: Request, plan: Plan, check: Check, tolerance: float) -> None:
+    """Write everything but the cells, which the writer already has, and commit the store.
 
-
-def finish(
-    writer: StoreWriter, request: Request, plan: Plan, check: Check, series_tolerance: float | None
-) -> None:
-    """Write everything but the cells, which the writer already has, and commit the store."""
+    `tolerance` is the table's own. It exceeds the request's if it also covers the truncation of a series.
+    """
     model, layout = request.model, plan.layout
     writer.write_array("coefficients", np.stack([model.c, model.s], axis=-1)[:, : model.order + 1])
     writer.write_array("band_cells", layout.band_cells)
@@ -70,7 +66,7 @@ def finish(
         "model": model_identity(model),
         "altitude": request.altitude,
         "tolerance": request.tolerance,
-        "series_tolerance": series_tolerance,
+        "series_tolerance": tolerance if request.is_series else None,
         "by_hand": {"cell_size": request.cell_size, "chebyshev_degree": request.chebyshev_degree},
         "chebyshev_degree": plan.terms.degree,
         "float64_degree": plan.terms.leading,
@@ -95,7 +91,8 @@ def _request(attributes: Mapping[str, Any], coefficients: Any) -> Request:
         by_hand["cell_size"],
         by_hand["chebyshev_degree"],
     )
-    return Request(model, *settings, quantity=attributes["quantity"])
+    is_series = attributes["series_tolerance"] is not None
+    return Request(model, *settings, quantity=attributes["quantity"], is_series=is_series)
 
 
 def _plan(attributes: Mapping[str, Any], band_cells: Any, request: Request) -> Plan:
@@ -122,7 +119,7 @@ class Parts(NamedTuple):
     plan: Plan
     cells: StoredArray
     check: Check
-    series_tolerance: float | None  # against the point masses, if the model is their series
+    tolerance: float  # as for `finish`
 
 
 def restore(path: PathLike) -> Parts:
@@ -136,9 +133,11 @@ def restore(path: PathLike) -> Parts:
         if (cells.grid.shape, cells.grid.data_type) != (needed, "uint8"):
             raise ValueError(f"the layout needs cells of shape {needed}; found {cells.grid.shape}")
         found, series = store.attributes["check"], store.attributes["series_tolerance"]
-        series = None if series is None else checks.number("the series' tolerance", series, request.tolerance)
+        tolerance = request.tolerance
+        if request.is_series:
+            tolerance = checks.number("the series' tolerance", series, tolerance)
         x, y, z = (checks.number("the worst position", value) for value in found["position"])
-        worst = checks.number("the worst error", found["worst_error"], 0, series or request.tolerance)
+        worst = checks.number("the worst error", found["worst_error"], 0, tolerance)
         check = Check(worst, (x, y, z), checks.integer("the points checked", found["points"], 1))
     cells.check_files()
-    return Parts(request, plan, cells, check, series)
+    return Parts(request, plan, cells, check, tolerance)

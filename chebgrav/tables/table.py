@@ -2,10 +2,11 @@
 
 import math
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypedDict
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
+from chebgrav.field import CompiledField
 from chebgrav.progress import progress_bar
 from chebgrav.sizes import as_bytes, free_memory, size_text
 from chebgrav.store.filesystems import WriteError
@@ -16,8 +17,9 @@ from chebgrav.tables import cache, schema
 from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation.evaluator import OUTSIDE_CHOICES, Evaluator
 from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRecords, SharedRecords
-from chebgrav.tables.request import DEFAULT_TOLERANCE, Request, Resources
+from chebgrav.tables.request import DEFAULT_TOLERANCE, DaskClient, Request, Resources
 from chebgrav.tables.schema import Check
+from chebgrav.tables.source import TableSource
 from chebgrav.tables.verification import DEFAULT_POINTS, verify
 from chebgrav.text import PathLike, one_line
 
@@ -53,20 +55,40 @@ def _records(cells: StoredArray, limit: int | None, shared: bool) -> Records:
     return records
 
 
+class BuildOptions(TypedDict, total=False):
+    """The keywords of `Table.build`, for a method that passes them on."""
+
+    cell_size: float | None
+    chebyshev_degree: int | None
+    outside: str
+    threads: int | None
+    client: DaskClient | None
+    progress: bool | None
+    path: PathLike | None
+    force: bool
+    memory_limit: float | str | None
+
+
 class Table(Evaluator):
-    """A field summed from Chebyshev cells. Get one from `build`, `open` or `cached`."""
+    """A field summed from Chebyshev cells. Get one from `build`, `open` or `cached`.
+
+    request: the model and the settings that it was built from.
+    plan: its cells, their terms and the bound on their error.
+    records: the coefficients of the cells.
+    check: the worst error that the build measured.
+    outside: as for `build`.
+    """
 
     def __init__(
         self, request: Request, plan: Plan, records: Records, check: Check, outside: str = "harmonics"
     ) -> None:
         super().__init__(request, plan, records, outside)
-        self.check = check  # what the build measured
-        self._is_series = schema.is_series(request.model)
+        self.check = check
 
     @classmethod
     def build(
         cls,
-        model: Any,
+        model: TableSource,
         altitude: tuple[float, float],
         tolerance: float = DEFAULT_TOLERANCE,
         *,
@@ -74,29 +96,62 @@ class Table(Evaluator):
         chebyshev_degree: int | None = None,
         outside: str = "harmonics",
         threads: int | None = None,
-        client: Any = None,
+        client: DaskClient | None = None,
         progress: bool | None = None,
         path: PathLike | None = None,
         force: bool = False,
         memory_limit: float | str | None = None,
     ) -> "Table":
-        """Tabulate a Model or a MagneticField between two altitudes (m) above its radius.
+        """Tabulate a field between two altitudes, and check the result against it.
 
-        The work runs on `threads` cores, all by default, or on the workers of a dask `client`. With a `path`
-        the cells stream to that store, a stopped build continues, and the result is opened as by `open`.
+        model: a Model, a MagneticField, Mascons or another TableSource.
+        altitude: the lowest and the highest altitude above the model's radius, m.
+        tolerance: the largest error of the acceleration, over GM/r² or the dipole field; 1e-14 to 1e-6.
+        cell_size: the largest height and width of a cell, rad; None leaves it to the planner.
+        chebyshev_degree: the total degree of a cell's series, 2 to 19; None leaves it to the planner.
+        outside: "harmonics" answers from the source outside the range; "raise" makes that an error.
+        threads: how many cores to use; None uses all.
+        client: a dask.distributed.Client whose workers compute the cells; None computes them here.
+        progress: whether to show a progress bar; None shows one on a terminal.
+        path: a folder, .zip file or URL that the cells stream to, and where a stopped build resumes; None
+            builds in memory.
+        force: whether to replace a store that is at `path`.
+        memory_limit: as for `open`, with which a table that is built to a `path` is then read.
         """
         from chebgrav.tables.building.pipeline import build, build_to_store
 
-        request = Request.of(
-            model, altitude, tolerance, cell_size=cell_size, chebyshev_degree=chebyshev_degree
-        )
         resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, False)
+        request = Request.of(
+            model,
+            altitude,
+            tolerance,
+            cell_size=cell_size,
+            chebyshev_degree=chebyshev_degree,
+            progress=progress,
+        )
         if path is not None:
             build_to_store(request, resources, path, force)
-            return cls._reopened(path, request, outside, limit, False)
-        if force or limit is not None:
+            table = cls._reopened(path, request, outside, limit, False)
+        elif force or limit is not None:
             raise ChebgravError("force and memory_limit are for a table built to a store; give its path=")
-        return cls(request, *build(request, resources), outside)
+        else:
+            table = cls(request, *build(request, resources), outside)
+        return table._checked_against(model.exact_field, tolerance, resources)
+
+    def _checked_against(
+        self, exact: CompiledField | None, tolerance: float, resources: Resources
+    ) -> "Table":
+        """This table as a stand-in for its source's exact field, if the source has one."""
+        if exact is not None:
+            self.use_exact(exact, float(tolerance), "direct summation")
+            self.check = self.verify(threads=resources.cores, progress=resources.progress)
+            if self.check.worst_error > tolerance:
+                raise ChebgravError(
+                    f"the table is {self.check.worst_error:.2g} of GM/r² from the direct sum, past its "
+                    f"tolerance {tolerance:g}: the source's series is not that accurate, as when masses of "
+                    "opposite signs cancel and leave only rounding"
+                )
+        return self
 
     @classmethod
     def open(
@@ -107,19 +162,20 @@ class Table(Evaluator):
         memory_limit: float | str | None = None,
         shared: bool = False,
     ) -> "Table":
-        """Open a table in a folder, a zip file or at a URL.
+        """Open a stored table.
 
-        It is read whole, unless it is larger than `memory_limit` (bytes, or text such as "500MB"): then cells
-        load as they are needed. With `shared`, all processes on this machine map one copy, kept in the cache.
+        path: a folder, a zip file or a URL.
+        outside: as for `build`. A table of Mascons always raises, since the masses are not stored.
+        memory_limit: bytes, or text such as "500MB". The cells of a larger table load as they are needed.
+            None reads the whole table if it fits in memory.
+        shared: whether all processes on this machine map one copy of the cells, kept in the cache.
         """
         limit = _checked_limit(outside, memory_limit, shared)
-        request, plan, cells, check, series_tolerance = schema.restore(path)
-        # The masses behind a series are not stored, and the series may be wrong outside the range.
-        table = cls(
-            request, plan, _records(cells, limit, shared), check, "raise" if series_tolerance else outside
-        )
-        if series_tolerance:
-            table.tolerance, table._is_series = series_tolerance, True
+        request, plan, cells, check, tolerance = schema.restore(path)
+        # A series may be wrong outside the range.
+        outside = "raise" if request.is_series else outside
+        table = cls(request, plan, _records(cells, limit, shared), check, outside)
+        table.tolerance = tolerance
         return table
 
     @classmethod
@@ -135,7 +191,7 @@ class Table(Evaluator):
     @classmethod
     def cached(
         cls,
-        model: Any,
+        model: TableSource,
         altitude: tuple[float, float],
         tolerance: float = DEFAULT_TOLERANCE,
         *,
@@ -143,16 +199,33 @@ class Table(Evaluator):
         chebyshev_degree: int | None = None,
         outside: str = "harmonics",
         threads: int | None = None,
-        client: Any = None,
+        client: DaskClient | None = None,
         progress: bool | None = None,
         memory_limit: float | str | None = None,
         shared: bool = False,
     ) -> "Table":
-        """Open this table from the user's cache folder, or CHEBGRAV_CACHE; build it there the first time."""
-        request = Request.of(
-            model, altitude, tolerance, cell_size=cell_size, chebyshev_degree=chebyshev_degree
-        )
+        """Open this table from the user's cache folder, or CHEBGRAV_CACHE; build it there the first time.
+
+        model, altitude, tolerance, cell_size, chebyshev_degree: as for `build`; they identify the table.
+        outside, threads, client, progress: as for `build`.
+        memory_limit, shared: as for `open`.
+        """
         resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, shared)
+        request = Request.of(
+            model,
+            altitude,
+            tolerance,
+            cell_size=cell_size,
+            chebyshev_degree=chebyshev_degree,
+            progress=progress,
+        )
+        table = cls._from_cache(request, resources, outside, limit, shared)
+        return table._checked_against(model.exact_field, tolerance, resources)
+
+    @classmethod
+    def _from_cache(
+        cls, request: Request, resources: Resources, outside: str, limit: int | None, shared: bool
+    ) -> "Table":
         entry = cache.entry_for(request)
 
         def opened() -> "Table":
@@ -184,7 +257,11 @@ class Table(Evaluator):
             return table
 
     def save(self, path: PathLike, force: bool = False) -> None:
-        """Write the table to a folder, a file named .zip or a URL. `force` replaces a store that is there."""
+        """Write the table to a store, for `open`.
+
+        path: a folder, a file named .zip or a URL.
+        force: whether to replace a store that is there. Nothing else is ever replaced.
+        """
         grid = schema.cell_grid(self.plan)
         with open_writer(path, schema.KIND, schema.FORMAT, force) as writer:
             if self.nbytes > (space := free_space(path)):
@@ -193,19 +270,23 @@ class Table(Evaluator):
                     f"and the disk has room for {size_text(space)} at {path}"
                 )
             writer.write_rows(schema.CELLS, grid, row_blocks(grid, self.records.read))
-            schema.finish(
-                writer, self.request, self.plan, self.check, self.tolerance if self._is_series else None
-            )
+            schema.finish(writer, self.request, self.plan, self.check, self.tolerance)
 
     @property
     def nbytes(self) -> int:
-        """The size of the cells."""
+        """The size of the cells, in bytes."""
         return self.plan.nbytes
 
     def verify(
         self, points: int = DEFAULT_POINTS, seed: int = 0, threads: int = 1, progress: bool | None = None
     ) -> Check:
-        """Measure the worst error against the harmonics, at faces, corners, poles and random places."""
+        """Measure the worst error against the source, at faces, corners, poles and random places.
+
+        points: how many random places, beside the poles and the cells with the largest error bounds.
+        seed: the seed of the random places.
+        threads: how many cores to use.
+        progress: whether to show a progress bar; None shows one on a terminal.
+        """
         with progress_bar("Checking the table", checks.integer("points", points, 1), progress) as advance:
             return verify(self, points, seed, threads, advance)
 
@@ -251,6 +332,6 @@ class Table(Evaluator):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A table in memory travels whole; a lazy or shared one travels as the way to its store."""
-        state = {name: vars(self)[name] for name in ("harmonics", "tolerance", "_exact_name", "_is_series")}
+        """A table in memory is pickled with its cells; a lazy or shared one with its store's location."""
+        state = {name: vars(self)[name] for name in ("harmonics", "tolerance", "_exact_name")}
         return type(self), (self.request, self.plan, self.records, self.check, self.outside), state

@@ -148,6 +148,4 @@ def build_to_store(request: Request, resources: Resources, path: PathLike, force
         except (UnreachableToleranceError, _ToleranceError):  # another run would fail in the same way
             writer.discard()
             raise
-        schema.finish(
-            writer, request, plan, check, request.tolerance if schema.is_series(request.model) else None
-        )
+        schema.finish(writer, request, plan, check, request.tolerance)

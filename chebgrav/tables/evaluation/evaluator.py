@@ -52,12 +52,21 @@ class Evaluator(CompiledField):
         return f"table:{self.request.fingerprint}:{self.harmonics.fingerprint}"
 
     def use_exact(self, field: CompiledField, tolerance: float, name: str) -> None:
-        """Stand for the field that the model was derived from, at a tolerance that covers the derivation."""
+        """Measure errors against another field than the model's, and answer from it outside the range.
+
+        field: the field that the model approximates.
+        tolerance: the table's tolerance against it, which includes the model's own error.
+        name: what a warning calls it.
+        """
         self.harmonics, self.tolerance, self._exact_name = field, tolerance, name
         vars(self).pop("_idle_handles", None)
 
     def magnetic_field(self, r: ArrayLike, threads: int = 1) -> Floats:
-        """The field of a magnetic table, in tesla and body-fixed axes, with shape (..., 3)."""
+        """The field of a magnetic table, in tesla and the body-fixed frame, with shape (..., 3).
+
+        r: body-fixed positions, m, with shape (3,) or (..., 3).
+        threads: how many cores share a batch.
+        """
         if self.quantity != "magnetic":
             raise ChebgravError("this is a gravity table; build a magnetic one from a MagneticField")
         return self.acceleration(r, threads)
@@ -72,7 +81,10 @@ class Evaluator(CompiledField):
         return handle
 
     def settle(self, handle: Handle) -> None:
-        """Count the points that fell outside the range, and warn of the first."""
+        """Count the points that fell outside the range, and warn of the first.
+
+        handle: one of this table's, after a compiled loop has used it.
+        """
         count, handle[compiled.OUTSIDE] = int(handle[compiled.OUTSIDE]), 0
         with self._lock:
             first = count and not self.outside_count
@@ -84,7 +96,6 @@ class Evaluator(CompiledField):
             )
 
     def failure(self, status: int, position: ArrayLike, label: str = "the position") -> BaseException:
-        """The exception to raise for a kernel's status other than OK."""
         if status == compiled.FAILED:
             return self.records.failure()
         distance = math.hypot(*np.asarray(position))
