@@ -11,8 +11,9 @@ near the surface, as it is for gravity.
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import date
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,10 +36,13 @@ _STRONGEST = 0.1  # T; Jupiter's dipole is 4e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MagneticField:
-    """The field of Schmidt semi-normalized coefficients `g[n, m]` and `h[n, m]`, in tesla.
+    """A planet's internal magnetic field. `load_magnetic_field` makes one from the IGRF or a file.
 
-    `load_magnetic_field` makes one from the IGRF or a file. `model` is the gravity model whose acceleration,
-    without the central term, is this field in tesla; `Table.build` tabulates that.
+    g, h: the Schmidt semi-normalized coefficients `g[n, m]` and `h[n, m]`, T.
+    radius: the reference radius, m; by default that of the IGRF and the WMM.
+    name: what messages and tables call it.
+
+    Its `model` is the gravity model whose acceleration, without the central term, is this field in tesla.
     """
 
     g: np.ndarray
@@ -72,14 +76,18 @@ class MagneticField:
         return Harmonics(self.model, central=False)
 
     def magnetic_field(self, r: ArrayLike, threads: int = 1) -> Floats:
-        """B in tesla and body-fixed axes, with shape (..., 3), at body-fixed positions in m."""
+        """B in tesla and the body-fixed frame, with shape (..., 3).
+
+        r: body-fixed positions, m, with shape (3,) or (..., 3).
+        threads: how many cores share a batch.
+        """
         return self._engine.acceleration(r, threads)
 
     def north_east_down(self, latitude: ArrayLike, longitude: ArrayLike, height: ArrayLike) -> Floats:
         """B in tesla as (north, east, down), with shape (..., 3). The arguments broadcast.
 
-        They are geodetic, in radians and metres above WGS84. If `radius` is not the Earth's, the reference
-        sphere takes the ellipsoid's place. At a pole, north continues the meridian of `longitude`.
+        latitude, longitude: geodetic, rad. At a pole, north continues the meridian of `longitude`.
+        height: above WGS84, m. If `radius` is not the Earth's, it is above the reference sphere.
         """
         positions = geodetic.to_cartesian(geodetic.surface_of(self.radius), latitude, longitude, height)
         return geodetic.north_east_down(self.magnetic_field(positions), latitude, longitude)
@@ -117,11 +125,18 @@ def is_magnetic(source: PathLike) -> bool:
 
 
 def load_magnetic_field(
-    source: PathLike, epoch: Any = None, *, degree: int | None = None, radius: float = EARTH_RADIUS
+    source: PathLike,
+    epoch: float | str | date | None = None,
+    *,
+    degree: int | None = None,
+    radius: float = EARTH_RADIUS,
 ) -> MagneticField:
-    """The bundled "IGRF", or a .COF, .shc or IGRF .txt file, at a date within the model's span.
+    """Read a geomagnetic model at one date.
 
-    `epoch` is a decimal year, a date or ISO text. The files do not state their reference `radius`.
+    source: "IGRF" for the bundled model, or a .COF, .shc or IGRF .txt file.
+    epoch: a decimal year, a date or ISO text within the model's span; None suits a model of a single date.
+    degree: the highest degree to keep; None keeps all.
+    radius: the reference radius, m, which the files do not state; by default that of the IGRF and the WMM.
     """
     year = None if epoch is None else decimal_year(epoch)
     history = bundled_igrf() if _is_igrf(source) else read_history(source)

@@ -56,9 +56,13 @@ def _equatorial_pair(gm: Any, m1: Any, m3: Any, d1: Any, d3: Any, alpha: Any) ->
 
 
 class TwoMass(FewMasses):
-    """Shares `k` and 1 − k of `gm`, `rho` apart and balanced on the origin.
+    """Two masses whose centre of mass is the origin.
 
-    The second lies towards `latitude` and `longitude`.
+    gm: the body's gravitational parameter, m³/s².
+    k: the first mass's share of it. The second has 1 − k.
+    rho: the distance between them, m.
+    latitude, longitude: the direction of the second from the origin, rad.
+    radius: the reference radius, m; None takes the distance of the farthest mass.
     """
 
     def __init__(
@@ -81,7 +85,14 @@ class TwoMass(FewMasses):
 
 
 class ThreeMass(FewMasses):
-    """Shares of `gm`: `m1` at `d1` towards longitude `alpha`, `m3` at `d3` opposite, `m2` at the origin."""
+    """Three masses on a line in the equator, with the second at the origin.
+
+    gm: the body's gravitational parameter, m³/s².
+    m1, m2, m3: each mass's share of it.
+    d1, d3: the distances of the first and the third from the origin, on opposite sides, m.
+    alpha: the longitude of the first, rad.
+    radius: the reference radius, m; None takes the distance of the farthest mass.
+    """
 
     def __init__(
         self,
@@ -104,7 +115,15 @@ class ThreeMass(FewMasses):
 
 
 class FourMass(FewMasses):
-    """As ThreeMass, but with `m2` at `d2` up the spin axis and `m4` at `d4` down it."""
+    """Two masses on a line in the equator, and two on the spin axis.
+
+    gm: the body's gravitational parameter, m³/s².
+    m1, m2, m3, m4: each mass's share of it.
+    d1, d3: the distances of the first and the third from the origin, on opposite sides in the equator, m.
+    d2, d4: the distances of the second to the north of the origin and of the fourth to the south, m.
+    alpha: the longitude of the first, rad.
+    radius: the reference radius, m; None takes the distance of the farthest mass.
+    """
 
     def __init__(
         self,

@@ -29,10 +29,16 @@ class SHGravCoeffs(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """GM in m³/s², the reference radius in m, and fully normalized coefficients `c[n, m]` and `s[n, m]`.
+    """A body's gravity as spherical-harmonic coefficients. `load_model` reads one from a file.
 
-    The arrays given have the shape (degree + 1, order + 1). The model keeps read-only square copies, with
-    zeros past the order. `c[0, 0]` is always 1 (0 is read as 1) and `s[n, 0]`, which multiplies sin 0, is 0.
+    gm: the gravitational parameter, m³/s².
+    radius: the reference radius, m.
+    c, s: the fully normalized coefficients `c[n, m]` and `s[n, m]`, with shape (degree + 1, order + 1).
+    name: what messages, tables and files call it.
+    tide_system: "tide_free", "zero_tide", "mean_tide" or "unknown".
+
+    The model keeps read-only square copies of the arrays, with zeros past the order. `c[0, 0]` is always 1
+    (0 is read as 1) and `s[n, 0]`, which multiplies sin 0, is 0.
     """
 
     gm: float
@@ -78,7 +84,10 @@ class Model:
         return digest.hexdigest()
 
     def truncated(self, degree: int | None, order: int | None = None) -> "Model":
-        """The model without its terms above `degree` and `order`. None keeps all."""
+        """The model without its higher terms.
+
+        degree, order: the highest to keep; None keeps all.
+        """
         degree, order = kept_size(self.name, self.degree, degree, order)
         # Orders past the model's own are zero, as they are in a file that leaves them out.
         order = min(degree, self.order) if order is None else order
@@ -88,7 +97,11 @@ class Model:
         return self._with(c=self.c[kept], s=self.s[kept])
 
     def to_tide_system(self, tide_system: str, *, k20: float = tides.K20) -> "Model":
-        """This Earth model as "tide_free", "zero_tide" or "mean_tide". Only C̄20 changes."""
+        """This Earth model in another tide system. Only C̄20 changes.
+
+        tide_system: "tide_free", "zero_tide" or "mean_tide".
+        k20: the Love number of the permanent tide.
+        """
         checks.choice("tide_system", tide_system, TIDE_SYSTEMS[:3])
         k20 = checks.number("k20", k20, 0, 1.5)
         if tide_system == self.tide_system:
@@ -108,8 +121,10 @@ class Model:
     def degree_needed(self, altitude: float, tolerance: float, *, rms: bool = False) -> int:
         """The lowest degree whose higher terms add at most `tolerance` · GM/r² to the acceleration.
 
-        That holds at every point `altitude` metres or more above the radius or, with `rms`, in the root mean
-        square over the sphere, which needs fewer degrees.
+        altitude: that holds from this altitude above the radius upward, m.
+        tolerance: the largest error of the acceleration, over GM/r².
+        rms: whether to limit only the root mean square over the sphere, which needs fewer degrees, and not
+            the error at every point.
         """
         altitude = checks.number("altitude", altitude, -self.radius / 100, unit="m")
         tolerance = checks.positive("tolerance", tolerance)
@@ -131,12 +146,19 @@ class Model:
         return self
 
     def save(self, path: PathLike) -> None:
-        """Write an ICGEM file, gzipped if named .gz, that `load_model` reads back exactly."""
+        """Write an ICGEM file that `load_model` reads back exactly.
+
+        path: the file, which is gzipped if it is named .gz.
+        """
         write_text(path, icgem_lines(self))
 
     @classmethod
     def from_pyshtools(cls, coefficients: SHGravCoeffs, *, tide_system: str = "unknown") -> "Model":
-        """The model in a pyshtools SHGravCoeffs, whatever its normalization and phase."""
+        """Convert a model from pyshtools.
+
+        coefficients: an SHGravCoeffs, in any normalization and phase convention.
+        tide_system: the model's tide system, which pyshtools does not keep.
+        """
         if not isinstance(coefficients, SHGravCoeffs):
             raise ChebgravError(f"expected a pyshtools SHGravCoeffs; got a {type(coefficients).__name__}")
         c, s = coefficients.to_array(normalization="4pi", csphase=1, errors=False)
