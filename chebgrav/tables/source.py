@@ -11,8 +11,8 @@ from chebgrav.field import CompiledField
 from chebgrav.models.model import Model
 
 QUANTITIES = ("gravity", "magnetic")
-# The part of a table's tolerance that is given to the difference between a source's model and its exact field.
-# It is small because more degrees cost little, and smaller cells cost much.
+# The part of a table's tolerance that a source's model may differ from its exact field. It is small because
+# more degrees cost little, and smaller cells cost much.
 SERIES_SHARE = 0.1
 
 
