@@ -76,3 +76,9 @@ def _ctrl_c_interrupts():
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, earlier)
+
+
+@pytest.fixture
+def files():
+    """files(folder) is the content of every file under it."""
+    return lambda top: {str(f.relative_to(top)): f.read_bytes() for f in top.rglob("*") if f.is_file()}

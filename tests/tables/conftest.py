@@ -81,12 +81,6 @@ def work_done(monkeypatch):
 
 
 @pytest.fixture
-def files():
-    """files(folder) is the content of every file under it."""
-    return lambda top: {str(f.relative_to(top)): f.read_bytes() for f in top.rglob("*") if f.is_file()}
-
-
-@pytest.fixture
 def edit_manifest():
     """edit_manifest(path, change) edits a store's attributes, and gives them a valid checksum."""
 

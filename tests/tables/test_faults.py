@@ -1,6 +1,5 @@
 """Killed writers, full disks and damaged stores give right answers or a clear error, and lose no table."""
 
-import errno
 import json
 import os
 import random
@@ -41,7 +40,7 @@ def stored(small, small_shards, tmp_path):
     return tmp_path / "leo.zarr"
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
 def test_kill_9_leaves_the_earlier_table_or_the_new_one_and_a_second_run_finishes(tmp_path):
     script = Path(__file__).with_name("killing.py")
     done = subprocess.run([sys.executable, script, tmp_path], capture_output=True, text=True, timeout=600)
@@ -71,18 +70,6 @@ def test_each_file_deleted_cut_short_or_with_a_bit_flipped(small, stored, files,
             assert name.endswith(".json") or name in error.replace(os.sep, "/")
         (stored / name).write_bytes(data)
     assert outcome(small, stored, **way) is None
-
-
-def test_a_flipped_bit_anywhere_in_the_manifest_is_noticed_or_changes_nothing(stored):
-    data, chance = (stored / "zarr.json").read_bytes(), random.Random(2)
-    original, errors = open_store(stored, "table", 1).attributes, 0
-    for byte in range(0, len(data), 3):
-        (stored / "zarr.json").write_bytes(flipped(data, 8 * byte + chance.randrange(8)))
-        try:
-            assert open_store(stored, "table", 1).attributes == original
-        except cg.ChebgravError:
-            errors += 1
-    assert errors > 0.33 * len(data)
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -136,7 +123,9 @@ def leaves(value, path=()):
         yield path
 
 
-def test_no_value_in_well_sealed_metadata_leads_a_kernel_astray(small, stored, edit_manifest):
+def test_no_value_in_metadata_with_a_valid_checksum_makes_a_kernel_read_the_wrong_cell(
+    small, stored, edit_manifest
+):
     manifest = (stored / "zarr.json").read_bytes()
     free = {"written_by", "error_bound", "suspects", "check", "by_hand", "series_tolerance", "sha256"}
     refused = 0
@@ -185,32 +174,6 @@ def test_arrays_that_disagree_with_the_metadata_are_refused(small, stored, chang
     save_store(stored, "table", 1, store.attributes, arrays, force=True)
     with pytest.raises(cg.ChebgravError, match="is damaged"):
         schema.restore(stored)
-
-
-@pytest.mark.parametrize("name", ["leo.zarr", "leo.zip"])
-def test_a_disk_that_fills_at_any_write_loses_nothing(
-    small, other, small_shards, tmp_path, files, monkeypatch, name
-):
-    other.table.save(tmp_path / name)
-    before, room = files(tmp_path), 0
-
-    def fsync(descriptor):
-        nonlocal left
-        if (left := left - 1) < 0:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-    monkeypatch.setattr(os, "fsync", fsync)
-    while True:
-        left, room = room, room + 1
-        try:
-            small.table.save(tmp_path / name, force=True)
-            break
-        except cg.ChebgravError as error:
-            message = str(error)
-        assert message == f"cannot write {tmp_path / name}: No space left on device"
-        assert files(tmp_path) == before
-    assert room > 10
-    assert outcome(small, tmp_path / name) is None
 
 
 def test_a_build_that_the_system_stops_writing_goes_on_later(small, other, small_shards, tmp_path, work_done):

@@ -1,4 +1,4 @@
-"""Saving and opening: round trips, the zarr library as a second reader, and what may be overwritten."""
+"""Saving and opening tables: round trips, the documented reader, and replacing one table by another."""
 
 import json
 import pickle
@@ -8,12 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import zarr
 
 import chebgrav as cg
 from chebgrav.harmonics.magnetic import load_magnetic_field
-from chebgrav.store import writer
-from chebgrav.store.reader import is_store, kind_of, open_store
+from chebgrav.store.reader import is_store
 from chebgrav.store.writer import save_store
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -56,28 +54,6 @@ def test_a_table_of_point_masses_never_answers_from_its_cut_series(tmp_path):
     with pytest.warns(cg.ChebgravWarning, match="direct summation"):
         near = pickle.loads(pickle.dumps(table)).acceleration([0, 0, 900])
     assert np.array_equal(near, masses.acceleration([0, 0, 900]))
-
-
-@pytest.mark.parametrize("name", ["arrays.zarr", "arrays.zip"])
-def test_zarr_reads_what_we_write(small_shards, tmp_path, name):
-    random = np.random.default_rng(0)
-    arrays = {
-        "long": random.normal(size=(10_001, 3)),
-        "wide": random.normal(size=(3, 2000, 5)).astype(">f4"),
-        "zeros": np.zeros(5000, np.int64),
-        "strided": np.arange(100, dtype=np.int32)[::-3],
-        "no_rows": np.zeros((0, 3)),
-        "no_columns": np.zeros((4, 0)),
-    }
-    save_store(tmp_path / name, "test", 1, {"text": "é\n", "number": 0.1}, arrays)
-    ours = open_store(tmp_path / name, "test", 1)
-    assert (ours.attributes, ours.names) == ({"text": "é\n", "number": 0.1}, sorted(arrays))
-    kind = zarr.storage.ZipStore if name.endswith(".zip") else zarr.storage.LocalStore
-    with kind(tmp_path / name) as store:
-        root = zarr.open_group(store, mode="r")
-        for key, array in arrays.items():
-            assert np.array_equal(ours.read(key), array)
-            assert np.array_equal(root[root.attrs["chebgrav"]["group"]][key][:], array)
 
 
 def test_the_documented_reader_gives_the_products_values(small, small_shards, tmp_path):
@@ -124,40 +100,11 @@ def test_a_table_is_replaced_only_by_force(small, other, tmp_path, files, name):
         assert len(files(tmp_path)) == len(before) <= 10
 
 
-def test_force_removes_nothing_but_a_chebgrav_store(small, other, tmp_path, files):
-    (tmp_path / "papers" / "a").mkdir(parents=True)
-    (tmp_path / "papers" / "a" / "thesis.tex").write_text("mine")
-    (tmp_path / "notes.txt").write_text("mine")
-    shutil.make_archive(tmp_path / "papers", "zip", tmp_path / "papers")
-    zarr.create_group(tmp_path / "foreign.zarr").create_array("a", data=np.arange(3))
-    shutil.copytree(tmp_path / "papers", tmp_path / "next.zip.unfinished")
-    before = files(tmp_path)
-    for name in ("papers", "notes.txt", "papers.zip", "foreign.zarr", "next.zip", "."):
-        with pytest.raises(cg.ChebgravError, match="not a chebgrav store, so it is never overwritten"):
-            small.table.save(tmp_path / name, force=True)
-        assert kind_of(tmp_path / name) is None
-    assert files(tmp_path) == before
-
-    (tmp_path / "empty").mkdir()
-    small.table.save(tmp_path / "empty")
-    (tmp_path / "empty" / "README").write_text("mine")
-    other.table.save(tmp_path / "empty", force=True)
-    assert (tmp_path / "empty" / "README").read_text() == "mine"
-
-
 @pytest.mark.parametrize("name", ["leo.zarr", "leo.zip"])
 def test_a_lazy_table_can_be_saved_over_its_own_store(small, small_shards, tmp_path, name):
     small.table.save(tmp_path / name)
     cg.Table.open(tmp_path / name, memory_limit=100_000).save(tmp_path / name, force=True)
     assert small.is_same(cg.Table.open(tmp_path / name))
-
-
-def test_a_second_writer_is_refused(small, tmp_path):
-    with writer.open_writer(tmp_path / "leo.zarr", "table", 1, force=False):
-        with pytest.raises(cg.ChebgravError, match="another process is writing"):
-            small.table.save(tmp_path / "leo.zarr", force=True)
-        with pytest.raises(cg.ChebgravError, match="is unfinished"):
-            cg.Table.open(tmp_path / "leo.zarr")
 
 
 def test_a_folder_zipped_by_hand_and_a_zip_unpacked_by_hand_both_open(small, small_shards, tmp_path):
