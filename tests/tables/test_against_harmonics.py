@@ -75,7 +75,7 @@ def test_potential_and_gradient(table, model):
     assert np.array_equal(ours.gradient, ours.gradient.mT)
 
 
-def test_against_80_bit_values(shared, reference):
+def test_against_80_bit_values(reference):
     table = cg.Table.build(cg.load_model("EGM2008", degree=120), altitude=(299e3, 301e3), tolerance=1e-12)
     cases = [
         case

@@ -54,6 +54,13 @@ def test_the_key_covers_coefficients_settings_and_format(small, monkeypatch):
     assert len(entries | {cache.entry_for(requests[0])}) == len(requests) + 1
 
 
+def test_entries_keep_the_names_that_are_in_users_caches(small):
+    model, altitude, tolerance = small.arguments
+    by_hand = Request.of(model, altitude, tolerance, cell_size=0.1, chebyshev_degree=7)
+    assert cache.entry_for(small.table.request).name == "table-7ee053a670e38ce4f14e5a2e.zarr"
+    assert cache.entry_for(by_hand).name == "table-606b32099246878045f1ab7b.zarr"
+
+
 @pytest.mark.parametrize("damage", ["a/cells/c.0.0", "zarr.json", "another table", "a file"])
 def test_a_damaged_entry_is_built_again_with_a_warning(small, other, empty_cache, damage):
     cg.Table.cached(*small.arguments)

@@ -75,11 +75,11 @@ def test_a_low_degree_gets_narrow_cells_beside_the_caps():
     assert table.check.worst_error <= 1e-7
 
 
-def test_a_plan_that_is_too_bold_is_refined_after_the_check(model, monkeypatch):
-    honest = cg.Table.build(model, RANGE, 1e-8)
+def test_a_plan_that_underestimates_the_error_is_refined_after_the_check(model, monkeypatch):
+    usual = cg.Table.build(model, RANGE, 1e-8)
     monkeypatch.setattr(error_budget, "allowance", lambda request: 8 * request.tolerance)
     table = cg.Table.build(model, RANGE, 1e-8)
-    assert honest.check.worst_error * 8 > 1e-8  # so the first plan did miss
+    assert usual.check.worst_error * 8 > 1e-8  # so the first plan did miss
     assert table.verify(seed=5).worst_error <= 1e-8
 
 
