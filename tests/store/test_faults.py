@@ -13,7 +13,7 @@ import chebgrav as cg
 from chebgrav.store.reader import kind_of, open_store
 from chebgrav.store.writer import open_writer, save_store
 
-OLD, NEW = np.random.default_rng(0).normal(size=(2, 10_000, 3))
+OLD, NEW = np.random.default_rng(0).normal(size=(2, 20_000, 3))
 
 
 def save(path, values, force=False):
