@@ -1,8 +1,8 @@
 """Calling Python from a kernel so that no exception is lost.
 
-With a ctypes callback, Ctrl-C strikes as the function starts, before any `try` in it. ctypes then prints the
-exception and returns an undefined status, and the kernel would go on with the wrong cell. These few machine
-instructions make the call through Python's C interface and keep whatever it raises.
+With a ctypes callback, Ctrl-C is raised as the function starts, before any `try` in it. ctypes then prints
+the exception and returns an undefined status, and the kernel would go on with a wrong value. These few
+machine instructions make the call through Python's C interface and keep whatever it raises.
 """
 
 import ctypes
@@ -44,7 +44,7 @@ def _module(function: int, raised: int) -> ir.Module:
     return module
 
 
-class Guarded:
+class Callback:
     """`function(a, b)` as the C function `int32 call(int64 a, int64 b)`, which returns whether it raised."""
 
     def __init__(self, function: Callable[[int, int], None]) -> None:

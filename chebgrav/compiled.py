@@ -44,7 +44,11 @@ _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
 def aligned_zeros(size: int, dtype: Any = np.float64) -> NDArray[Any]:
-    """A flat array of zeros that starts on a cache line."""
+    """A flat array of zeros that starts on a cache line.
+
+    size: how many elements.
+    dtype: their type.
+    """
     nbytes = size * np.dtype(dtype).itemsize
     raw = np.zeros(nbytes + 64, np.uint8)
     start = -raw.ctypes.data % 64
@@ -58,7 +62,13 @@ class _Owned(np.ndarray):
 
 
 def new_handle(owner: object, function: int, context: int, scratch: int = 0) -> Handle:
-    """A handle with `scratch` 8-byte words for the kernel. It keeps `owner` alive."""
+    """A handle for a kernel of your own.
+
+    owner: anything that must stay alive as long as the handle does.
+    function: the kernel's address.
+    context: the address of the kernel's read-only data.
+    scratch: how many 8-byte words the kernel may use, from SCRATCH on.
+    """
     words = aligned_zeros(SCRATCH + scratch, np.int64).view(_Owned)
     words[FUNCTION], words[CONTEXT] = function, context
     words.owner = owner
@@ -66,7 +76,12 @@ def new_handle(owner: object, function: int, context: int, scratch: int = 0) -> 
 
 
 def array_at(address: int, size: int, dtype: Any = np.float64) -> NDArray[Any]:
-    """The memory at `address` as an array, for a Python callback that compiled code has called."""
+    """The memory at `address` as an array, for a Python callback that compiled code has called.
+
+    address: that of the first element.
+    size: how many elements.
+    dtype: their type.
+    """
     return np.frombuffer((ctypes.c_char * (size * np.dtype(dtype).itemsize)).from_address(address), dtype)
 
 
@@ -87,9 +102,12 @@ def _holds(kind: Any, dtype: Any) -> bool:
 
 @intrinsic
 def evaluate(typing: Any, handle: Any, x: Any, y: Any, z: Any, level: Any, out: Any) -> Any:
-    """Evaluate a field at a body-fixed position, inside a numba function, and return the status.
+    """Evaluate a field inside a numba function, and return the status.
 
-    `handle` comes from `field.handle()` and `out` holds OUTPUTS float64; each may be given by its address.
+    handle: from `field.handle()`, or its address.
+    x, y, z: the body-fixed position, in metres.
+    level: POTENTIAL, ACCELERATION or GRADIENT.
+    out: OUTPUTS float64 that receive the values, or their address.
     """
     if not (_holds(handle, types.int64) and _holds(out, types.float64)):
         return None
@@ -106,7 +124,11 @@ def evaluate(typing: Any, handle: Any, x: Any, y: Any, z: Any, level: Any, out: 
 
 @intrinsic
 def call_pair(typing: Any, function: Any, first: Any, second: Any) -> Any:
-    """Call the C function `int32 f(int64, int64)` at an address, such as that of a `guard.Guarded`."""
+    """Call the C function `int32 f(int64, int64)` inside a numba function.
+
+    function: its address.
+    first, second: its arguments.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_I32, [_I64, _I64])
@@ -118,6 +140,11 @@ def call_pair(typing: Any, function: Any, first: Any, second: Any) -> Any:
 def _pointer_to(dtype: Any) -> Any:
     @intrinsic
     def pointer(typing: Any, address: Any) -> Any:
+        """An address as a pointer. Indexing it reads or writes memory, unchecked.
+
+        address: that of the first element.
+        """
+
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
 
@@ -132,7 +159,10 @@ ints_at = _pointer_to(types.int64)  # the same for int64
 
 @intrinsic
 def address_of(typing: Any, data: Any) -> Any:
-    """The address of an array's first element, or a pointer's value. It does not keep an array alive."""
+    """The address of an array's first element, or a pointer's value. It does not keep an array alive.
+
+    data: a contiguous array or a pointer.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _address(context, builder, signature.args[0], args[0])
@@ -142,7 +172,10 @@ def address_of(typing: Any, data: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def stack_floats(typing: Any, size: Any) -> Any:
-    """A pointer to `size` (a constant) unset float64 that live as long as the calling function."""
+    """A pointer to unset float64 that live as long as the calling function.
+
+    size: how many; a constant.
+    """
     if not isinstance(size, types.IntegerLiteral):
         return None
 

@@ -42,7 +42,7 @@ _COUNTED = -1  # as a status: OK, and the handle has something to settle
 
 @runtime_checkable
 class Field(Protocol):
-    """A potential field in body-fixed axes and SI units. Positions are (3,) or (..., 3).
+    """A potential field in the body-fixed frame and SI units. Positions are (3,) or (..., 3).
 
     A field may also have any of the attributes of `Traits`, which the propagator then uses.
     """
@@ -52,13 +52,22 @@ class Field(Protocol):
         """The body's gravitational parameter, m³/s²."""
 
     def potential(self, r: ArrayLike, /) -> Any:
-        """The potential, positive like GM/r, with shape (...)."""
+        """The potential, positive like GM/r, with shape (...).
+
+        r: body-fixed positions in metres, (3,) or (..., 3).
+        """
 
     def acceleration(self, r: ArrayLike, /) -> Floats:
-        """The potential's first derivatives, with shape (..., 3)."""
+        """The potential's first derivatives, with shape (..., 3).
+
+        r: body-fixed positions in metres, (3,) or (..., 3).
+        """
 
     def gradient(self, r: ArrayLike, /) -> Floats:
-        """The acceleration's derivatives, with shape (..., 3, 3)."""
+        """The acceleration's derivatives, with shape (..., 3, 3).
+
+        r: body-fixed positions in metres, (3,) or (..., 3).
+        """
 
 
 class Traits(NamedTuple):
@@ -123,10 +132,18 @@ class CompiledField(ABC):
         return None
 
     def settle(self, handle: Handle) -> None:  # noqa: B027
-        """Take up what a handle has counted, and warn if need be. Call it after a compiled loop."""
+        """Take up what a handle has counted, and warn if need be. Call it after a compiled loop.
+
+        handle: one that came from this field's `handle()`.
+        """
 
     def failure(self, status: int, position: ArrayLike, label: str = "the position") -> BaseException:
-        """The exception to raise for a kernel's status other than OK."""
+        """The exception to raise for a kernel's status other than OK.
+
+        status: what the kernel returned.
+        position: the body-fixed position that it was given, in metres.
+        label: what the message calls that position.
+        """
         point = [float(value) for value in np.asarray(position)]
         distance = math.hypot(*point)
         where = f"{label}, ({', '.join(f'{value:.10g}' for value in point)}) m,"
@@ -143,14 +160,22 @@ class CompiledField(ABC):
         )
 
     def potential(self, r: ArrayLike, threads: int = 1) -> Any:
-        """The potential in m²/s², positive like GM/r, with shape (...)."""
+        """The potential in m²/s², positive like GM/r, with shape (...).
+
+        r: body-fixed positions in metres, (3,) or (..., 3).
+        threads: how many threads share a batch.
+        """
         if type(r) is ndarray and r.dtype is _FLOAT64 and r.shape == (3,) and threads == 1:
             return self._at_point(r, POTENTIAL)[0]
         return self._values(r, threads, (True, False, False)).potential
 
     def acceleration(self, r: ArrayLike, threads: int = 1) -> Floats:
-        """The acceleration in m/s², with shape (..., 3)."""
-        # A user's own integrator spends its time here, so this is `_at_point` cut to the bone.
+        """The acceleration in m/s², with shape (..., 3).
+
+        r: body-fixed positions in metres, (3,) or (..., 3).
+        threads: how many threads share a batch.
+        """
+        # A user's own integrator spends its time here, so this is `_at_point` with nothing that it can spare.
         if type(r) is ndarray and r.dtype is _FLOAT64 and r.shape == (3,) and threads == 1:
             idle = self._idle_handles
             try:
@@ -166,13 +191,21 @@ class CompiledField(ABC):
         return self._values(r, threads, (False, True, False)).acceleration
 
     def gradient(self, r: ArrayLike, threads: int = 1) -> Floats:
-        """The acceleration's derivatives in 1/s², symmetric, with shape (..., 3, 3)."""
+        """The acceleration's derivatives in 1/s², symmetric, with shape (..., 3, 3).
+
+        r: body-fixed positions in metres, (3,) or (..., 3).
+        threads: how many threads share a batch.
+        """
         if type(r) is ndarray and r.dtype is _FLOAT64 and r.shape == (3,) and threads == 1:
             return self._at_point(r, GRADIENT)[4:].reshape(3, 3)
         return self._values(r, threads, (False, False, True)).gradient
 
     def evaluate(self, r: ArrayLike, threads: int = 1) -> FieldValues:
-        """Potential, acceleration and gradient together, for about the price of the gradient."""
+        """Potential, acceleration and gradient together, for about the price of the gradient.
+
+        r: body-fixed positions in metres, (3,) or (..., 3).
+        threads: how many threads share a batch.
+        """
         return self._values(r, threads, (True, True, True))
 
     def _run(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav import checks, compiled
-from chebgrav.callbacks import Guarded
+from chebgrav.callbacks import Callback
 from chebgrav.compiled import (
     ACCELERATION,
     CONTEXT,
@@ -56,7 +56,7 @@ class PythonField(CompiledField):
     def __init__(self, field: Field) -> None:
         self.gm = checks.positive("the field's gm", field.gm)
         self.radius = float(traits(field).radius)
-        self._call = Guarded(partial(_answer, field))
+        self._call = Callback(partial(_answer, field))
 
     def handle(self) -> Handle:
         return compiled.new_handle(self._call, _kernel().address, self._call.address, _ARGUMENTS)

@@ -21,20 +21,29 @@ _FASTEST_SPIN = 1.0  # rad/s
 
 @dataclass(frozen=True, repr=False)
 class Body:
-    """A central or third body. Use EARTH, MOON and the others, or `Body.spinning`."""
+    """A central or third body. Use EARTH, MOON and the others, or `Body.spinning`.
+
+    name: what messages and files call it.
+    orientation: the model of its rotation.
+    gm: in m³/s², with its moons from Mars outwards. A field's own GM takes its place.
+    radius: the equatorial radius in metres, or None for the field's reference radius.
+    flattening: that of the surface, for impact and for the height in an atmosphere.
+    naif: its number in ephemerides, or None if it has no place in the solar system.
+    """
 
     name: str
     orientation: Rotation
-    gm: float | None = None  # m³/s², with its moons from Mars outwards; a field's own GM takes its place
-    radius: float | None = None  # equatorial, m; None stands for the field's reference radius
+    gm: float | None = None
+    radius: float | None = None
     flattening: float = 0.0
-    naif: int | None = None  # its number in ephemerides
+    naif: int | None = None
 
     @classmethod
     def spinning(cls, rate: float, radius: float | None = None) -> "Body":
-        """A body that turns about z at `rate` rad/s, its axes equal to the inertial ones at the start.
+        """A body that rotates steadily about z. Its frame equals the inertial one at the start of each run.
 
-        An orbit ends at `radius` (m), which is the field's reference radius unless given.
+        rate: the spin in rad/s.
+        radius: the distance in metres at which an orbit hits it. By default, the field's reference radius.
         """
         rate = checks.number("the spin rate", rate, -_FASTEST_SPIN, _FASTEST_SPIN, "rad/s")
         if radius is not None:
@@ -42,7 +51,10 @@ class Body:
         return cls("spinning body", SteadySpin(rate), radius=radius)
 
     def with_pck(self, path: PathLike) -> "Body":
-        """The Moon in the principal axes of a binary PCK file, which lunar gravity fields are given in."""
+        """The Moon in its principal-axis frame, which lunar gravity fields are given in.
+
+        path: a binary PCK file of the Moon's orientation.
+        """
         if self.naif != MOON.naif:
             raise ChebgravError(f"a binary PCK can orient only the Moon, not {self}")
         return replace(self, orientation=LunarPck(kernel_path(path, "PCK"), self.orientation.rate))
@@ -54,23 +66,39 @@ class Body:
 
     @property
     def fingerprint(self) -> str:
-        """Text that differs between bodies that turn differently."""
+        """Text that differs between bodies that rotate differently."""
         return f"{self.name} {self.orientation!r}"
 
     def rotation(self, epoch: EpochLike, seconds: ArrayLike = 0.0) -> Floats:
-        """The matrix from inertial to body-fixed axes at `seconds` after `epoch`, with shape (..., 3, 3)."""
+        """The matrix from the inertial to the body-fixed frame, with shape (..., 3, 3).
+
+        epoch: the time from which `seconds` count.
+        seconds: one time, or an array of them.
+        """
         return self.orientation.attitude(as_epoch(epoch), as_seconds(seconds)).matrix()
 
     def to_fixed(
         self, epoch: EpochLike, seconds: ArrayLike, position: ArrayLike, velocity: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
-        """Inertial positions and velocities (zero unless given) as seen in the body-fixed axes."""
+        """Inertial positions and velocities, transformed to the body-fixed frame.
+
+        epoch: the time from which `seconds` count.
+        seconds: one time, or an array of them.
+        position: in metres, (..., 3).
+        velocity: in m/s, (..., 3); zero unless given.
+        """
         return _transformed(*self._rotation_and_rate(epoch, seconds), position, velocity)
 
     def to_inertial(
         self, epoch: EpochLike, seconds: ArrayLike, position: ArrayLike, velocity: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
-        """Body-fixed positions and velocities (zero unless given) as seen in the inertial axes."""
+        """Body-fixed positions and velocities, transformed to the inertial frame.
+
+        epoch: the time from which `seconds` count.
+        seconds: one time, or an array of them.
+        position: in metres, (..., 3).
+        velocity: in m/s, (..., 3); zero unless given.
+        """
         matrix, rate = self._rotation_and_rate(epoch, seconds)
         return _transformed(matrix.mT, rate.mT, position, velocity)
 

@@ -26,7 +26,7 @@ class Ephemeris:
         return self._epoch.julian("TDB" if self._spk else "TT", self._seconds)
 
     def position(self, body: Body) -> Floats:
-        """The body's position in metres and ICRF axes, with shape (..., 3)."""
+        """The body's position in metres, in the ICRF, with shape (..., 3)."""
         assert body.naif
         assert self._centre.naif
         if self._spk:

@@ -1,4 +1,4 @@
-"""The reference frames that orbit files name, turned into the GCRF."""
+"""The reference frames that orbit files name, transformed to the GCRF."""
 
 import re
 
@@ -16,7 +16,7 @@ _TERRESTRIAL = re.compile(r"ITRF[-_ ]?\d*")
 
 
 def _teme(*tt: Floats) -> Floats:
-    """SGP4's axes, which the 1982 sidereal time turns into the Earth's. UT1 cancels but for 0.1 mas."""
+    """SGP4's frame, which the 1982 sidereal time rotates into the Earth's. UT1 cancels to 0.1 mas."""
     return ufunc.rz(ufunc.era00(*tt) - ufunc.gmst82(*tt), ufunc.c2i06a(*tt))
 
 
@@ -46,7 +46,7 @@ def to_gcrf(
         )
     back = _CELESTIAL[name](*as_epoch(epoch).julian("TT", as_seconds(seconds))).mT
 
-    def turned(vector: ArrayLike) -> Floats:
+    def rotated(vector: ArrayLike) -> Floats:
         return (back @ as_positions(vector)[..., None])[..., 0]
 
-    return turned(position), None if velocity is None else turned(velocity)
+    return rotated(position), None if velocity is None else rotated(velocity)

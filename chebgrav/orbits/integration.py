@@ -23,7 +23,7 @@ from chebgrav.orbits.integrators.selection import (
 from chebgrav.orbits.state import State
 from chebgrav.orbits.trajectory import Trajectory
 
-_INTERVAL_SECONDS = 0.1  # of computing, after which Ctrl-C and the progress bar get their turn
+_INTERVAL_SECONDS = 0.1  # of computing, after which Ctrl-C is heard and the progress bar moves
 _INTERVAL_EVALUATIONS = 32, 16384
 _INTERVAL_COLUMNS = 2**17  # evaluations times columns, which bounds an interval's memory
 _HARDEST_BRAKING = 1e-5  # drag over gravity at which a fixed step no longer follows the decay

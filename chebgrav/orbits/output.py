@@ -63,7 +63,15 @@ def write_oem(
     scale: str | None = None,
     comments: Iterable[str] = (),
 ) -> None:
-    """Write an OEM 2.0 with a row every `step` seconds. The time scale is the start's unless given."""
+    """Write an orbit as a CCSDS Orbit Ephemeris Message, version 2.0.
+
+    path: the file, which is compressed if its name ends in .gz.
+    orbit: from `propagate`.
+    step: the seconds between rows.
+    scale: the time scale, such as "TAI". By default, that of the start.
+    name, object_id: the spacecraft's name and its designator, for the header.
+    comments: lines of text for the header.
+    """
     count, scale = row_count(orbit.duration, step), str(scale or orbit.start.epoch.scale).upper()
     first, last = orbit.start.epoch.stamps(sorted([0, orbit.duration]), scale, _digits(orbit, step, scale))
     body = orbit.forces.body
@@ -90,7 +98,13 @@ def write_oem(
 
 
 def write_csv(path: PathLike, orbit: Trajectory, step: float = 60.0, scale: str | None = None) -> None:
-    """Write a row every `step` seconds. The time scale is the start's unless given."""
+    """Write an orbit as CSV: the time, the state in km and km/s, and the seconds from the start.
+
+    path: the file, which is compressed if its name ends in .gz.
+    orbit: from `propagate`.
+    step: the seconds between rows.
+    scale: the time scale, such as "TAI". By default, that of the start.
+    """
     scale = str(scale or orbit.start.epoch.scale)
     header = f"time_{scale.lower()},x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
     write_text(path, chain([header], _rows(orbit, step, scale, ",".join(["{}", *_NUMBERS, "{:.15g}"]))))

@@ -39,18 +39,16 @@ def _segments(path: PathLike, kind: str) -> Iterator[Sequence[Any]]:
 
 
 def _evaluate(
-    path: PathLike, segments: Sequence[Any], date: tuple[Floats, Floats], compute: Callable[..., Floats]
+    path: PathLike,
+    segments: Sequence[Any],
+    spans: Sequence[tuple[float, float]],
+    date: tuple[Floats, Floats],
+    compute: Callable[..., Floats],
 ) -> Floats:
-    """Three numbers at each two-part TDB date, from the last of `segments` that covers it."""
+    """Three numbers at each two-part TDB date, from the last of `segments` whose span covers it."""
     whole, fraction = np.ravel(date[0]), np.ravel(date[1])
     seconds = (whole - J2000 + fraction) * DAY
     values, missing = np.empty((len(seconds), 3)), np.ones(len(seconds), bool)
-    spans = [
-        (each.start_second, each.end_second)
-        if hasattr(each, "start_second")
-        else (each.initial_second, each.final_second)
-        for each in segments
-    ]
     for segment, (first, last) in zip(reversed(segments), reversed(spans), strict=True):
         inside = missing & (first <= seconds) & (seconds <= last)
         if inside.any():
@@ -93,7 +91,8 @@ def spk_position(path: PathLike, target: int, centre: int, date: tuple[Floats, F
         position = np.zeros((*np.shape(date[0]), 3))
         for body in sorted(set(up) ^ set(down)):
             own = [each for each in segments if (each.target, each.center) == (body, parents[body])]
-            km = _evaluate(path, own, date, lambda segment, *date: segment.compute(*date))
+            spans = [(each.start_second, each.end_second) for each in own]
+            km = _evaluate(path, own, spans, date, lambda segment, *date: segment.compute(*date))
             position += 1e3 * km if body in up else -1e3 * km
         return position
 
@@ -110,7 +109,9 @@ class LunarPck:
             lunar = [segment for segment in segments if segment.body in _LUNAR_FRAMES]
             if not lunar:
                 raise ChebgravError(f"{self.path} holds no orientation of the Moon")
-            angles = _evaluate(
-                self.path, lunar, epoch.julian("TDB", seconds), lambda each, *date: each.compute(*date, False)
+            spans, date = (
+                [(each.initial_second, each.final_second) for each in lunar],
+                epoch.julian("TDB", seconds),
             )
+            angles = _evaluate(self.path, lunar, spans, date, lambda each, *date: each.compute(*date, False))
         return from_euler_angles(*np.moveaxis(angles, -1, 0))

@@ -43,7 +43,12 @@ def _vector(name: str, value: Any, limit: float, unit: str) -> Floats:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class State:
-    """A position (m) and velocity (m/s) from the central body, in inertial axes: the GCRF, or ICRF."""
+    """A position and velocity from the central body, in the inertial frame: the GCRF, or ICRF.
+
+    epoch: an Epoch, or a time such as "2024-01-01T00:00:00 UTC".
+    position: x, y and z in metres.
+    velocity: the same in m/s.
+    """
 
     epoch: Epoch
     position: Floats
@@ -73,7 +78,17 @@ class State:
         argp: float = 0.0,
         anomaly: float = 0.0,
     ) -> "State":
-        """The state with these elements (m, radians; the anomaly is the true one) in the inertial axes."""
+        """The state with these osculating elements in the inertial frame. Angles are in radians.
+
+        epoch: an Epoch, or a time such as "2024-01-01T00:00:00 UTC".
+        gm: the central body's, in m³/s².
+        a: the semi-major axis in metres; negative for a hyperbola.
+        e: the eccentricity.
+        i: the inclination.
+        raan: the right ascension of the ascending node.
+        argp: the argument of periapsis.
+        anomaly: the true anomaly.
+        """
         gm, a, e = checks.positive("gm", gm), checks.number("a", a), checks.number("e", e, 0, 1e6)
         i = checks.number("the inclination", i, 0, math.pi, "rad")
         raan, argp = checks.number("raan", raan), checks.number("argp", argp)
@@ -96,7 +111,10 @@ class State:
         return cls(epoch, position, math.sqrt(gm / p) * direction)
 
     def elements(self, gm: float) -> Elements:
-        """The osculating elements. Without a node, raan is 0; without a periapsis, argp is 0."""
+        """The osculating elements. Without a node, raan is 0; without a periapsis, argp is 0.
+
+        gm: the central body's, in m³/s².
+        """
         gm = checks.positive("gm", gm)
         r, v = self.position, self.velocity
         normal = np.cross(r, v)

@@ -28,16 +28,26 @@ class States(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory:
-    """What `propagate` returns. Times are seconds from the start, and are negative in a backward run."""
+    """What `propagate` returns. Times are seconds from the start, and are negative in a backward run.
+
+    start: the first state.
+    forces: those that acted.
+    duration: the seconds that were propagated, which an impact cuts short.
+    impact: the name of the body that was hit, or None.
+    integrator: the method, with the step or tolerance that was used.
+    parameters: the force parameters whose sensitivities were integrated.
+    evaluations: how often the central field was evaluated.
+    distances: the least and greatest distance at which it was, in metres.
+    """
 
     start: State
     forces: Forces
-    duration: float  # as flown, which an impact cuts short
-    impact: str | None  # the name of the body that was hit
-    integrator: Integrator  # with the step or tolerance that was used
+    duration: float
+    impact: str | None
+    integrator: Integrator
     parameters: tuple[str, ...]
-    evaluations: int  # of the central field
-    distances: tuple[float, float]  # the least and greatest at which the field was evaluated, m
+    evaluations: int
+    distances: tuple[float, float]
     _output: DenseOutput
 
     @cached_property
@@ -58,7 +68,10 @@ class Trajectory:
         return times.clip(low, high)
 
     def vectors(self, seconds: ArrayLike) -> Floats:
-        """Position and velocity, with shape (..., 6)."""
+        """Position and velocity, with shape (..., 6).
+
+        seconds: from the start; one time or an array.
+        """
         times = self._seconds(seconds)
         return self._output.sample(times.ravel(), 1).reshape(*times.shape, 6)
 
@@ -67,7 +80,10 @@ class Trajectory:
     @overload
     def at(self, seconds: ArrayLike) -> States: ...
     def at(self, seconds: ArrayLike | EpochLike) -> State | States:
-        """The State at one time, in seconds or as an epoch; or the positions and velocities at many."""
+        """The State at one time, or the positions and velocities at many.
+
+        seconds: from the start, one time or an array; or an epoch.
+        """
         if isinstance(seconds, EpochLike):
             seconds = as_epoch(seconds) - self.start.epoch
         times = self._seconds(seconds)
@@ -79,7 +95,7 @@ class Trajectory:
     def partials(self, seconds: ArrayLike | None = None) -> Floats:
         """The state's derivatives by the initial state and then by each parameter: (..., 6, 6 + parameters).
 
-        The time is the end unless given.
+        seconds: from the start; by default, the end.
         """
         columns = self._output.problem.columns
         if columns == 1:
@@ -89,11 +105,17 @@ class Trajectory:
         return values[:, :, 1:].transpose(0, 1, 3, 2).reshape(*times.shape, 6, columns - 1)
 
     def stm(self, seconds: ArrayLike | None = None) -> Floats:
-        """The state transition matrix from the start, (..., 6, 6). The time is the end unless given."""
+        """The state transition matrix from the start, (..., 6, 6).
+
+        seconds: from the start; by default, the end.
+        """
         return self.partials(seconds)[..., :6]
 
     def accelerations(self, seconds: ArrayLike) -> dict[str, Floats]:
-        """Each force's inertial acceleration along the orbit, by name, with shape (..., 3)."""
+        """Each force's inertial acceleration along the orbit, by name, with shape (..., 3).
+
+        seconds: from the start; one time or an array.
+        """
         times = self._seconds(seconds)
         return Run(problem_for(self.forces, self.start), self._output.series).accelerations(
             times, self.vectors(times)

@@ -8,9 +8,9 @@ DAY = 86400.0
 
 
 @pytest.fixture(scope="module", params=[70, 120, 200])
-def case(request, reference, shared):
+def case(request, reference):
     given = reference("one_day_orbit")
-    model = cg.load_model(shared / "data" / given["model"], degree=request.param)
+    model = cg.load_model("EGM96", degree=request.param)
     fields = {"harmonics": cg.Harmonics(model), "table": cg.Table.build(model, (420e3, 490e3), 1e-12)}
     forces = {name: cg.Forces(field, cg.Body.spinning(given["spin_rate"])) for name, field in fields.items()}
     start = cg.State("2024-01-01T00:00:00 UTC", given["position"], given["velocity"])

@@ -165,3 +165,31 @@ def test_kernels_that_cannot_serve_are_named(earth, circling, write_kernel, tmp_
 def test_forces_that_make_no_sense_are_refused(earth, changes, cause):
     with pytest.raises(cg.ChebgravError, match=cause):
         replace(earth(4), **changes)
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        (cg.EARTH, ["sun", "moon", "drag", "radiation", "tides", "relativity"]),
+        (cg.MOON, ["sun", "earth", "radiation", "relativity"]),
+        (MARS, ["sun", "radiation", "relativity"]),
+        (SUN, ["radiation", "relativity"]),
+    ],
+)
+def test_the_standard_forces_follow_the_body_that_has_the_fields_gm(body, expected):
+    field = cg.Harmonics(cg.Model(body.gm, body.radius, [[1.0]], [[0.0]], tide_system="tide_free"))
+    forces = cg.Forces.standard(field, area_to_mass=0.03)
+    state = cg.State.from_elements("2024-01-01", body.gm, 1.1 * body.radius)
+    assert (forces.body, list(forces.accelerations(state))) == (body, ["gravity", *expected])
+    assert forces.radiation == Radiation(0.03)
+    assert list(cg.Forces.standard(field, cg.Body.spinning(1e-4)).accelerations(state)) == ["gravity"]
+
+
+def test_a_third_bodys_field_names_its_own_failure(earth, circling):
+    class Broken:
+        gm = cg.MOON.gm
+        potential = gradient = staticmethod(lambda r: 0.0)
+        acceleration = staticmethod(lambda r: 1 / 0)
+
+    with pytest.raises(ZeroDivisionError):
+        cg.propagate(circling(5e5), 60, earth(2, third_bodies=ThirdBody(cg.MOON, Broken())))

@@ -74,10 +74,19 @@ def test_fixed_velocity_is_the_rate_of_fixed_position(body):
     assert np.allclose(back, [r, v], rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("frame", ["eme2000", "J2000"])
+def test_the_frame_bias_against_the_iers_angles(frame):
+    """The J2000 pole and equinox in the GCRF, from chapter 5 of the IERS Conventions (2010)."""
+    xi, eta, alpha = np.array([-16.617, -6.819, -14.6]) * erfa.DMAS2R
+    in_gcrf = np.array([[1, alpha, -xi], [-alpha, 1, -eta], [xi, eta, 1]])  # the frame's x, y and z
+    r, v = to_gcrf(frame, "2020-06-01", 0, 7e6 * np.eye(3), 7e3 * np.eye(3))
+    assert np.abs(r - 7e6 * in_gcrf).max() < 1e-4
+    assert np.abs(v - 7e3 * in_gcrf).max() < 1e-7
+
+
 def test_celestial_frames_against_erfa_and_sidereal_time():
     epoch, r = Epoch("2020-06-01T12:00"), np.array([7e6, 1e6, 2e6])
     tt = epoch.julian("TT")
-    assert np.linalg.norm(to_gcrf("eme2000", epoch, 0, r)[0] - r) == pytest.approx(0.5, abs=0.4)
     for frame, matrix in (("MOD", erfa.pmat76(*tt)), ("TOD", erfa.pnm80(*tt))):  # the older theory, to 0.1"
         assert np.linalg.norm(to_gcrf(frame, epoch, 0, matrix @ r)[0] - r) < 4
     teme = erfa.rz(erfa.eqeq94(*tt), erfa.pnm80(*tt))

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import chebgrav as cg
-from chebgrav.callbacks import Guarded
+from chebgrav.callbacks import Callback
 from chebgrav.tables import table as table_module
 
 
@@ -103,10 +103,10 @@ def test_ctrl_c_during_a_lazy_batch_is_raised_and_spoils_nothing(small, stored):
 
 
 def test_an_exception_raised_before_a_callbacks_first_statement_is_kept():
-    guarded = Guarded(lambda: None)  # calling it with two arguments fails outside any `try`
-    call = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_int64)(guarded.address)
+    callback = Callback(lambda: None)  # calling it with two arguments fails outside any `try`
+    call = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_int64)(callback.address)
     assert call(1, 2) == 1
-    assert isinstance(guarded.raised, TypeError)
+    assert isinstance(callback.raised, TypeError)
 
 
 @pytest.mark.parametrize("way", [{}, {"memory_limit": 100_000}, {"shared": True}])

@@ -28,10 +28,11 @@ _HARRIS_PRIESTER = np.array([
 
 @dataclass(frozen=True)
 class HarrisPriester:
-    """The Earth's atmosphere, with a bulge that follows the Sun by two hours.
+    """The Earth's atmosphere at mean solar activity, with a bulge that follows the Sun by two hours.
 
-    `exponent` narrows the bulge: 2 suits low inclinations and 6 polar orbits. The table runs from 100 to
-    1000 km; its end layers are continued, so that the density has no jump.
+    The table runs from 100 to 1000 km; its end layers are continued, so that the density has no jump.
+
+    exponent: narrows the bulge. 2 suits low inclinations and 6 polar orbits.
     """
 
     exponent: float = 4.0
@@ -48,7 +49,12 @@ class HarrisPriester:
 
 @dataclass(frozen=True)
 class Exponential:
-    """An atmosphere of `density` (kg/m³) at `altitude` (m), which thins by e in each `scale_height` (m)."""
+    """An atmosphere whose density falls exponentially with height, on any body.
+
+    density: in kg/m³, at `altitude`.
+    altitude: in metres above the surface.
+    scale_height: the rise in metres over which the density falls by a factor of e.
+    """
 
     density: float
     altitude: float

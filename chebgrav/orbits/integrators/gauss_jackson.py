@@ -30,7 +30,7 @@ from chebgrav.orbits.vectors import FUSED, load, plus, point_mass, store
 REACH = 6  # nodes on each side of the corrector's centre, so a run evaluates this far beyond both its ends
 _WINDOW = 2 * REACH + 1
 _HISTORY = 10  # nodes in the predictor; with more, it would be stable only for shorter steps
-STABLE_ANGLE = 0.12  # the predictor diverges if the orbit turns by more radians than this in each step
+STABLE_ANGLE = 0.12  # the predictor diverges if the orbit advances by more radians than this in a step
 _ROUGH_PASSES, _PASSES = 3, 8  # the starter's error falls as (2 (6 ω h)²)^k / (2k)! over k passes
 _BERNOULLI = {2: 1 / 6, 4: -1 / 30, 6: 1 / 42, 8: -1 / 30, 10: 5 / 66, 12: -691 / 2730, 14: 7 / 6}
 

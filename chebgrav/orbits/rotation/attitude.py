@@ -10,7 +10,7 @@ from chebgrav.orbits.time import Epoch, Floats
 
 
 class Attitude(NamedTuple):
-    """Inertial to body-fixed axes as Rx(−y) Ry(−x) Rz(spin) equator. All but the spin change slowly."""
+    """Inertial to body-fixed frame as Rx(−y) Ry(−x) Rz(spin) equator. All but the spin change slowly."""
 
     equator: Floats  # (..., 3, 3)
     spin: Floats  # (...), rad
@@ -40,7 +40,7 @@ def from_euler_angles(node: Floats, tilt: Floats, spin: Floats) -> Attitude:
 
 @dataclass(frozen=True)
 class SteadySpin:
-    """A turn about the inertial z axis that starts at whichever epoch times are counted from."""
+    """A rotation about the inertial z axis that starts at whichever epoch times are counted from."""
 
     rate: float
 

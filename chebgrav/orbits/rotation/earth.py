@@ -46,7 +46,7 @@ def orientation_parameters(epoch: Epoch, seconds: Floats) -> tuple[Floats, Float
         first, last = (datetime.date(1858, 11, 17) + datetime.timedelta(int(end)) for end in days[[0, -1]])
         warn(
             f"Earth orientation is known from {first} to {last}; outside that span the nearest values "
-            "are held, which can turn the Earth by hundreds of metres. Upgrade astropy-iers-data for "
+            "are held, which can shift its surface by hundreds of metres. Upgrade astropy-iers-data for "
             "later dates"
         )
     x, y, ut1_minus_tai = (np.interp(day, days, values) for values in series)

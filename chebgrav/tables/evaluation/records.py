@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from chebgrav import compiled
-from chebgrav.callbacks import Guarded
+from chebgrav.callbacks import Callback
 from chebgrav.sizes import size_text
 from chebgrav.store.filesystems import WriteError, replacing, reporting
 from chebgrav.store.reader import digest
@@ -130,7 +130,7 @@ class LazyRecords:
             _held, address, step = blocks(chunk // size)
             _copy(destination, address + chunk % size * step + row * record_bytes, record_bytes)
 
-        self._load = Guarded(load)
+        self._load = Callback(load)
         self.loader = self._load.address
 
     def __reduce__(self) -> tuple[Any, ...]:
