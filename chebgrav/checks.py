@@ -50,7 +50,7 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A value as an error message quotes it: short, and without NumPy's type names."""
     text = str(value) if isinstance(value, numbers.Real) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -9,11 +9,11 @@ import secrets
 import shutil
 import tomllib
 import zlib
-from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from chebgrav.checks import shown
 from chebgrav.errors import ChebgravError, warn
@@ -29,7 +29,7 @@ _BLOCK = 1 << 18
 # What starts a comment line. A spreadsheet's error in the first cell must not make its row vanish.
 COMMENT_MARK = r"(?:#(?!(?i:N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?))|//|%|!)"
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -88,12 +88,12 @@ def _byte_blocks(path: PathLike, limit: int) -> Iterator[bytes]:
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the mark or else by where the zero bytes of ASCII text fall."""
-    for mark, encoding in _MARKS:
+    """UTF-16 or UTF-32, by the byte-order mark or else by where the zero bytes of ASCII text fall."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     if b"\0" in start:
-        for _, encoding in _MARKS:
+        for _, encoding in _BYTE_ORDER_MARKS:
             sample = start[:4096].decode(encoding, "replace")
             if sum(c in "\t\n\r" or " " <= c <= "~" for c in sample) > len(sample) / 2:
                 return encoding
@@ -124,7 +124,7 @@ def _decoded(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
             raise ChebgravError(f"{path} is damaged {wide} text ({error.reason})") from None
         if "\0" in text:
             raise ChebgravError(f"{path} is not a text file, or is damaged: it holds zero bytes")
-        # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
+        # Joined files carry byte-order marks in the middle, and DOS tools end a file with Ctrl-Z.
         text = text.replace("\ufeff", "").replace("\x1a", "")
         yield newlines.decode(text.replace("\r\r\n", "\n") if "\r" in text else text, final=not block)
 
@@ -203,21 +203,21 @@ def write_text(path: PathLike, text: str | Iterable[str]) -> None:
     given = as_path(path)
     in_place = os.path.exists(given) and not (os.path.isfile(given) or os.path.isdir(given))  # such as a pipe
     final = given if in_place else check_writable(path)
-    draft = final if in_place else final.with_name(f".{secrets.token_hex(8)}.part")
+    temporary = final if in_place else final.with_name(f".{secrets.token_hex(8)}.part")
     try:
-        opener: Any = gzip.open if given.suffix.lower() == ".gz" else open
-        with opener(draft, "wt", encoding="utf-8", errors="replace", newline="\n") as stream:
+        opener: Callable[..., IO[str]] = gzip.open if given.suffix.lower() == ".gz" else open
+        with opener(temporary, "wt", encoding="utf-8", errors="replace", newline="\n") as stream:
             stream.writelines(pieces)
         if not in_place:
             with suppress(OSError):
-                shutil.copymode(final, draft)
-            os.replace(draft, final)
+                shutil.copymode(final, temporary)
+            os.replace(temporary, final)
     except OSError as error:
         raise ChebgravError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         if not in_place:
             with suppress(OSError):
-                draft.unlink()
+                temporary.unlink()
 
 
 def one_line(text: object) -> str:

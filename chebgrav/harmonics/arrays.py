@@ -1,7 +1,5 @@
 """Checks of array arguments."""
 
-from typing import Any
-
 import numpy as np
 
 from chebgrav import checks
@@ -9,7 +7,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 
 
-def finite_array(name: str, value: Any) -> Floats:
+def finite_array(name: str, value: object) -> Floats:
     """`value` as a new float64 array of finite numbers."""
     try:
         array = np.asarray(value)

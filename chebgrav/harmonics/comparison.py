@@ -1,4 +1,8 @@
-"""How closely the engines agree, on the grid of Eckman, Brown and Adamo (2016)."""
+"""How closely the engines agree.
+
+The grid of points is that of Eckman, Brown and Adamo, "Normalization and Implementation of Three
+Gravitational Acceleration Models", NASA TP-2016-218604.
+"""
 
 from typing import NamedTuple
 
@@ -36,8 +40,8 @@ def compare_engines(model: Model, altitude: float) -> list[Agreement]:
         acceleration = potential = None
         if model.degree <= limit:
             field = Harmonics(model, algorithm, normalized)
-            misses = np.linalg.norm(field.acceleration(points) - expected.acceleration, axis=1)
-            acceleration = float(np.max(misses / np.linalg.norm(expected.acceleration, axis=1)))
+            differences = np.linalg.norm(field.acceleration(points) - expected.acceleration, axis=1)
+            acceleration = float(np.max(differences / np.linalg.norm(expected.acceleration, axis=1)))
             potential = float(
                 np.max(np.abs((field.potential(points) - expected.potential) / expected.potential))
             )

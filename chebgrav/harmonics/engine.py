@@ -35,17 +35,20 @@ def _compiled(kernel: Any) -> Any:
     return jit.c_function(compiled.SIGNATURE, kernel)
 
 
-def _switch(name: str, value: Any) -> bool:
+def _boolean(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ChebgravError(f"{name} must be True or False; got {checks.shown(value)}")
     return bool(value)
 
 
 class Harmonics(CompiledField):
-    """A model's potential, acceleration and gradient in body-fixed axes, exact to rounding.
+    """A model's potential, acceleration and gradient in the body-fixed frame, exact to rounding.
 
-    `algorithm` is "gottlieb", "pines" or "lear", each `normalized` or not. The default is the fastest and
-    reaches the highest degree, and it gives the gradient for all six. `central=False` leaves out GM/r.
+    model: the coefficients, as `load_model` returns them.
+    algorithm: "gottlieb", "pines" or "lear". The default is the fastest and reaches the highest degree; the
+        others are there to check it, and take their gradient from it.
+    normalized: False sums unnormalized coefficients and functions, which is safe only to degree 145.
+    central: False leaves out the term GM/r, so that the rest keeps its full precision.
     """
 
     def __init__(
@@ -55,7 +58,7 @@ class Harmonics(CompiledField):
             raise ChebgravError(f"Harmonics needs a Model, as load_model returns; got {checks.shown(model)}")
         self.model, self.gm, self.radius = model, model.gm, model.radius
         self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
-        self.normalized, self.central = _switch("normalized", normalized), _switch("central", central)
+        self.normalized, self.central = _boolean("normalized", normalized), _boolean("central", central)
         self._kernel, limit = ENGINES[self.algorithm, self.normalized]
         if model.degree > limit:
             other = " or use normalized Gottlieb" if model.degree <= gottlieb.MAX_DEGREE else ""

@@ -42,7 +42,7 @@ def angles_of(surface: Surface, positions: Floats) -> tuple[Floats, Floats]:
 
 
 def north_east_down(vectors: Floats, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
-    """Body-fixed `vectors` in the local axes at a latitude and longitude."""
+    """Body-fixed `vectors` in the local north-east-down frame at a latitude and longitude."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     north, east = np.asarray(latitude, np.float64), np.asarray(longitude, np.float64)
     sine, cosine = np.sin(north), np.cos(north)

@@ -1,4 +1,7 @@
-"""The default engine: Gottlieb's formulation (NASA CR-188243, 1993), normalized, eight orders at a time.
+"""The default engine: Gottlieb's formulation, normalized, eight orders at a time.
+
+See Gottlieb, "Fast Gravity, Gravity Partials, Normalized Gravity, Gravity Gradient Torque and Magnetic Field:
+Derivation, Code and Data", NASA CR-188243, 1993.
 
 With q = R/r, ε = z/r and w = (x + iy)/r, the potential is
 

@@ -1,4 +1,4 @@
-"""Gottlieb's formulation without normalization, degree by degree as his report has it.
+"""Gottlieb's formulation without normalization, degree by degree as in the report that gottlieb.py cites.
 
 In the notation of gottlieb.py, with P' taken from the next order's P:
 

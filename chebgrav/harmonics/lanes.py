@@ -49,21 +49,22 @@ def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]
     return vectors
 
 
-def _define(operation: Any, instruction: str) -> None:
+def _define(operation: Any, instruction: Any) -> None:
     @infer_global(operation)
     class Typing(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
             return _LANES(*args) if _LANES in args else None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*_vectors(context, builder, signature, args))
+        return instruction(builder, *_vectors(context, builder, signature, args))
 
     for kinds in (_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes):
         lower_builtin(operation, *kinds)(emit)
 
 
-for _operation, _instruction in (operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul"):
-    _define(_operation, _instruction)
+_define(operator.add, ir.IRBuilder.fadd)
+_define(operator.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.fmul)
 
 
 def _fused(negate: bool) -> Any:

@@ -1,4 +1,7 @@
-"""Lear's formulation (Eckman, Brown and Adamo, 2016, section 3.2), in local up, east and north axes.
+"""Lear's formulation, in the local up-east-north frame.
+
+See section 3.2 of Eckman, Brown and Adamo, "Normalization and Implementation of Three Gravitational
+Acceleration Models", NASA TP-2016-218604.
 
 The east component divides by cos φ, so the recursion carries U = sec φ P(n,m) for m > 0, which is finite
 at the poles. With q = R/r, B = C cos mλ + S sin mλ and P(n) the Legendre polynomial, in units of GM/r²:
@@ -7,7 +10,7 @@ at the poles. With q = R/r, B = C cos mλ + S sin mλ and P(n) the Legendre poly
     east  =  Σ qⁿ Σ m U (S cos mλ - C sin mλ)
     north =  Σ qⁿ [C(n,0) cos φ P'(n) + Σ ((n + m) U(n-1,m) - n sin φ U(n,m)) B]
 
-At a pole any longitude serves, since the same one turns the result into body-fixed axes.
+At a pole any longitude serves, since the same one rotates the result into the body-fixed frame.
 """
 
 import math

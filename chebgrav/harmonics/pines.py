@@ -1,4 +1,7 @@
-"""Pines's formulation (AIAA Journal 11, 1973), in the direction cosines (s, t, u) = (x, y, z)/r.
+"""Pines's formulation, in the direction cosines (s, t, u) = (x, y, z)/r.
+
+It is from Pines, "Uniform Representation of the Gravitational Potential and its Derivatives", AIAA Journal
+11, 1973, and is normalized in section 3.1 of Eckman, Brown and Adamo (cited in lear.py).
 
 With A(n,m) the m-th derivative of the Legendre polynomial at u, r(m) + i i(m) = (s + it)ᵐ and q = R/r,
 

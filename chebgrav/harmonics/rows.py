@@ -1,6 +1,7 @@
 """What the engines that go degree by degree share: their tables, and the Legendre recursion.
 
-Each takes the stable recursion in degree at fixed order (recursion I of Lundberg and Schutz, 1988):
+Each takes the stable recursion in degree at fixed order, which is recursion I of Lundberg and Schutz,
+"Recursion Formulas of Legendre Functions for Use with Nonsingular Geopotential Models", 1988:
 
     P(n,m) = A(n,m) ε P(n-1,m) - B(n,m) P(n-2,m),     P(n,n) = A(n,n) P(n-1,n-1).
 
@@ -93,7 +94,7 @@ def first_rows(handle: int, x: float, y: float) -> tuple[Any, Any, Any, Any]:
 
 @inner
 def advance(data: Any, n: int, sine: float, last: Any, older: Any) -> None:
-    """Turn `older`, which is row n - 2 of P, into row n."""
+    """Overwrite `older`, which is row n - 2 of P, with row n."""
     width, at = int(data[ORDER]) + 2, row_start(data, n)
     for m in range(n if n < width else width):
         older[m] = data[at + A] * sine * last[m] - data[at + B] * older[m]
