@@ -16,12 +16,12 @@ FACES = ("shells", "bands", "cells")  # what a face lies between, in the order o
 
 _BATCH = 20_000
 _LATITUDE_BINS, _ALTITUDE_BINS = 90, 60
-_CLOSER_LOOKS = 12  # the worst cells are measured again on a fine grid
+_REMEASURED_CELLS = 12  # the worst, which are measured again on a fine grid
 _LISTED_CELLS = 20
 
 
 def default_points(table: Evaluator) -> int:
-    """Points for the visit to the cells: ten in each, fewer if the harmonics are slow, but at least one."""
+    """Points to spread over the cells: ten in each, fewer if the harmonics are slow, but at least one."""
     affordable = 4 * 10**10 // (table.model.degree**2 + 1000)
     cells = table.plan.layout.cells
     return max(min(max(10 * cells, 50_000), affordable), cells)
@@ -57,11 +57,12 @@ class Sphere(NamedTuple):
 class Measurement:
     """Evaluates a table and its harmonics, and remembers the worst acceleration error of every point seen.
 
-    `points` go to the visit to the cells, and the other samples are fixed shares of that number.
+    `points` are spread over the cells. The sizes of the other samples are fixed fractions of that number.
     """
 
     def __init__(self, table: Evaluator, points: int, threads: int, advance: Callable[[float], None]) -> None:
         self._table, self._layout, self._budget = table, table.plan.layout, points
+        self._fields = table, table.harmonics
         self._threads, self._advance = threads, advance
         self._random = np.random.default_rng(0)
         self._latitudes = np.linspace(-np.pi / 2, np.pi / 2, _LATITUDE_BINS + 1)
@@ -90,10 +91,11 @@ class Measurement:
         return found.reshape(positions.shape[:-1])
 
     def _visit(self, cells: Ints, budget: int, down: float | None = None) -> Floats:
-        """The worst error in each of these cells, at one level of it if `down` is given; NaN past the budget.
+        """The worst error in each of these cells, from about `budget` points; NaN in those that got none.
 
+        `down`, if given, fixes the points' local radial coordinate, from -1 at the top to 1 at the bottom.
         Every Chebyshev term and its slopes are largest in all the corners at once, so corners come first.
-        A sum of terms often peaks along an upright edge, so every second random point is on one.
+        A sum of terms often peaks along a radial edge, so every second random point is on one.
         """
         chosen = np.linspace(0, len(cells) - 1, min(budget, len(cells))).round().astype(int)
         each = min(budget // len(chosen), 200)
@@ -109,7 +111,7 @@ class Measurement:
         return worst
 
     def visit_cells(self) -> None:
-        """Measure every cell, the build's hard points and the caps' rims; then the worst cells again."""
+        """Measure every cell, the points of `verify` and the caps' rims; then the worst cells again."""
         layout = self._layout
         self._visit(np.arange(layout.cells), self._budget)
         for batch in sample_points(self._table, 1):
@@ -117,7 +119,7 @@ class Measurement:
         caps = layout.first_cell[np.concatenate([layout.first_band[:-1], layout.first_band[1:] - 1])]
         self._measure(self._in_cells(caps[:, None], _grid(2, 3, 17)))
         many = min(self._budget // 600 + 1, 1000)
-        for count, grid in ((many, _grid(9, 2, 2)), (_CLOSER_LOOKS, _grid(_ALTITUDE_BINS + 1, 3, 3))):
+        for count, grid in ((many, _grid(9, 2, 2)), (_REMEASURED_CELLS, _grid(_ALTITUDE_BINS + 1, 3, 3))):
             self._measure(self._in_cells(np.argsort(-self._by_cell)[:count, None], grid))
 
     def sphere(self, altitude: float) -> Sphere:
@@ -135,14 +137,14 @@ class Measurement:
         """(bins, points, 3): random positions in each bin of latitude, or of altitude."""
         bins = _LATITUDE_BINS if by_latitude else _ALTITUDE_BINS
         shape = bins, min(max(self._budget // (20 * bins), 4), 1000)
-        first, second, turns = self._random.random((3, *shape))
+        first, second, around = self._random.random((3, *shape))
         first = (first + np.arange(bins)[:, None]) / bins
         colatitude, height = (
             (np.pi * (1 - first), second) if by_latitude else (np.arccos(2 * second - 1), first)
         )
         altitude = np.interp(height * _ALTITUDE_BINS, np.arange(_ALTITUDE_BINS + 1), self._altitudes)
         radius = self._table.radius + altitude[..., None]
-        return within(self._table, directions(colatitude, 2 * np.pi * turns) * radius)
+        return within(self._table, directions(colatitude, 2 * np.pi * around) * radius)
 
     def profiles(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Against latitude and altitude: the worst of all points so far, and the RMS of random ones."""
@@ -159,26 +161,25 @@ class Measurement:
         unit = table.gm / radius**power * table.request.strength(table.radius / radius)
         return np.nan_to_num(norm / unit, nan=np.inf, posinf=np.inf)
 
-    def _difference(self, quantity: str, positions: Floats) -> Floats:
-        ours, exact = (getattr(field, quantity) for field in (self._table, self._table.harmonics))
-        return ours(positions, self._threads) - exact(positions, self._threads)
+    def _gradient_error(self, positions: Floats) -> Floats:
+        ours, exact = (field.gradient(positions, self._threads) for field in self._fields)
+        return self._relative(ours - exact, positions, 3)
 
     def gradient(self) -> dict[str, Any]:
-        """The gradient's error against altitude: the worst with faces and corners, and the RMS without."""
+        """The gradient's error against altitude: the RMS of random points, and the worst with corners too."""
         scattered = self._scattered(by_latitude=False)
-        typical = self._relative(self._difference("gradient", scattered), scattered, 3)
+        typical = self._gradient_error(scattered)
         worst = typical.max(axis=1)
         for batch in sample_points(self._table, self._budget // 20 + 1):
             altitude = np.linalg.norm(batch, axis=1) - self._table.radius
-            found = self._relative(self._difference("gradient", batch), batch, 3)
-            np.maximum.at(worst, _bin(self._altitudes, altitude), found)
+            np.maximum.at(worst, _bin(self._altitudes, altitude), self._gradient_error(batch))
         profile = {"altitude": _centres(self._altitudes), "worst": worst.tolist(), "rms": _rms(typical, 1)}
         return {"worst_error": float(worst.max()), "rms_error": _rms(typical), "by_altitude": profile}
 
     def jumps(self) -> dict[str, Floats]:
-        """For each kind of face that the table has, the steps in acceleration at random places on such faces.
+        """For each kind of face that the table has, the jumps in acceleration at random places on such faces.
 
-        A step is the difference of the errors just either side, which leaves out the field's own change.
+        A jump is the difference of the errors just either side, which leaves out the field's own change.
         """
         layout, found = self._layout, {}
         count = min(max(self._budget // 100, 100), _BATCH)
@@ -191,7 +192,8 @@ class Measurement:
             sides = layout.locate(pairs / self._table.radius)
             pairs = pairs[sides[:, 0] != sides[:, 1]]  # the range's ends and a cap's middle are not faces
             if len(pairs):
-                error = self._difference("acceleration", pairs)
+                ours, exact = (field.acceleration(pairs, self._threads) for field in self._fields)
+                error = ours - exact
                 found[name] = self._relative(error[:, 1] - error[:, 0], pairs[:, 0], 2)
         return found
 

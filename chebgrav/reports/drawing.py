@@ -49,8 +49,8 @@ _settings_lock = threading.RLock()  # matplotlib's settings belong to the whole 
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Our settings in place of the user's, for a while."""
+def figure_style() -> Iterator[None]:
+    """Our matplotlib settings in place of the user's, within the block."""
     with _settings_lock, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
@@ -59,7 +59,7 @@ def house_style() -> Iterator[None]:
 def render(figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
     """The content of the figure's file in each format."""
     images = {}
-    with house_style():
+    with figure_style():
         for kind in formats:
             stream = io.BytesIO()
             figure.savefig(stream, format=kind, dpi=_DPI, metadata={"Date": None} if kind == "svg" else None)
@@ -68,8 +68,8 @@ def render(figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
     return images
 
 
-def sheet(subject: str, height: float = 3.7) -> Figure:
-    """An empty figure, small enough to be read on a phone, that says what it is about."""
+def blank_figure(subject: str, height: float = 3.7) -> Figure:
+    """An empty figure, small enough to be read on a phone, with `subject` as its heading."""
     figure = Figure((5.4, height), layout="constrained")
     figure.suptitle(subject, x=0.01, ha="left", fontsize=8.5, color=GREY)
     return figure
@@ -79,13 +79,16 @@ def chart(
     subject: str, title: str, x: str, y: str, log: str = "", height: float = 3.7
 ) -> tuple[Figure, Axes]:
     """A figure with one pair of axes. `log` names those that are logarithmic: "x", "y" or "xy"."""
-    figure = sheet(subject, height)
+    figure = blank_figure(subject, height)
     axes = figure.add_subplot(title=title, xlabel=x, ylabel=y)
     axes.grid()
     axes.spines[["top", "right"]].set_visible(False)
-    for name in log:
-        axes.set(**{f"{name}scale": "log"})
-        label_decades(getattr(axes, f"{name}axis"))
+    if "x" in log:
+        axes.set_xscale("log")
+        label_decades(axes.xaxis)
+    if "y" in log:
+        axes.set_yscale("log")
+        label_decades(axes.yaxis)
     return figure, axes
 
 

@@ -65,10 +65,13 @@ class Report(ABC):
         return tuple(self._plots)
 
     def figure(self, name: str) -> "Figure":
-        """A new matplotlib figure."""
+        """A new matplotlib figure, to change or show.
+
+        name: one of `figures`.
+        """
         from chebgrav.reports import drawing
 
-        with drawing.house_style():
+        with drawing.figure_style():
             return self._plots[checks.choice("the figure's name", name, self._plots)].draw()
 
     def _images(self, name: str, formats: Sequence[str]) -> dict[str, bytes]:
@@ -77,17 +80,26 @@ class Report(ABC):
         return drawing.render(self.figure(name), formats)
 
     def save_figure(self, name: str, path: PathLike) -> None:
-        """Write one figure, as PNG or SVG by the ending of `path`."""
+        """Write one figure.
+
+        name: one of `figures`.
+        path: the file, whose name ends in .png or .svg.
+        """
         suffix = as_path(path).suffix.lower().lstrip(".")
         if suffix not in FORMATS:
             raise ChebgravError(f"cannot write {path}: a figure's name must end in .png or .svg")
         where = check_writable(path)
-        image, draft = self._images(name, [suffix])[suffix], where.with_name(f".{os.urandom(8).hex()}.part")
-        with reporting("write", path), replacing(where, draft) as stream:
+        image = self._images(name, [suffix])[suffix]
+        temporary = where.with_name(f".{os.urandom(8).hex()}.part")
+        with reporting("write", path), replacing(where, temporary) as stream:
             stream.write(image)
 
     def save_figures(self, folder: PathLike, format: str = "png") -> list[Path]:
-        """Write every figure into `folder`, as "png" or "svg", and return the files."""
+        """Write every figure, each to a file of its own name, and return the files.
+
+        folder: where they go; it is made if it does not exist.
+        format: "png" or "svg".
+        """
         checks.choice("the figure format", format, FORMATS)
         where = make_folder(folder)
         paths = [where / f"{name}.{format}" for name in self.figures]
@@ -96,7 +108,10 @@ class Report(ABC):
         return paths
 
     def save(self, path: PathLike) -> None:
-        """Write the page: one HTML file that holds no script and loads nothing."""
+        """Write the page: one HTML file that holds no script and loads nothing.
+
+        path: the file to write.
+        """
         import jinja2
 
         check_writable(path)

@@ -1,4 +1,8 @@
-"""How cell size, Chebyshev degree and tolerance trade against each other for a model."""
+"""How cell size, Chebyshev degree and tolerance trade against each other for a model.
+
+The experiments on single cells follow figures 1 to 4 of Smith and Lyubomirsky, "Techniques for Increasing the
+Efficiency of Earth Gravity Calculations for Precision Orbit Determination", NASA NTRS 19820002196.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -27,9 +31,13 @@ _ESTIMATED_TOLERANCES = [float(f"1e-{digits}") for digits in range(6, 15)]
 
 
 class Study(Report):
-    """Measures single cells at two altitudes (m), and whole tables between them, against the harmonics.
+    """Measures single cells at two altitudes, and whole tables between them, against the harmonics.
 
-    Tables are built at each of `tolerances` with several Chebyshev degrees, and dropped once measured.
+    model: the gravity model, of degree 2 to 360.
+    altitude: the lower and the upper altitude, in m above the reference radius.
+    tolerances: as fractions of GM/r². At each, tables of several Chebyshev degrees are built, measured and
+        dropped. An empty list builds none.
+    progress: whether to show a progress bar; None shows it only on a terminal.
     """
 
     def __init__(
@@ -71,17 +79,18 @@ class Study(Report):
                 "tables": _trials(model, altitude, tolerances, advance),
             }
         self.title = f"Cell study: {formatting.model_name(model)}"
-        misses = [
+        deviations = [
             abs(curve["acceleration_slope"] - curve["chebyshev_degree"])
             for sphere in by_size
             for curve in sphere["curves"]
             if curve["acceleration_slope"] is not None
         ]
         self.verdict = "The errors are too near rounding for a slope to be fitted."
-        if misses:
+        if deviations:
             self.verdict = (
-                "In theory the error of Chebyshev degree K falls as the cell size to the power K. "
-                f"The {len(misses)} fitted slopes are within {max(misses):.2f} of that."
+                "In theory, the acceleration error of a cell of Chebyshev degree K is proportional to its "
+                f"size to the power K. The {len(deviations)} measured powers (slopes) are within "
+                f"{max(deviations):.2f} of K."
             )
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -89,30 +98,34 @@ class Study(Report):
         for sphere in self.numbers["by_cell_size"]:
             slopes = ", ".join(_slope(curve["acceleration_slope"]) for curve in sphere["curves"])
             facts.append((f"slopes at {_km(sphere['altitude'])} km", slopes))
-        facts.append(("slopes in theory", ", ".join(map(str, _CELL_DEGREES))))
+        facts.append(("slopes in theory (K)", ", ".join(map(str, _CELL_DEGREES))))
         tables = self.numbers["tables"]
         for tolerance in dict.fromkeys(table["tolerance"] for table in tables):
             best = min((t for t in tables if t["tolerance"] == tolerance), key=lambda table: table["nbytes"])
-            cost = f"{size_text(best['nbytes'])}, {formatting.duration(best['table_seconds'])}"
+            cost = f"{size_text(best['nbytes'])}, {formatting.duration(best['table_seconds'])} per point"
             facts.append((f"smallest table at {tolerance:g}", f"{cost}, K = {best['chebyshev_degree']}"))
         return facts
 
     def _sections(self) -> list[Section]:
+        subject = formatting.model_name(self._model, 50)
+        return [self._by_size(subject), self._by_latitude(subject), self._whole_tables(subject)]
+
+    def _by_size(self, subject: str) -> Section:
         from chebgrav.reports import study_figures as draw
 
-        subject = formatting.model_name(self._model, 50)
-        return [part(draw, subject) for part in (self._by_size, self._by_latitude, self._choice)]
-
-    def _by_size(self, draw: Any, subject: str) -> Section:
         spheres, caption = self.numbers["by_cell_size"], "Dashed lines have the theoretical slope."
         return Section(
             "Error against cell size",
-            "Each point is the worst error against the harmonics in six cells at latitude 30°, at 125 "
-            "places in each, corners included. A cell's height and width in radians equal its thickness "
-            "over r. The series is of the potential, to total degree K, so the potential's error falls as "
-            "the size to the power K + 1 and the acceleration's, its derivative, to the power K. (A series "
-            "of the force itself would reach K + 1, with three times the coefficients.) Slopes are fitted "
-            "to the four smallest sizes that stand clear of rounding, which is the floor of the curves.",
+            "A cell holds the potential as a Chebyshev series of total degree K in three coordinates. The "
+            "potential's error is therefore proportional to the cell size to the power K + 1, and the "
+            "acceleration's to the power K. On these logarithmic plots, that power is the slope. Each dot is "
+            "the worst error against the spherical harmonics in six cells at latitude 30°, sampled at 125 "
+            "points each, corners included. The size is the angle that a cell spans in latitude and in "
+            "longitude; its thickness is that angle times the distance r from the centre. Rounding sets the "
+            "floor of the curves, and each slope is fitted to the four smallest sizes well above that floor. "
+            "The experiment follows Smith and Lyubomirsky, “Techniques for Increasing the Efficiency of "
+            "Earth Gravity Calculations for Precision Orbit Determination”. They tabulated the force itself, "
+            "which gives a slope of K + 1 but takes three series for each cell.",
             [
                 Plot(f"cell-size-{name}", caption, partial(draw.against_size, subject, sphere))
                 for name, sphere in zip(("high", "low"), spheres, strict=True)
@@ -132,40 +145,53 @@ class Study(Report):
             ],
         )
 
-    def _by_latitude(self, draw: Any, subject: str) -> Section:
+    def _by_latitude(self, subject: str) -> Section:
+        from chebgrav.reports import study_figures as draw
+
         found = self.numbers["by_latitude"]
         captions = {
-            "grid": "Cells of equal longitude. The last comes within 0.001° of the pole, where the east "
-            "component divides by the cosine of the latitude.",
-            "table": "Cells as a table has them: about as wide as high, with a round cap on the pole.",
+            "grid": "Every cell spans the same angle of longitude. The east component is divided by the "
+            "cosine of the latitude, so its error grows in the last cell, which is sampled to 0.001° from "
+            "the pole.",
+            "table": "The layout that tables use: cells are about square on the ground, and one round cell "
+            "covers the pole. A real table also narrows the cells beside that one to keep its tolerance.",
         }
         return Section(
             "Error against latitude",
-            f"Cells are {math.degrees(found['cell_size']):g}° high and only "
-            f"{formatting.length(found['thickness'])} thick, at {_km(found['altitude'])} km, with K = "
-            f"{found['chebyshev_degree']}, so that the force has degree {found['chebyshev_degree'] - 1}. "
-            "The worst error is plotted at the cell's centre.",
+            f"These cells span {math.degrees(found['cell_size']):g}° of latitude at an altitude of "
+            f"{_km(found['altitude'])} km. They are only {formatting.length(found['thickness'])} thick, so "
+            f"the radial direction adds little error. With K = {found['chebyshev_degree']}, the acceleration "
+            f"is a series of degree {found['chebyshev_degree'] - 1}. Each cell's worst error is plotted at "
+            "the latitude of its centre.",
             [
                 Plot(f"latitude-{layout}", caption, partial(draw.against_latitude, subject, found, layout))
                 for layout, caption in captions.items()
             ],
         )
 
-    def _choice(self, draw: Any, subject: str) -> Section:
+    def _whole_tables(self, subject: str) -> Section:
+        from chebgrav.reports import study_figures as draw
+
         tables, (low, high) = self.numbers["tables"], self.numbers["altitude"]
-        caption = "Lines are the planner's estimates. Dots are tables that were built."
-        plots = [Plot("size", caption, partial(draw.sizes, subject, self.numbers["size_estimates"], tables))]
+        caption = "Lines are sizes estimated without building. Dots are tables that were built."
+        plots = [
+            Plot(
+                "size",
+                caption,
+                partial(draw.size_against_tolerance, subject, self.numbers["size_estimates"], tables),
+            )
+        ]
         if tables:
             exact = formatting.duration(min(table["harmonics_seconds"] for table in tables))
-            caption = f"Scattered points on one thread of this machine, where the harmonics take {exact}."
-            plots.insert(0, Plot("size-speed", caption, partial(draw.trade, subject, tables)))
+            caption = f"Timed at scattered points on one thread. The harmonics take {exact} per point."
+            plots.insert(0, Plot("size-speed", caption, partial(draw.speed_against_size, subject, tables)))
         return Section(
             "Size, speed and tolerance",
             f"These are whole tables from {_km(low)} to {_km(high)} km. A higher Chebyshev degree makes a "
-            "smaller table with more to sum in each cell. The worst error is measured against the "
+            "smaller table, with more terms to sum at each point. The worst error is measured against the "
             f"harmonics. Tables estimated at over {size_text(LARGEST_TRIAL)} are not built.",
             plots,
-            ("Tolerance", "K", "Size", "Time", "Worst error"),
+            ("Tolerance", "K", "Size", "Time per point", "Worst error"),
             [
                 (
                     f"{table['tolerance']:g}",

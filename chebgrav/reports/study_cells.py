@@ -17,18 +17,18 @@ COMPONENTS = ("radial", "north", "east")
 LATITUDE_CELL, LATITUDE_THICKNESS, LATITUDE_DEGREE = math.radians(5), 12.8e3, 7
 
 _CELLS_TRIED = 6
-# Sizes from 0.1° to 20°. With odd multiples of those tried, the cells of every size have the same centres.
+# Cells in a band, for sizes from 0.1° to 20°. Odd multiples of _CELLS_TRIED keep the same centres.
 _CELLS_AROUND = _CELLS_TRIED * np.unique(2 * np.geomspace(1, 300, 24).round().astype(int) + 1)[::-1]
 _STUDY_COLATITUDE = math.radians(60)
 _NODES = np.cos(np.pi * np.arange(5) / 4)
 _NEAREST_POLE = math.radians(0.001)
-_MOST_GROWTH = 300
-_ABOVE_NOISE = 30
+_MOST_GROWTH = 300  # of (R/r)^degree at the bottom of a cell
+_ABOVE_NOISE = 30  # how many times rounding an error must be to enter the fit of a slope
 _SLOPE_POINTS = 4
 
 
 def _sum(coefficients: Floats, degree: int, u: Floats, v: Floats, w: Floats) -> Floats:
-    """[4, cell, point]: each cell's series and its slopes in u, v and w."""
+    """[4, cell, point]: each cell's series and its derivatives in u, v and w."""
     derivative = chebyshev.chebder(np.eye(degree + 1))
     factors = []
     for x, index in zip((u, v, w), term_indices(0, degree).T, strict=True):
@@ -39,7 +39,7 @@ def _sum(coefficients: Floats, degree: int, u: Floats, v: Floats, w: Floats) -> 
 
 
 class _Shell:
-    """A shell's series, and the harmonics to hold its cells against."""
+    """A shell's series, and the harmonics to compare its cells with."""
 
     def __init__(self, model: Model, inner: float, outer: float, degree: int) -> None:
         self._exact = Harmonics(model, central=False)  # so that GM/r² does not set the rounding
@@ -55,9 +55,9 @@ class _Shell:
         radius = self._exact.radius / q
         position = up * radius[:, None]
         exact = self._exact.acceleration(position) * (radius**2 / self._exact.gm)[:, None]
-        axes = up, directions(theta + np.pi / 2, lam), directions(np.pi / 2, lam + np.pi / 2)
+        frame = up, directions(theta + np.pi / 2, lam), directions(np.pi / 2, lam + np.pi / 2)
         ours = -(sums[0] + q * sums[1] / self._half), south, east
-        found = [part - np.sum(exact * axis, axis=-1) for part, axis in zip(ours, axes, strict=True)]
+        found = [part - np.sum(exact * axis, axis=-1) for part, axis in zip(ours, frame, strict=True)]
         return np.abs([*found, sums[0] - self._exact.potential(position) * radius / self._exact.gm])
 
     def band(self, colatitude: float, height: float, count: int, degree: int) -> Floats:
@@ -93,7 +93,7 @@ def _worst(cells: list[Floats]) -> dict[str, list[float]]:
 
 
 def _slope(sizes: Floats, errors: list[float], noise: float) -> tuple[float | None, int | None]:
-    """On logarithmic axes, through the smallest cells whose error stands clear of rounding; and the first."""
+    """The log-log slope through the smallest cells whose error is well above rounding, and the first one."""
     clear = np.flatnonzero(np.greater(errors, _ABOVE_NOISE * noise))[:_SLOPE_POINTS]
     if len(clear) < _SLOPE_POINTS:
         return None, None
@@ -112,7 +112,7 @@ def against_size(model: Model, altitude: float, degrees: list[int]) -> dict[str,
         shell = _Shell(model, radius * (1 - size / 2), radius * (1 + size / 2), max(degrees))
         for degree in degrees:
             found[degree].append(shell.band(_STUDY_COLATITUDE, size, count, degree))
-    # Rounding is some parts in 1e16 of the field's size, which slopes magnify.
+    # Rounding is some parts in 1e16 of the field's size, which differentiation magnifies.
     n = np.arange(1, model.degree + 1)
     strengths = np.sqrt(np.sum(model.c**2 + model.s**2, axis=1))[1:] * (model.radius / radius) ** n
     curves = []

@@ -53,7 +53,7 @@ def against_latitude(subject: str, found: Numbers, layout: str) -> Figure:
     return figure
 
 
-def trade(subject: str, tables: Sequence[Numbers]) -> Figure:
+def speed_against_size(subject: str, tables: Sequence[Numbers]) -> Figure:
     """Measured time against size, one line for each tolerance."""
     figure, axes = chart(
         subject, "Speed against size, measured", "size (MB)", "time per acceleration (ns)", "x"
@@ -71,7 +71,7 @@ def trade(subject: str, tables: Sequence[Numbers]) -> Figure:
     return figure
 
 
-def sizes(subject: str, estimates: Sequence[Numbers], tables: Sequence[Numbers]) -> Figure:
+def size_against_tolerance(subject: str, estimates: Sequence[Numbers], tables: Sequence[Numbers]) -> Figure:
     """Estimated and measured size against tolerance, for each Chebyshev degree."""
     figure, axes = chart(subject, "Size against tolerance", "tolerance (GM/r²)", "size (MB)", "xy")
     for line, colour in zip(estimates, shades(len(estimates)), strict=True):

@@ -20,17 +20,17 @@ from chebgrav.reports.drawing import (
     BLUE,
     GREY,
     ORANGE,
+    blank_figure,
     chart,
     drawable,
     label_decades,
     legend,
     shades,
-    sheet,
 )
 from chebgrav.tables.cells import directions
 from chebgrav.tables.evaluation.evaluator import Evaluator
 
-_POLAR_REACH = 30  # degrees from the pole
+_POLAR_RADIUS = 30  # degrees from the pole
 _LAYOUT_BANDS = 8  # drawn around the pole
 _FACE_LABELS = {"shells": "between shells", "bands": "north–south", "cells": "east–west"}
 
@@ -44,18 +44,20 @@ class TableFigures:
         self._unit = numbers["error_unit"]
         seen = np.concatenate([sphere.worst for sphere in spheres])
         lowest = np.quantile(seen[~np.isnan(seen)], 0.02, method="lower")
-        self._faintest = float(np.clip(lowest, table.tolerance / 1e6, table.tolerance / 10))
+        self._lowest_error = float(np.clip(lowest, table.tolerance / 1e6, table.tolerance / 10))
 
     def _km(self, altitude: float) -> str:
         return formatting.km(altitude, self._table.altitude[1] - self._table.altitude[0])
 
-    def _paint(self, axes: Axes, sphere: Sphere, unit_vectors: Floats, extent: Any) -> Any:
+    def _draw_map(self, axes: Axes, sphere: Sphere, unit_vectors: Floats, extent: Any) -> Any:
         layout = self._layout
         shell = layout.place(sphere.first_cell)[0]
         cells = layout.locate(unit_vectors / layout.shell_edges[shell : shell + 2].mean())
-        values = np.clip(sphere.worst[cells - sphere.first_cell], self._faintest, 2 * self._table.tolerance)
+        values = np.clip(
+            sphere.worst[cells - sphere.first_cell], self._lowest_error, 2 * self._table.tolerance
+        )
         colours = colormaps["viridis"].with_extremes(over=ALARM, bad="#d9dee5")
-        scale = LogNorm(self._faintest, self._table.tolerance)
+        scale = LogNorm(self._lowest_error, self._table.tolerance)
         return axes.imshow(values, colours, scale, extent=extent, origin="lower", interpolation="none")
 
     def _colour_bar(self, figure: Figure, image: Any) -> None:
@@ -68,7 +70,7 @@ class TableFigures:
         figure, axes = chart(self._subject, title, "longitude (°)", "latitude (°)", height=3.9)
         longitude, latitude = np.arange(-179.75, 180, 0.5), np.arange(-89.75, 90, 0.5)
         grid = directions(np.radians(90 - latitude[:, None]), np.radians(longitude))
-        self._colour_bar(figure, self._paint(axes, sphere, grid, (-180, 180, -90, 90)))
+        self._colour_bar(figure, self._draw_map(axes, sphere, grid, (-180, 180, -90, 90)))
         axes.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), xlim=(-180, 180), ylim=(-90, 90))
         axes.grid(False)
         shell = self._layout.place(sphere.first_cell)[0]
@@ -80,13 +82,13 @@ class TableFigures:
         return figure
 
     def poles(self, sphere: Sphere) -> Figure:
-        figure, reach = sheet(self._subject, 3.9), _POLAR_REACH
-        x, y = np.meshgrid(*[np.linspace(-reach, reach, 360)] * 2)
+        figure, radius = blank_figure(self._subject, 3.9), _POLAR_RADIUS
+        x, y = np.meshgrid(*[np.linspace(-radius, radius, 360)] * 2)
         for axes, sign, name in zip(figure.subplots(1, 2), (1, -1), ("North", "South"), strict=True):
             # Seen from outside, with longitude 0 at the bottom in the north and at the top in the south.
             grid = directions(np.radians(90 - sign * (90 - np.hypot(x, y))), np.arctan2(x, -sign * y))
-            image = self._paint(axes, sphere, grid, (-reach, reach) * 2)
-            image.set_clip_path(patches.Circle((0, 0), reach, transform=axes.transData))
+            image = self._draw_map(axes, sphere, grid, (-radius, radius) * 2)
+            image.set_clip_path(patches.Circle((0, 0), radius, transform=axes.transData))
             for ring in (10, 20):
                 axes.add_patch(patches.Circle((0, 0), ring, fill=False, color="white", lw=0.5, alpha=0.7))
                 label = f"{90 - ring}°{name[0]}"
@@ -94,15 +96,17 @@ class TableFigures:
                     0, -ring, label, ha="center", va="center", size=7, bbox={"fc": "w", "lw": 0, "pad": 1}
                 )
             for label, across, up in (("0°", 0, -sign), ("180°", 0, sign), ("90°E", 1, 0), ("90°W", -1, 0)):
-                spot = 1.1 * reach * across, 1.1 * reach * up
+                spot = 1.1 * radius * across, 1.1 * radius * up
                 axes.text(*spot, label, ha="center", va="center", size=8, rotation=-90 * across)
-            limits = -1.2 * reach, 1.2 * reach
+            limits = -1.2 * radius, 1.2 * radius
             axes.set(title=f"{name} pole at {self._km(sphere.altitude)} km", xlim=limits, ylim=limits)
             axes.set_axis_off()
         self._colour_bar(figure, image)
         return figure
 
-    def _profile(self, title: str, label: str, profile: Mapping[str, Any], promised: bool = True) -> Figure:
+    def _profile(
+        self, title: str, label: str, profile: Mapping[str, Any], with_tolerance: bool = True
+    ) -> Figure:
         upward = "altitude" in profile
         x = np.divide(profile["altitude"], 1e3) if upward else np.degrees(profile["latitude"])
         tall = upward and 0 < 30 * x[0] < x[-1]
@@ -111,7 +115,7 @@ class TableFigures:
         )
         axes.plot(x, drawable(profile["worst"]), color=BLUE, label="worst")
         axes.plot(x, drawable(profile["rms"]), color=ORANGE, label="RMS")
-        if promised:
+        if with_tolerance:
             axes.axhline(self._table.tolerance, color=ALARM, ls="--", label="tolerance")
         if upward:
             for face in self._table.radius * (1 / self._layout.shell_edges[1:-1] - 1):
@@ -131,7 +135,7 @@ class TableFigures:
         gradient = self._numbers["gradient"]
         label = f"error ({gradient['error_unit']})"
         return self._profile(
-            "Gradient error against altitude", label, gradient["by_altitude"], promised=False
+            "Gradient error against altitude", label, gradient["by_altitude"], with_tolerance=False
         )
 
     def jumps(self, steps: Mapping[str, Floats]) -> Figure:
@@ -142,7 +146,7 @@ class TableFigures:
             largest = np.sort(values)[::-1][ranks - 1]
             axes.plot(drawable(largest), 100 * ranks / len(values), label=_FACE_LABELS[name])
         axes.axvline(2 * self._table.tolerance, color=ALARM, ls="--", label="twice the tolerance")
-        axes.set_xlim(left=max(axes.get_xlim()[0], self._faintest / 100))
+        axes.set_xlim(left=max(axes.get_xlim()[0], self._lowest_error / 100))
         legend(figure, 2)
         return figure
 
@@ -192,7 +196,11 @@ class TableFigures:
         hours = np.divide(orbit["seconds"], 3600)
         for run, colour in zip(orbit["truncated"], shades(4), strict=False):
             axes.plot(
-                hours, drawable(run["distance"]), color=colour, lw=1, label=f"cut at degree {run['degree']}"
+                hours,
+                drawable(run["distance"]),
+                color=colour,
+                lw=1,
+                label=f"truncated at degree {run['degree']}",
             )
         axes.plot(hours, drawable(orbit["table"]["distance"]), color=ORANGE, label="this table")
         axes.set_xlim(0, hours[-1])

@@ -1,8 +1,8 @@
-"""The report on one table: whether it keeps its promise, and the evidence."""
+"""The report on one table: whether it keeps its tolerance, and the evidence."""
 
 import math
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,21 +21,32 @@ from chebgrav.sizes import size_text
 from chebgrav.tables.table import Table
 from chebgrav.tables.verification import MAX_POINTS
 
+if TYPE_CHECKING:
+    from chebgrav.reports.table_figures import TableFigures
+
 LONGEST_ORBIT = 30 * 86400.0
 _UNITS = {"gravity": ("GM/r²", "GM/r³"), "magnetic": ("dipole field", "dipole field / r")}
+_QUANTITIES = {
+    "gravity": ("acceleration", "GM/r², the central attraction at the same distance"),
+    "magnetic": ("magnetic field", "the dipole's field at the same distance"),
+}
 _REFERENCES = {
-    "harmonics": "the model's spherical harmonics (normalized Gottlieb)",
+    "harmonics": "the model's spherical harmonics",
     "point masses": "the direct sum over the point masses, called the harmonics on this page",
     "series of the masses": "the masses' harmonic series, whose own truncation is not measured here",
 }
-_ALL_POINTS = 1.6  # those measured in all, roughly, over those of the visit to the cells
+_ALL_POINTS = 1.6  # for the progress bar: all points measured, as a rough multiple of `points`
 
 
 class TableReport(Report):
     """Measures a table against the harmonics of its model. `passed` says whether it keeps its tolerance.
 
-    `points` are spread over the cells; by default every cell is visited. The sample orbit runs for `duration`
-    seconds, and 0 leaves it out.
+    table: the table to measure.
+    points: how many points to spread over the cells. None gives each cell ten or more, or fewer if the
+        harmonics are slow, but at least one.
+    duration: the length of the sample orbit, in s, up to 30 days; 0 leaves the orbit out.
+    threads: how many threads measure errors.
+    progress: whether to show a progress bar; None shows it only on a terminal.
     """
 
     def __init__(
@@ -120,8 +131,9 @@ class TableReport(Report):
             ("altitude range", " to ".join(f"{altitude / 1e3:.10g}" for altitude in table.altitude) + " km"),
             ("size", f"{size_text(table.nbytes)}, Chebyshev degree {numbers['chebyshev_degree']}"),
             (
-                "speed-up here",
-                f"{rounded(numbers['speedup'])}× at scattered points{lazy}: {' against '.join(times)}",
+                "speed-up",
+                f"{rounded(numbers['speedup'])}× at scattered points{lazy}: {' against '.join(times)} "
+                "per point",
             ),
         ]
 
@@ -132,13 +144,13 @@ class TableReport(Report):
         parts = [self._maps, self._profiles, self._orbit, self._smoothness, self._layout]
         return [part(draw) for part in ([] if self.passed else [self._failures]) + parts]
 
-    def _failures(self, draw: Any) -> Section:
+    def _failures(self, draw: "TableFigures") -> Section:
         cells, failed = self.numbers["failed_cells"], self.numbers["cells_failed"]
         listed = f"The worst {len(cells)} of {failed:,} are" if failed > len(cells) else "They are"
-        caption = "The altitude of the worst error. Rings mark the listed cells of this shell."
+        caption = "The map at the altitude of the worst error. Rings mark the listed cells at that altitude."
         return Section(
             "Cells that fail",
-            f"Some cells are further from the harmonics than the tolerance allows. {listed} listed here by "
+            f"Some cells differ from the harmonics by more than the tolerance. {listed} listed here by "
             "their centres. The table is damaged or was built wrongly: build it again.",
             [Plot("map-failure", caption, partial(draw.world, self._at_worst))],
             ("Cell", "Centre", "Altitude (km)", "Worst error"),
@@ -153,7 +165,7 @@ class TableReport(Report):
             ],
         )
 
-    def _maps(self, draw: Any) -> Section:
+    def _maps(self, draw: "TableFigures") -> Section:
         places = {
             "bottom": "The bottom of the range",
             "middle": "Within the range",
@@ -162,7 +174,7 @@ class TableReport(Report):
         plots = [
             Plot(
                 f"map-{name}",
-                f"{words}: at most {scientific(found['worst_error'])}.",
+                f"{words}, where the worst error is {scientific(found['worst_error'])}.",
                 partial(draw.world, sphere),
             )
             for (name, words), sphere, found in zip(
@@ -171,50 +183,53 @@ class TableReport(Report):
         ]
         caption = "Both poles to latitude 60°, at the bottom of the range."
         reference = _REFERENCES[self.numbers["reference"]]
-        what = "acceleration" if self._table.quantity == "gravity" else "magnetic field"
+        what, scale = _QUANTITIES[self._table.quantity]
         return Section(
             "Maps",
             f"An error is the length of the difference between the table's {what} and that of {reference}. "
-            "Both are evaluated for this report. Each cell is coloured by the worst error found in it at "
-            "that altitude, starting from its corners. Altitudes are above the reference radius of "
+            f"It is given as a fraction of {scale}. Each cell is coloured by the worst error found in it at "
+            "the map's altitude. Altitudes are above the reference radius of "
             f"{self._table.radius / 1e3:.10g} km, and latitudes are geocentric.",
             [*plots, Plot("poles", caption, partial(draw.poles, self._spheres[0]))],
         )
 
-    def _profiles(self, draw: Any) -> Section:
+    def _profiles(self, draw: "TableFigures") -> Section:
         return Section(
             "Latitude and altitude",
-            "The worst error is over all the points measured, most of them on the corners of cells. The "
-            "root mean square (RMS) is over points scattered at random, and is nearer to what an orbit "
-            "meets.",
+            "The worst error is taken over all the points measured. Many lie on the corners and edges of "
+            "cells, where errors are largest. The root mean square (RMS) is taken over random points, so it "
+            "is closer to the error that a satellite typically sees.",
             [
                 Plot(
                     "latitude",
-                    "All longitudes and altitudes, in bins of 2°.",
+                    "All longitudes and altitudes, in bins of 2° of latitude.",
                     partial(draw.against, "latitude"),
                 ),
                 Plot(
                     "altitude",
-                    "Dotted lines are the faces between shells.",
+                    "Dotted lines, if any, are the boundaries between shells (layers of cells).",
                     partial(draw.against, "altitude"),
                 ),
             ],
         )
 
-    def _orbit(self, draw: Any) -> Section:
+    def _orbit(self, draw: "TableFigures") -> Section:
         title, orbit = "Effect on an orbit", self.numbers["orbit"]
         if "skipped" in orbit:
             return Section(title, f"There is no sample orbit: {orbit['skipped']}.")
         runs = [("This table", orbit["table"])]
-        runs += [(f"Harmonics cut at degree {run['degree']}", run) for run in reversed(orbit["truncated"])]
+        runs += [
+            (f"Harmonics truncated at degree {run['degree']}", run) for run in reversed(orbit["truncated"])
+        ]
         period = formatting.duration(2 * math.pi / abs(orbit["spin_rate"]))
-        spin = f"as {orbit['body']} does" if orbit["body"] else "a guess, since the body is not a known one"
+        spin = f"as {orbit['body']} does" if orbit["body"] else "assumed, since the body is not a known one"
         text = (
-            f"An orbit starts circular at {self._km(orbit['altitude'])} km, inclined "
-            f"{math.degrees(orbit['inclination']):.0f}°, and flies for "
-            f"{formatting.duration(orbit['duration'])} under gravity alone. The body spins once in {period} "
-            f"({spin}). The orbit is flown in the full harmonics, in the table and in the model cut at "
-            "lower degrees, with the same integrator steps each time."
+            f"A sample orbit starts circular at {self._km(orbit['altitude'])} km, inclined "
+            f"{math.degrees(orbit['inclination']):.0f}°, and is propagated for "
+            f"{formatting.duration(orbit['duration'])} under gravity alone. The body rotates once in "
+            f"{period} ({spin}). The run with the full harmonics is the reference. It is repeated with the "
+            "table, and with the harmonics truncated at lower degrees. All runs take the same integrator "
+            "steps, so their distances from the reference come from the field alone."
         )
         if orbit["share_in_range"] < 1:
             text += (
@@ -231,33 +246,40 @@ class TableReport(Report):
             ],
             ("Field", "Largest distance"),
             [
-                (name, formatting.length(run["largest"]) if run["largest"] < math.inf else "lost")
+                (name, formatting.length(run["largest"]) if run["largest"] < math.inf else "failed")
                 for name, run in runs
             ],
         )
 
-    def _smoothness(self, draw: Any) -> Section:
+    def _smoothness(self, draw: "TableFigures") -> Section:
         gradient, jumps = self.numbers["gradient"], self.numbers["jumps"].values()
-        errors = f"At most {scientific(gradient['worst_error'])}; RMS {scientific(gradient['rms_error'])}."
+        errors = (
+            f"The worst error is {scientific(gradient['worst_error'])}, and the RMS is "
+            f"{scientific(gradient['rms_error'])}."
+        )
         steps = (
-            f"At most {scientific(max(kind['largest'] for kind in jumps))} in "
-            f"{sum(kind['crossings'] for kind in jumps):,} crossings at random places."
+            f"The largest jump is {scientific(max(kind['largest'] for kind in jumps))}, in "
+            f"{sum(kind['crossings'] for kind in jumps):,} crossings at random places. The curves show "
+            "what percentage of the crossings jump by more than each value."
         )
         return Section(
             "Gradient and jumps",
-            "The tolerance does not cover the gradient, which is one derivative further from the series; "
-            "its error is the Frobenius norm of the difference. Neighbouring cells are separate series, so "
-            "the field steps at each face, by at most twice the tolerance in a sound table.",
+            "The tolerance applies to the acceleration, not to its gradient. The gradient's error is the "
+            "root sum of squares of the errors of its nine elements. Neighbouring cells hold separate "
+            "series, so the acceleration jumps slightly at the face between them. In a table that keeps its "
+            "tolerance, a jump is at most twice the tolerance.",
             [Plot("gradient", errors, draw.gradient), Plot("jumps", steps, partial(draw.jumps, self._jumps))],
         )
 
-    def _layout(self, draw: Any) -> Section:
+    def _layout(self, draw: "TableFigures") -> Section:
         return Section(
             "Cell layout",
-            "Space is cut into shells, each shell into bands of latitude, and each band into as few cells "
-            "as the field there allows. One round cell covers each pole.",
+            "The altitude range is divided into spherical shells, each shell into bands of latitude, and "
+            "each band into as few cells as the tolerance allows. One round cell, a cap, covers each pole.",
             [
-                Plot("shells", "Cells narrow where the field is rough, and beside the caps.", draw.shells),
+                Plot(
+                    "shells", "Cells are narrower where the field is rough, and near the poles.", draw.shells
+                ),
                 Plot("cells", "The polar cap (orange) and the bands around it.", draw.cells),
             ],
             ("Shell", "Altitude (km)", "Band height (°)", "Cells", "Size"),
