@@ -1,13 +1,17 @@
 """`load_model`: a bundled name or a file in, a Model out."""
 
 import os
+from typing import TYPE_CHECKING
 
 from chebgrav import checks
-from chebgrav.dates import decimal_year
+from chebgrav.dates import TimeLike, decimal_year
 from chebgrav.errors import ChebgravError
 from chebgrav.models.bundled import BUNDLED, bundled_name, load_bundled
 from chebgrav.models.model import Model
 from chebgrav.text import PathLike, as_path
+
+if TYPE_CHECKING:
+    from chebgrav.orbits.time import Epoch
 
 
 def load_model(
@@ -15,15 +19,20 @@ def load_model(
     degree: int | None = None,
     order: int | None = None,
     *,
-    epoch: object = None,
+    epoch: "float | TimeLike | Epoch | None" = None,
     gm: float | None = None,
     radius: float | None = None,
     tide_system: str | None = None,
 ) -> Model:
-    """Load "EGM2008", "EGM96" or a gravity file in any known format, up to `degree` and `order`.
+    """Load a bundled gravity model, or a file in any known format.
 
-    `epoch`, a date or a decimal year, is the time at which a time-variable model is evaluated. `gm` (m³/s²),
-    `radius` (m) and `tide_system` replace or supply what the file says; no coefficient is changed.
+    source: "EGM2008", "EGM96" or the path of a file, whose content tells its format.
+    degree, order: the highest to keep; None keeps all.
+    epoch: the time at which a time-variable model is evaluated: a date, ISO text or a decimal year. None
+        takes the file's reference date, with a warning, if it has only one.
+    gm, radius: in m³/s² and m, to replace or supply the file's constants. No coefficient is rescaled.
+    tide_system: "tide_free", "zero_tide", "mean_tide" or "unknown", to replace the file's label. No
+        coefficient is converted; `Model.to_tide_system` does that.
     """
     model, _ = load_with_format(source, degree, order, epoch=epoch, gm=gm, radius=radius)
     return model if tide_system is None else model._with(tide_system=tide_system)
@@ -34,7 +43,7 @@ def load_with_format(
     degree: int | None,
     order: int | None,
     *,
-    epoch: object,
+    epoch: "float | TimeLike | Epoch | None",
     gm: float | None,
     radius: float | None,
 ) -> tuple[Model, str]:

@@ -3,7 +3,7 @@
     N(n, m) = sqrt((2 − δ_m0) (2n + 1) (n − m)! / (n + m)!),    C_nm = N(n, m) C̄_nm,    P̄_nm = N(n, m) P_nm
 
 The factorials overflow a float64 past n + m = 170 and N itself underflows past degree 150, so N comes from a
-recursion in m whose power of two is kept apart.
+recursion in m whose power of two is kept separately.
 """
 
 import numpy as np

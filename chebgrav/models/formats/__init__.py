@@ -1,1 +1,1 @@
-"""One reader per layout of gravity file, and what they share."""
+"""One module for each format of gravity file, and what they share. registry.py lists them."""

@@ -1,7 +1,9 @@
 """GMAT and GTDS .cof: comments, a POTFIELD line, RECOEF rows in fixed columns, END."""
 
 from chebgrav.models.formats.source import Header, Source
-from chebgrav.models.formats.terms import Term, apart, real, term, words_of
+from chebgrav.models.formats.terms import Term, real, split_degree_order, term, words_of
+
+NAME = "GMAT cof"
 
 
 def recognises(source: Source) -> bool:
@@ -12,14 +14,14 @@ def read_header(source: Source) -> Header:
     line = source.find("potfield")
     if not line:
         raise source.error(source.find("recoef"), "a RECOEF row comes with no POTFIELD line above it")
-    words = apart(words_of(source.lines[line - 1][len("potfield") :]))
+    words = split_degree_order(words_of(source.lines[line - 1][len("potfield") :]))
     if len(words) < 5:
         raise source.error(line, "POTFIELD must give the degree, the order, a body flag, GM and the radius")
     # The number after the radius marks normalized coefficients. The flag before GM does not.
     flag = words[5] if len(words) > 5 else "1"
     flag = flag if real(flag) is None else f"{real(flag):g}"
     return Header(
-        "GMAT cof",
+        NAME,
         line,
         _parse,
         comment=r"(c+|comment)\b",
@@ -33,4 +35,4 @@ def read_header(source: Source) -> Header:
 
 
 def _parse(words: list[str]) -> Term | None:
-    return term(apart(words[1:]), bare_zonals=True) if words[0] == "recoef" else None
+    return term(split_degree_order(words[1:]), bare_zonals=True) if words[0] == "recoef" else None

@@ -5,7 +5,9 @@ from functools import partial
 
 from chebgrav.checks import shown
 from chebgrav.models.formats.source import Header, Source
-from chebgrav.models.formats.terms import BadField, Term, apart, term
+from chebgrav.models.formats.terms import BadField, Term, split_degree_order, term
+
+NAME = "GRGS"
 
 _LABELS = r"ae\s+1/f\s+gm\b"
 # The four constants touch, so an exponent must be taken to have two digits.
@@ -36,7 +38,7 @@ def read_header(source: Source) -> Header:
         elif text and not re.match(r"l\s+m\s|#", text, re.IGNORECASE):
             source.note(number, f"the text {shown(text)} is no part of a GRGS header and was skipped")
     return Header(
-        "GRGS",
+        NAME,
         end,
         partial(_parse, reference),
         late_rates=True,
@@ -51,7 +53,7 @@ def _parse(reference: float | None, words: list[str]) -> Term | None:
     if not words[0][0].isdigit():
         return None
     text = " ".join(words)
-    found = term(apart(text.replace("dot", " ", 1).split()))
+    found = term(split_degree_order(text.replace("dot", " ", 1).split()))
     if "dot" not in text:
         return found
     if reference is None:

@@ -3,6 +3,8 @@
 from chebgrav.models.formats.plain import numeric_row
 from chebgrav.models.formats.source import Header, Source
 
+NAME = "STK grv"
+
 _BEGIN = r"begin\s+coefficients"
 _ANSWERS = {"yes": True, "no": False, "true": True, "false": False}
 
@@ -29,7 +31,7 @@ def read_header(source: Source) -> Header:
     gm, radius = (source.constant(*entries[k]) if k in entries else None for k in ("gm", "refdistance"))
     degree, order = (source.size(*entries[k]) if k in entries else None for k in ("degree", "order"))
     return Header(
-        "STK grv",
+        NAME,
         end,
         numeric_row,
         keyword="",

@@ -8,6 +8,8 @@ from chebgrav.models.formats.source import Header, Source
 from chebgrav.models.formats.terms import DATE, BadField, Term, positive, term, year
 from chebgrav.models.model import TIDE_SYSTEMS
 
+NAME = "ICGEM"
+
 _KINDS = {"gfct": "value", "trnd": "rate", "dot": "rate", "acos": "cos", "asin": "sin"}
 _ROW = r'(gfct?|trnd|dot|acos|asin)[\s,;"]+\d+[\s,;"]+\d'
 _KEY = re.compile(

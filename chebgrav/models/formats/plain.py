@@ -18,10 +18,6 @@ from chebgrav.models.formats.terms import Term, real, term, words_of
 from chebgrav.text import COMMENT_MARK
 
 _NUMERIC = r"[-+]?\.?\d"
-_NOT_A_MODEL = (
-    "this is no gravity model in a known format "
-    "(ICGEM, PDS SHADR, GMAT cof, STK grv, NGA EGM, GRGS, SHM/GSM, or rows of n m C S)"
-)
 
 
 def numeric_row(words: list[str]) -> Term | None:
@@ -36,7 +32,7 @@ def _is_row(words: list[str]) -> bool:
     return m == 0 or not any(value and value >= 2 and value.is_integer() for value in rest)
 
 
-def _first_numbers(source: Source) -> int:
+def _first_numbers(source: Source, not_a_model: str) -> int:
     """The line where the numbers start, under any title or column names."""
     if source.find("pds_version_id"):
         raise source.error(1, "this is a PDS label; give the table that it describes, often named *_sha.tab")
@@ -49,24 +45,35 @@ def _first_numbers(source: Source) -> int:
         # A first row with a fault at its start must not pass for a title.
         if len(words) >= 4 and None not in map(real, words[1:]) and not re.match(COMMENT_MARK, line):
             raise source.error(
-                number, f"expected a number; got {shown(words[0])}. If that is no slip, {_NOT_A_MODEL}"
+                number,
+                f"expected a number; got {shown(words[0])}. Unless that is a typing error, {not_a_model}",
             )
-    raise source.error(1, _NOT_A_MODEL if any(source.lines) else "the file is empty")
+    raise source.error(1, not_a_model if any(source.lines) else "the file is empty")
 
 
-def read_header(source: Source, constants_given: bool) -> Header:
-    line = _first_numbers(source)
+def read_header(source: Source, constants_given: bool, other_formats: list[str]) -> Header:
+    """`constants_given` says that the user has given GM and the radius, so the file's need not be clear."""
+    not_a_model = (
+        "this is no gravity model in a known format "
+        f"({', '.join(other_formats)}, PDS SHADR, NGA EGM, or rows of n m C S)"
+    )
+    line = _first_numbers(source, not_a_model)
     words = words_of(source.lines[line - 1])
     unnormalized = re.search(r"\bun-?normali[sz]ed", " ".join(source.lines[: line - 1]), re.IGNORECASE)
     header = Header(
-        "plain table", line - 1, numeric_row, keyword="", normalized=False if unnormalized else None
+        "plain table",
+        line - 1,
+        numeric_row,
+        keyword="",
+        anonymous=True,
+        normalized=False if unnormalized else None,
     )
     if _is_row(words):
         return header
 
     first_row = source.find(_NUMERIC, line)
     if not (first_row and _is_row(words_of(source.lines[first_row - 1]))):
-        raise source.error(first_row or line, f"expected a row of n m C S; {_NOT_A_MODEL}")
+        raise source.error(first_row or line, f"expected a row of n m C S; {not_a_model}")
     headings = source.find(r'[nl][\s,;"]+m\b|degree\b', line)
     header = replace(header, end=headings if line < headings < first_row else line)
     values = [real(word) or 0.0 for word in words]
@@ -80,7 +87,9 @@ def read_header(source: Source, constants_given: bool) -> Header:
         skip = len(words) > 4 or (len(words) > 2 and not (values[2] >= 1 and values[2].is_integer()))
         pair, sizes = values[:2], words[2 + skip : 4 + skip]
     degree, order = [*(source.size(line, "degree", word) for word in sizes), None, None][:2]
-    header = replace(header, format="table with a one-line header", degree=degree, order=order)
+    header = replace(
+        header, format="table with a one-line header", anonymous=False, degree=degree, order=order
+    )
     if len(words) >= 6:
         state = source.choice(
             line, "the normalization state", words[5].removesuffix(".0"), {"1": True, "0": False}

@@ -1,4 +1,4 @@
-"""From a gravity file to a Model: detect the format, read the rows, and judge whether they make a field."""
+"""From a gravity file to a Model: detect the format, read the rows, and check that they make a field."""
 
 import re
 from contextlib import closing
@@ -8,8 +8,8 @@ import numpy as np
 
 from chebgrav.errors import warn
 from chebgrav.models.bundled import BUNDLED, load_bundled
-from chebgrav.models.formats import cof, grgs, grv, icgem, plain, shm
 from chebgrav.models.formats.constants import known_body
+from chebgrav.models.formats.registry import read_header
 from chebgrav.models.formats.rows import Rows, packed
 from chebgrav.models.formats.source import Header, Source
 from chebgrav.models.formats.terms import DEGREE_LIMIT
@@ -28,9 +28,7 @@ def read_file(
 ) -> tuple[Model, str]:
     """The model in a file, up to `degree`, and the name of its format."""
     with closing(Source(path)) as source:
-        readers = (reader for reader in (icgem, cof, grv, shm, grgs) if reader.recognises(source))
-        reader = next(readers, None)
-        header = reader.read_header(source) if reader else plain.read_header(source, bool(gm and radius))
+        header = read_header(source, constants_given=bool(gm and radius))
         rows = Rows(source, header, DEGREE_LIMIT if degree is None else max(degree, _LOW_DEGREE))
 
     _check_degree(source, header, rows)
@@ -38,8 +36,8 @@ def read_file(
     rows.reserve(max(degree, _LOW_DEGREE))
     add_time_variable(source, rows, degree, epoch)
     _check_gravity(source, header, rows)
-    if header.format == "plain table":
-        header = _recognised(header, rows)
+    if header.anonymous:
+        header = _identify_nga_model(header, rows)
     gm, radius = _constants(source, header, rows, gm, radius)
 
     triangle = np.tri(degree + 1, dtype=bool)
@@ -88,7 +86,7 @@ def _check_gravity(source: Source, header: Header, rows: Rows) -> None:
         raise source.error(line, f"a coefficient of low degree is {sizes.max():.6g} in size: {not_gravity}")
 
 
-def _recognised(header: Header, rows: Rows) -> Header:
+def _identify_nga_model(header: Header, rows: Rows) -> Header:
     """NGA publishes its models with no header. Their coefficients tell which one a file holds."""
     c20 = packed(2, 0)
     places = c20 + 1 + np.flatnonzero(rows.line[c20 + 1 : packed(_LOW_DEGREE + 1, 0)])

@@ -47,7 +47,7 @@ class Rows:
         self._check_widths()
         for flaws in filter(None, self._flaws.values()):
             line, remark = flaws[0]
-            source.note(line, remark + (f" (and {len(flaws) - 1} more such)" if flaws[1:] else ""))
+            source.note(line, remark + (f" (and {len(flaws) - 1} more like it)" if flaws[1:] else ""))
 
     def _read(self) -> None:
         number, tail = self._header.end, ""
@@ -82,7 +82,7 @@ class Rows:
         return not (self._header.late_rates or self.timed) and self.degree > self._keep and bool(wanted.all())
 
     def _in_bulk(self, block: str, above: int, count: int) -> int:
-        """Store a block of sound, static rows and return their lowest degree; ValueError for any other."""
+        """Store a block of valid, static rows and return their lowest degree; ValueError for any other."""
         keyword = self._header.keyword
         lines = blanked(block).replace("d", "e").split("\n")
         keys = [("keyword", "U8")] if keyword else []
@@ -94,9 +94,9 @@ class Rows:
         layout = np.dtype([*keys, *_FIELDS, ("sigmas", "U1", (width - 4,))])
         rows = np.loadtxt(lines, dtype=layout, comments=None, ndmin=1)
         n, m = rows["n"], rows["m"]
-        sound = (m >= 0) & (m <= n) & (n <= DEGREE_LIMIT) & np.isfinite(rows["c"]) & np.isfinite(rows["s"])
-        sound &= (n == np.floor(n)) & (m == np.floor(m))
-        if not sound.all() or (keyword and (rows["keyword"] != keyword).any()):
+        valid = (m >= 0) & (m <= n) & (n <= DEGREE_LIMIT) & np.isfinite(rows["c"]) & np.isfinite(rows["s"])
+        valid &= (n == np.floor(n)) & (m == np.floor(m))
+        if not valid.all() or (keyword and (rows["keyword"] != keyword).any()):
             raise ValueError
         places = np.arange(count) if len(rows) == count else np.flatnonzero([bool(x.strip()) for x in lines])
         self._count_width(width, above + 1, len(rows))
@@ -143,7 +143,7 @@ class Rows:
         self._flaws[kind].append((line, remark))
         if len(self._flaws[kind]) > _FLAW_LIMIT:
             raise self._source.error(
-                line, f"more than {_FLAW_LIMIT} lines, the limit, repeat a row or are none"
+                line, f"more than {_FLAW_LIMIT} lines, the limit, are repeated rows or stray text"
             )
 
     def _store(self, rows: np.ndarray, lines: np.ndarray) -> int:

@@ -7,6 +7,8 @@ from chebgrav.checks import shown
 from chebgrav.models.formats.source import Header, Source
 from chebgrav.models.formats.terms import BadField, Term, term, words_of, year
 
+NAME = "SHM/GSM"
+
 _ROW = r"(grcof2|grcoef|grdota)\s+\d"
 _YAML_END = r"#\s*end of yaml header"
 

@@ -31,16 +31,17 @@ def _plain(block: str) -> str:
 class Header:
     """What a file says before its rows, and how to read them."""
 
-    format: str
+    format: str  # its name, as `chebgrav info` and errors give it
     end: int  # the number of the header's last line
     parse: Callable[[list[str]], Term | None]  # a row's words to its term; None for a line that is no row
     keyword: str | None = None  # what starts a plain row of numbers, if such rows can be read in bulk
     comment: str = ""  # pattern of the format's own comment lines
     closing: str = ""  # pattern of the line that must end the rows
     late_rates: bool = False  # whether a later row can add a rate to a term that has been read
-    declared_gravity: bool = False
-    gm: float | None = None
-    radius: float | None = None
+    declared_gravity: bool = False  # whether the format itself rules out topography and the like
+    anonymous: bool = False  # whether only the coefficients can tell which model this is
+    gm: float | None = None  # m³/s²
+    radius: float | None = None  # m
     degree: int | None = None
     order: int | None = None
     normalized: bool | None = None  # None where the file does not say
@@ -49,7 +50,7 @@ class Header:
 
 
 class Source:
-    """The top of a file as `lines`, the rest as a stream, and the warnings that reading it has earned."""
+    """The top of a file as `lines`, the rest as a stream, and the warnings to give once it is read."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = path
@@ -79,6 +80,7 @@ class Source:
         return line_error(self.path, line, cause)
 
     def note(self, line: int, remark: str) -> None:
+        """Keep a warning, which is given only if the whole file proves readable."""
         self.notes.append(str(self.error(line, remark)))
 
     def constant(self, line: int, name: str, word: str) -> float:

@@ -78,8 +78,8 @@ def year(word: str) -> float:
     return value
 
 
-def apart(words: list[str]) -> list[str]:
-    """Part a degree and an order that fill their three columns each, as in 120100."""
+def split_degree_order(words: list[str]) -> list[str]:
+    """Separate a degree and an order that fill their three columns each, as in 120100."""
     if words and len(words[0]) == 6 and words[0].isdigit():
         return [words[0][:3], words[0][3:], *words[1:]]
     return words
