@@ -1,9 +1,10 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and its names are the package's."""
 
 import re
 import shutil
 import subprocess
 import sys
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -43,8 +44,25 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-def test_every_public_name_loads_and_is_documented():
-    manual = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
-    for name in cg.__all__:
-        assert getattr(cg, name) is not None
-        assert re.search(rf"\b{name}\b", manual), name
+def names_in_code(page):
+    """Each dotted name that follows `cg.` in the page's examples or between its backticks."""
+    spans = re.findall(r"```.*?```|`[^`]+`", page.read_text(encoding="utf-8"), re.DOTALL)
+    return {name for span in spans for name in re.findall(r"(?<![\w.])cg\.(\w+(?:\.\w+)*)", span)}
+
+
+def test_every_public_name_stands_in_the_manual_as_code():
+    shown = {name.partition(".")[0] for page in PAGES for name in names_in_code(page)}
+    assert sorted(set(cg.__all__) - shown) == []
+
+
+def exists(name):
+    try:
+        attrgetter(name)(cg)
+    except AttributeError:
+        return False
+    return True
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_name_in_the_manual_exists(page):
+    assert sorted(name for name in names_in_code(page) if not exists(name)) == []

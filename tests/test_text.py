@@ -1,5 +1,6 @@
 import gzip
 import os
+import sys
 import threading
 
 import pytest
@@ -49,13 +50,39 @@ def test_files_that_are_refused(path, content, cause):
         read_text(path, limit=2000)
 
 
+def test_joined_files_and_the_end_mark_of_dos(path):
+    path.write_bytes("one\n".encode("utf-8-sig") + "two\n\x1a".encode("utf-8-sig"))
+    assert read_text(path) == "one\ntwo\n"
+
+
+def test_the_limits_on_a_line_and_on_gzip_expansion(path):
+    path.write_bytes(b"a" * 1_000_001)
+    with pytest.raises(ChebgravError, match="line longer than the limit of 1,000,000"):
+        read_text(path)
+    path.write_bytes(gzip.compress(b"a\n" * 3_000_000))
+    with pytest.raises(ChebgravError, match="expands to more than 100 times"):
+        read_text(path)
+
+
+def test_a_name_that_ends_in_gz_is_written_gzipped(path):
+    write_text(path.with_suffix(".GZ"), ["é"])
+    assert gzip.decompress(path.with_suffix(".GZ").read_bytes()) == "é\n".encode()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+def test_a_file_that_is_replaced_keeps_its_permissions(path):
+    path.touch(0o600)
+    write_text(path, "new")
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
 def test_paths_that_are_no_file(path):
     for bad, cause in ((path, "no such file"), (path.parent, "folder"), (3, "path"), ("", "path")):
         with pytest.raises(ChebgravError, match=cause):
             read_text(bad)
 
 
-@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+@pytest.mark.skipif(sys.platform == "win32", reason="needs named pipes")
 def test_a_pipe_is_written_and_read_in_place(path):
     os.mkfifo(path)
     writer = threading.Thread(target=write_text, args=(path, ["one"]))

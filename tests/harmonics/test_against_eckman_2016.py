@@ -1,4 +1,8 @@
-"""The comparison of the six engines on LP150Q at 200 km, and the command that prints it."""
+"""The six engines against each other at 200 km, and the command that prints that comparison.
+
+The points and sizes are those of Eckman, Brown and Adamo, "Normalization and Implementation of Three
+Gravitational Acceleration Models", NASA TP-2016-218604. Their model is the Moon's LP150Q.
+"""
 
 import json
 
@@ -12,11 +16,17 @@ from chebgrav.harmonics.comparison import compare_engines, grid
 SIZES = [(0, 0), *((n, n) for n in range(2, 51)), *((50, m) for m in range(50)), (125, 125), (150, 150)]
 
 
-def test_every_pair_of_engines_agrees(shared):
-    moon = cg.load_model(shared / "data/models/moon/jgl_150q1.txt")
-    points = grid(moon.radius + 200e3)
+@pytest.fixture(params=["EGM2008", "LP150Q"])
+def whole_model(request):
+    if request.param == "LP150Q":
+        return cg.load_model(request.getfixturevalue("shared") / "data/models/moon/jgl_150q1.txt")
+    return cg.load_model("EGM2008", 150)
+
+
+def test_every_pair_of_engines_agrees(whole_model):
+    points = grid(whole_model.radius + 200e3)
     for degree, order in SIZES:
-        model = moon.truncated(degree, order)
+        model = whole_model.truncated(degree, order)
         found = np.array(
             [
                 cg.Harmonics(model, algorithm, normalized).acceleration(points)
@@ -35,15 +45,14 @@ def test_the_grid_has_every_30_degrees():
     assert places == {(a, b) for a in range(-60, 61, 30) for b in range(-150, 181, 30)} | {(90, 0), (-90, 0)}
 
 
-def test_a_faulty_engine_shows(synthetic, monkeypatch):
-    honest = cg.Harmonics.acceleration
+@pytest.mark.parametrize("quantity", ["acceleration", "potential"])
+def test_a_faulty_engine_shows(quantity, synthetic, monkeypatch):
+    correct = getattr(cg.Harmonics, quantity)
     monkeypatch.setattr(
-        cg.Harmonics,
-        "acceleration",
-        lambda self, r: honest(self, r) * (1 + 1e-9 * (self.algorithm == "lear")),
+        cg.Harmonics, quantity, lambda self, r: correct(self, r) * (1 + 1e-9 * (self.algorithm == "lear"))
     )
-    for found in compare_engines(synthetic(8), 1e5):
-        assert found.acceleration == pytest.approx(1e-9 * (found.algorithm == "lear"), abs=2e-15)
+    results = compare_engines(synthetic(8), 1e5)
+    assert [getattr(found, quantity) for found in results] == pytest.approx([0, 0, 0, 1e-9, 1e-9], abs=2e-15)
 
 
 def test_the_printed_result_names_the_engines_left_out(capsys):

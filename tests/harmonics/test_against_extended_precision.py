@@ -28,9 +28,9 @@ def textbook(model, position):
         older, last = last, row
         m, p, c, s = orders[: n + 1], row[: n + 1], model.c[n, : n + 1], model.s[n, : n + 1]
         slope = np.sqrt((n - m) * (n + m + 1) / np.where(m, 1, 2)) * row[1 : n + 2] - m * sine / cosine * p
-        b, turned = c * cosines[: n + 1] + s * sines[: n + 1], s * cosines[: n + 1] - c * sines[: n + 1]
+        b, eastward = c * cosines[: n + 1] + s * sines[: n + 1], s * cosines[: n + 1] - c * sines[: n + 1]
         sums += (model.radius / r) ** n * np.array(
-            [p @ b, -(n + 1) * (p @ b), slope @ b, (m * p) @ turned / cosine]
+            [p @ b, -(n + 1) * (p @ b), slope @ b, (m * p) @ eastward / cosine]
         )
     up, east = np.array([x, y, z]) / r, np.array([-np.sin(longitude), np.cos(longitude), 0])
     acceleration = model.gm / r**2 * (sums[1] * up + sums[2] * np.cross(up, east) + sums[3] * east)

@@ -25,15 +25,25 @@ def gem10(report):
     return cg.Model(report["GM"], report["R"], c, s)
 
 
-def test_field_values(engine, reference, shared, miss):
-    cases = [case for case in reference("field_values")["cases"] if case["degree"] <= ENGINES[engine][1]]
-    assert len(cases) > 40
-    for case in cases:
-        model = load(shared / "data" / case["model"]).truncated(case["degree"], case["order"])
-        values = cg.Harmonics(model, *engine).evaluate(case["position"])
-        assert miss(values.potential, case["potential"]) < 1e-15
-        assert miss(values.acceleration, case["acceleration"]) < 1e-14
-        assert miss(values.gradient, case["gradient"]) < 1e-13
+@pytest.fixture(params=["EGM2008", "moon", "small_bodies"])
+def field_values(request, reference):
+    """The 80-bit cases of one body, each with its model. Only the Earth's model is bundled."""
+    cases = [case for case in reference("field_values")["cases"] if request.param in case["model"]]
+    if request.param == "EGM2008":
+        return [(load("EGM2008"), case) for case in cases]
+    return [(load(request.getfixturevalue("shared") / "data" / case["model"]), case) for case in cases]
+
+
+def test_field_values(field_values, miss):
+    for engine, (_, limit) in ENGINES.items():
+        cases = [(model, case) for model, case in field_values if case["degree"] <= limit]
+        assert len(cases) >= 10
+        for model, case in cases:
+            field = cg.Harmonics(model.truncated(case["degree"], case["order"]), *engine)
+            values = field.evaluate(case["position"])
+            assert miss(values.potential, case["potential"]) < 1e-15, field
+            assert miss(values.acceleration, case["acceleration"]) < 1e-14, field
+            assert miss(values.gradient, case["gradient"]) < 1e-13, field
 
 
 @pytest.mark.parametrize("name", ["EGM2008", "EGM96"])
@@ -42,9 +52,10 @@ def test_published_accelerations(name, algorithm, reference, miss):
     published = reference(f"{name.lower()}_published")
     for case in published["cases"]:
         model = load(name, case["degree"], case["order"], gm=published["GM"], radius=published["R"])
-        assert (
-            miss(cg.Harmonics(model, algorithm).acceleration(case["position"]), case["acceleration"]) < 1e-14
-        )
+        found = cg.Harmonics(model, algorithm).acceleration(case["position"])
+        assert miss(found, case["acceleration"]) < 1e-14
+        if name == "EGM2008":
+            assert miss(found, case["acceleration_geographiclib"]) < 2e-14
 
 
 def test_gottliebs_field(engine, report, gem10, miss):

@@ -1,6 +1,7 @@
 """The official test values of the WMM, NOAA's sample output for the IGRF, and ppigrf."""
 
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -100,11 +101,25 @@ def test_the_bundled_igrf_matches_ppigrf(date, tolerance):
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
 
 
-@pytest.mark.parametrize("year", [1900, 1952.3, 1997.5, 2024.9, 2025, 2029.99, 2030])
-def test_the_bundled_igrf_is_that_of_both_official_files(year, folder):
-    bundled = load_magnetic_field("igrf", year)
-    for name in "IGRF14.shc", "igrf14coeffs.txt":
-        field = load_magnetic_field(folder / name, year)
+def test_north_east_and_down_above_wgs84_match_ppigrf():
+    ppigrf = pytest.importorskip("ppigrf")
+    latitude, longitude, km = np.random.default_rng(6).uniform([-89, -180, 0], [89, 180, 900], (50, 3)).T
+    east, north, up = np.squeeze(ppigrf.igrf(longitude, latitude, km, datetime(2020, 1, 1)))
+    found = load_magnetic_field("IGRF", 2020).north_east_down(*np.radians([latitude, longitude]), km * 1e3)
+    np.testing.assert_allclose(found * 1e9, np.transpose([north, east, -up]), rtol=0, atol=1e-3)
+
+
+@pytest.fixture(params=["IGRF14.shc", "igrf14coeffs.txt"])
+def official_igrf(request):
+    """The SHC file comes with ppigrf."""
+    if request.param.endswith(".shc"):
+        return Path(pytest.importorskip("ppigrf").__file__).with_name(request.param)
+    return request.getfixturevalue("folder") / request.param
+
+
+def test_the_bundled_igrf_is_that_of_the_official_file(official_igrf):
+    for year in 1900, 1952.3, 1997.5, 2024.9, 2025, 2029.99, 2030:
+        bundled, field = load_magnetic_field("igrf", year), load_magnetic_field(official_igrf, year)
         np.testing.assert_allclose([field.g, field.h], [bundled.g, bundled.h], rtol=0, atol=1e-19)
 
 

@@ -116,7 +116,14 @@ def test_a_pickled_copy_is_the_same_field(engine, synthetic):
     expected = field.acceleration(scattered(3))
     copy = pickle.loads(pickle.dumps(field))
     np.testing.assert_array_equal(copy.acceleration(scattered(3)), expected)
-    assert copy.fingerprint == field.fingerprint != cg.Harmonics(field.model, *engine).fingerprint
+    assert copy.fingerprint == field.fingerprint
+
+
+def test_the_fingerprint_is_the_text_that_force_files_store(engine, synthetic):
+    model, (algorithm, normalized) = synthetic(5), engine
+    for central in True, False:
+        expected = f"harmonics {model.fingerprint} {algorithm} {normalized} {central}"
+        assert cg.Harmonics(model, algorithm, normalized, central).fingerprint == expected
 
 
 def test_a_processor_without_wide_vectors_gives_the_same_field(tmp_path, miss):

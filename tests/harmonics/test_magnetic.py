@@ -64,6 +64,13 @@ def test_a_spline_of_higher_order_is_followed(written):
         assert [field.g[1, 0], field.h[1, 1]] == pytest.approx([g10 * 1e-9, 7e-9], rel=1e-12, abs=0)
 
 
+def test_a_geomag_file_runs_from_model_to_model_and_then_at_its_last_rates(written):
+    earlier = FILES["geomag"].replace("2020", "2015").replace("2025", "2020").replace("-30000.", "-31000.")
+    for year, g10 in (2015, -31000), (2016, -30800), (2020, -30000), (2024, -29960):
+        field = load_magnetic_field(written(earlier + FILES["geomag"]), year)
+        assert field.g[1, 0] == pytest.approx(g10 * 1e-9, rel=1e-12, abs=0)
+
+
 def test_a_static_field_of_another_planet_needs_no_date_and_no_dipole(written):
     rows = "".join(f"2 {m} {100 * (m == 0)}\n" for m in range(-2, 3))
     field = load_magnetic_field(written("2 2 1 1 0\n2000.0\n" + rows), radius=3.39e6)
@@ -97,12 +104,6 @@ def test_a_damaged_file_is_refused(kind, old, new, message, written):
 def test_a_wmm_file_without_its_end_warns(written):
     with pytest.warns(cg.ChebgravWarning, match="cut short at degree 1"):
         load_magnetic_field(written(FILES["wmm"].removesuffix(NINES)), 2021)
-
-
-def test_no_gravity_file_passes_for_magnetic(shared):
-    paths = [path for name in ("formats", "models") for path in (shared / "data" / name).rglob("*")]
-    assert len(paths) > 50
-    assert [path for path in paths if is_magnetic(path)] == []
 
 
 @pytest.mark.parametrize("epoch", [None, 1899.9, "2030-01-02"])

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
+from chebgrav.harmonics.magnetic import is_magnetic
 
 # C20 at 2003.5, from the files' rows.
 EIGEN_5C = -0.484165270522e-03 - (0.5 + 274 / 366) * 0.1162755e-10
@@ -29,15 +30,32 @@ HARMLESS = {
 }
 
 
+def check_model(model, wanted):
+    found = {"gm": model.gm, "radius": model.radius, "degree": model.degree, "c20": model.c[2, 0]}
+    assert found == pytest.approx({key: wanted[key] for key in found}, rel=1e-15, abs=0), model
+    error = cg.Harmonics(model).acceleration(wanted["position"]) - wanted["acceleration"]
+    assert np.linalg.norm(error) < 1e-14 * np.linalg.norm(wanted["acceleration"]), model
+
+
+# Each bundled model's published file, and the fingerprint of the numbers in that file.
+PUBLISHED = {
+    "egm2008": ("EGM2008_360.gfc", "6d6fc6f5c963875394441decd93a921470369a04fdc9c08b68d81ea52716d111"),
+    "Egm96": ("EGM96.gfc", "3bcd8519d44d71b03c1cc826ad8a1eb46e7795fd726147b34578dd0649981006"),
+}
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_bundled_models_have_the_fingerprints_and_fields_of_their_files(name, reference):
+    model, (file, fingerprint) = cg.load_model(name), PUBLISHED[name]
+    assert (model.fingerprint, model.tide_system) == (fingerprint, "tide_free")
+    check_model(model, reference("model_files")["files"][f"models/earth/{file}"])
+
+
 def test_reference_files(shared, reference):
     files = reference("model_files")["files"]
     assert len(files) >= 25
     for name, wanted in files.items():
-        model = cg.load_model(shared / "data" / name)
-        found = {"gm": model.gm, "radius": model.radius, "degree": model.degree, "c20": model.c[2, 0]}
-        assert found == pytest.approx({key: wanted[key] for key in found}, rel=1e-15, abs=0), name
-        error = cg.Harmonics(model).acceleration(wanted["position"]) - wanted["acceleration"]
-        assert np.linalg.norm(error) < 1e-14 * np.linalg.norm(wanted["acceleration"]), name
+        check_model(cg.load_model(shared / "data" / name), wanted)
 
 
 @pytest.mark.filterwarnings("ignore::chebgrav.ChebgravWarning")
@@ -55,6 +73,12 @@ def test_every_other_file_loads(shared, reference):
             assert cg.load_model(path, epoch=2003.5).degree >= 1
 
 
+def test_no_gravity_file_passes_for_magnetic(shared):
+    paths = [path for name in ("formats", "models") for path in (shared / "data" / name).rglob("*")]
+    assert len(paths) > 50
+    assert [path for path in paths if is_magnetic(path)] == []
+
+
 def test_malformed_files(shared):
     folder = shared / "data/formats/malformed"
     paths = sorted(folder.glob("*/*"))
@@ -70,9 +94,9 @@ def test_malformed_files(shared):
                 assert cg.load_model(path, epoch=2003.5).c[2, 0] == pytest.approx(c20, rel=1e-14, abs=0), path
 
 
-@pytest.mark.parametrize(("name", "file"), [("egm2008", "EGM2008_360.gfc"), ("Egm96", "EGM96.gfc")])
-def test_bundled_models_are_the_published_numbers(shared, name, file):
-    model = cg.load_model(name)
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_bundled_models_are_the_published_numbers(shared, name):
+    model, (file, _) = cg.load_model(name), PUBLISHED[name]
     text = (shared / "data/models/earth" / file).read_text().replace("d0", "e0")
     n, m, c, s = np.array([line.split()[1:5] for line in text.splitlines() if line[:4] == "gfc "], float).T
     assert np.array_equal(model.c[n.astype(int), m.astype(int)], c)

@@ -4,11 +4,17 @@ import gzip
 import random
 import re
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import chebgrav as cg
+from chebgrav.harmonics.magnetic import is_magnetic
+from chebgrav.models.formats import registry
+from chebgrav.models.formats.source import Header
+from chebgrav.models.formats.terms import term
+from chebgrav.models.load import load_with_format
 
 SAVED = {
     "plain": lambda text: text.encode(),
@@ -35,6 +41,60 @@ def test_each_format_however_saved(load, samples, egm96, layout, saved):
     assert model.order == 5
     says_tide = layout in ("icgem", "nga", "grv", "shm", "gsm")
     assert model.tide_system == ("tide_free" if says_tide else "unknown")
+
+
+FORMAT_NAMES = {
+    "ICGEM 1.0": ["icgem"],
+    "PDS SHADR": ["shadr", "basilisk"],
+    "table with a one-line header": ["sha", "tudat", "pykep", "charm"],
+    "NGA EGM": ["nga"],
+    "GMAT cof": ["cof"],
+    "STK grv": ["grv"],
+    "GRGS": ["grgs"],
+    "SHM": ["shm"],
+    "GRACE GSM": ["gsm"],
+}
+
+
+def test_the_format_and_the_model_are_named(samples, layout, tmp_path):
+    path = tmp_path / "my model.txt"
+    path.write_text(samples(5)[layout], encoding="utf-8")
+    model, name = load_with_format(path, None, None, epoch=None, gm=None, radius=None)
+    assert layout in FORMAT_NAMES[name]
+    assert model.name == ("EGM96" if layout in ("icgem", "nga", "grv") else "my model")
+    assert not is_magnetic(path)
+
+
+def test_a_new_format_needs_only_its_entry_in_the_registry(load, monkeypatch):
+    def read_header(source):
+        _, gm, radius = source.lines[0].split()
+        constants = {"gm": source.constant(1, "GM", gm), "radius": source.constant(1, "radius", radius)}
+        return Header("TOY", 1, lambda words: term(words[1:]) if words[0] == "row" else None, **constants)
+
+    toy = SimpleNamespace(NAME="TOY", recognises=lambda source: source.find("toy "), read_header=read_header)
+    monkeypatch.setattr(registry, "FORMATS", (*registry.FORMATS, toy))
+    model = load("TOY 4e5 16e3\nrow 2 0 -0.05 0\nrow 2 2 0.08 -0.03\n")
+    assert (model.gm, model.radius, model.c[2, 0], model.s[2, 2]) == (4e5, 16e3, -0.05, -0.03)
+    with pytest.raises(cg.ChebgravError, match=r"known format \(ICGEM, .*, TOY, "):
+        load("something else\n")
+
+
+@pytest.mark.parametrize(
+    ("layout", "old", "new"),
+    [
+        ("icgem", "tide_free", "zero_tide"),
+        ("grv", "IncludesPermTide No", "IncludesPermTide Yes"),
+        ("shm", "exclusive", "inclusive"),
+        ("gsm", "exclusive", "inclusive"),
+    ],
+)
+def test_zero_tide_files(load, samples, layout, old, new):
+    assert load(samples(3)[layout].replace(old, new)).tide_system == "zero_tide"
+
+
+def test_a_grgs_rate_counts_from_the_reference_date(load, samples, egm96):
+    model = load(samples(3)["grgs"] + "  2  0DOT 1.0E-11 0.0 0.0 0.0 00\n", epoch=2007)
+    assert model.c[2, 0] - egm96.c[2, 0] == pytest.approx(1e-10, rel=1e-8, abs=0)
 
 
 @pytest.fixture(scope="module")
@@ -166,6 +226,7 @@ def test_faults_are_named(load, samples, layout, old, new, cause):
         ("icgem", "end_of_head", "", "end_of_head is missing"),
         ("icgem", "max_degree 3", "max_degree 2", "header gives degree 2, but the rows reach degree 3"),
         ("icgem", "gfc    3   0", "gfc 2 0 -4.84165371736e-04 0\ngfc 3 0", "also on line 11, with the same"),
+        ("icgem", "gfc    2   0", "gfc 0 0 1.0000001 0 0 0\ngfc 2 0", "is 1.0000001; it is taken as 1"),
         ("cof", "END\n", "", "END line is missing"),
         ("tudat", "   3   0", "page two\n3 0", "'page two' is no row"),
     ],

@@ -126,6 +126,14 @@ def test_degree_needed_against_the_dropped_acceleration(egm96, altitude, toleran
     assert np.mean(dropped(typical - 1) ** 2) > 0.9
 
 
+def test_the_bound_of_degree_needed_is_nearly_reached_by_a_zonal_term_at_the_pole():
+    c = np.zeros((21, 1))
+    c[20, 0] = 1e-6
+    model = cg.Model(1, 1, c, 0 * c)
+    at_pole = abs(cg.Harmonics(model, central=False).acceleration([0, 0, 1.1])[2]) * 1.1**2
+    assert [model.degree_needed(0.1, factor * at_pole) for factor in (1, 1.5)] == [20, 0]
+
+
 def test_normalization_factors_past_the_overflow_of_factorials():
     assert 1 / normalization_factors(85)[85, 84:] == pytest.approx(
         [1.117258027e151, 1.456726244e152], rel=1e-9

@@ -66,6 +66,33 @@ def test_spans_meet_at_minute_60(load):
     assert load(text, epoch="2004-12-26T01:00").c[2, 0] == -2e-4
 
 
+def test_a_leap_year_counts_as_one_year(load):
+    model = load(icgem(DRIFT), epoch="2008-07-02")  # day 183 of 366
+    assert model.c[2, 0] + 4.84e-4 == pytest.approx(3.5e-11, rel=1e-8, abs=0)
+
+
+def test_where_spans_overlap_the_later_line_is_used(load):
+    rows = YEAR_2003 + "gfct 2 0 -2e-4 0 0 0 20030701.0000 20050101.0000\n"
+    with pytest.warns(cg.ChebgravWarning, match=r"line 7: .*overlaps line 6"):
+        assert load(icgem(rows, "format icgem2.0"), epoch=2003.75).c[2, 0] == -2e-4
+
+
+def test_a_trend_that_outlasts_its_value_warns(load):
+    rows = YEAR_2003 + "trnd 2 0 1e-11 0 0 0 20030101.0000 20050101.0000\n"
+    with pytest.warns(cg.ChebgravWarning, match=r"line 7: .*no gfct row"):
+        load(icgem(rows, "format icgem2.0"), epoch=2003.5)
+
+
+def test_a_term_cannot_be_both_static_and_time_variable(load):
+    with pytest.raises(cg.ChebgravError, match=r"line 7: .*static row on line 6"):
+        load(icgem("gfc 2 0 -4.84e-4 0 0 0\n" + DRIFT), epoch=2010)
+
+
+def test_a_radius_in_km_where_metres_are_meant_warns(load):
+    with pytest.warns(cg.ChebgravWarning, match="Earth in km"):
+        assert load(icgem("gfc 2 0 -4.84e-4 0\n").replace(str(RADIUS), "6378.1363")).radius == 6378.1363
+
+
 def test_unusual_header_spellings(load):
     model = load(
         b"F\xf6rste et al.\nradius of the Moon as usual\nnorm of the residuals: small\n"

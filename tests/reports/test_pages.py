@@ -6,9 +6,11 @@ import subprocess
 from xml.etree import ElementTree
 
 import matplotlib
+import numpy as np
 import pytest
 
 import chebgrav as cg
+from chebgrav.reports import formatting
 
 NAME = '<b>$\\x{</b> & "q" $ 重力'
 PNG = b"\x89PNG\r\n\x1a\n"
@@ -67,6 +69,24 @@ def test_the_map_is_red_at_a_spoiled_cell_and_nowhere_else(table, spoil):
     ring = axes.lines[0].get_xydata()[0]
     assert [columns.mean() / 2 - 179.75, rows.mean() / 2 - 89.75] == pytest.approx(ring, abs=0.5)
     assert ring == pytest.approx([119, 31], abs=10)
+
+
+@pytest.mark.parametrize(("panel", "z"), [(0, 1), (1, -1)], ids=["north", "south"])
+def test_a_spoiled_cell_near_a_pole_lies_towards_the_label_of_its_longitude(table, spoil, panel, z):
+    direction = np.array([0, np.sin(0.35), z * np.cos(0.35)])  # latitude 70°, longitude 90°E
+    cell = int(table.plan.layout.locate(1.048 * direction))
+    report = cg.TableReport(spoil(table, cell, (0, 1, 0), 1e-9), points=10_000, duration=0)
+    axes = report.figure("poles").axes[panel]
+    rows, columns = (axes.images[0].get_array() > table.tolerance).nonzero()
+    assert [columns.mean() / 6 - 30, rows.mean() / 6 - 30] == pytest.approx([20, 0], abs=8)
+    assert next(text for text in axes.texts if text.get_text() == "90°E").get_position() == (33, 0)
+
+
+def test_places_lengths_and_times_as_the_page_prints_them():
+    assert formatting.place(*np.radians([27.99, -86.93])) == "27.99°N 86.93°W"
+    assert list(map(formatting.length, [2500, 2.5, 0.025, 2.5e-6])) == ["2.5 km", "2.5 m", "25 mm", "2.5 µm"]
+    times = {259200: "3 days", 5400: "1.5 h", 2: "2 s", 0.02: "20 ms", 2e-6: "2 µs", 2e-8: "20 ns"}
+    assert {seconds: formatting.duration(seconds) for seconds in times} == times
 
 
 def test_figures_are_saved_whatever_the_users_matplotlib_settings(report, tmp_path):

@@ -8,6 +8,7 @@ import pytest
 import chebgrav as cg
 from chebgrav.harmonics.magnetic import load_magnetic_field
 from chebgrav.reports.accuracy import default_points
+from chebgrav.tables.cells import directions
 
 QUICK = {"points": 10_000, "duration": 0}
 
@@ -53,6 +54,20 @@ def test_jumps_are_of_the_size_of_the_errors(report):
         assert 0.05 < kind["largest"] / report.numbers["worst_error"] < 2
 
 
+def test_the_same_error_on_both_sides_of_a_face_is_no_jump(table):
+    shifted = cg.Table(table.request, table.plan, table.records, table.check)
+    shifted.harmonics = cg.Harmonics(table.model.truncated(19))
+    numbers = cg.TableReport(shifted, **QUICK).numbers
+    assert max(kind["largest"] for kind in numbers["jumps"].values()) < numbers["worst_error"] / 100
+
+
+def test_sizes_and_times_are_consistent(table, report):
+    numbers = report.numbers
+    assert numbers["speedup"] == numbers["harmonics_seconds"] / numbers["table_seconds"]
+    assert sum(shell["cells"] for shell in numbers["shells"]) == numbers["cells"]
+    assert sum(shell["nbytes"] for shell in numbers["shells"]) == pytest.approx(table.nbytes, rel=0.01)
+
+
 def test_the_orbit_differences_match_a_run_of_our_own(table, report):
     orbit = report.numbers["orbit"]
     assert (orbit["body"], orbit["share_in_range"], orbit["duration"]) == ("the Earth", 1, 3 * 86400)
@@ -96,6 +111,11 @@ def test_a_spoiled_cell_is_found_and_located(table, spoil, seed):
     assert error_at(spoiled, numbers["worst_at"]["position"]) > table.tolerance
     assert report.verdict.startswith("FAILED")
     assert f"cell {cell})" in str(report)
+
+    at, profile = numbers["worst_at"], numbers["by_latitude"]
+    direction = directions(math.pi / 2 - at["latitude"], at["longitude"])
+    assert direction * (table.radius + at["altitude"]) == pytest.approx(at["position"], abs=1e-3)
+    assert profile["latitude"][np.argmax(profile["worst"])] == pytest.approx(at["latitude"], abs=0.018)
 
 
 def test_one_point_in_each_cell_is_enough_to_find_a_spoiled_term(table, spoil):
@@ -168,8 +188,10 @@ def test_only_a_table_is_taken(table):
         cg.TableReport(table.harmonics)
 
 
-def test_around_eros_a_low_orbit_falls_and_a_higher_one_takes_its_place(shared):
-    model = cg.load_model(shared / "data/models/small_bodies/eros_16.txt", degree=8)
+def test_around_an_elongated_asteroid_a_low_orbit_falls_and_a_higher_one_takes_its_place():
+    c, s = np.zeros((2, 3, 3))
+    c[2, 0], c[2, 2], s[2, 2] = -0.053, 0.083, -0.028  # about those of Eros
+    model = cg.Model(4.4e5, 16e3, c, s)
     orbit = cg.TableReport(cg.Table.build(model, (5e3, 60e3), 1e-8), points=5000).numbers["orbit"]
     assert (orbit["altitude"], orbit["share_in_range"]) == (32.5e3, 1)
 
