@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from chebgrav.cli import options
-from chebgrav.cli.options import aligned, emit
+from chebgrav.cli import output as options
+from chebgrav.cli.output import aligned, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.scenarios.build import Recipe, is_recipe, read_recipe
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from chebgrav import checks
-from chebgrav.cli.options import Json, emit
+from chebgrav.cli.output import Json, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.units import KM
+from chebgrav.scenarios.model import KM
 
 if TYPE_CHECKING:
     from chebgrav.tables.cache import Entry

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from chebgrav import checks
-from chebgrav.cli import options
-from chebgrav.cli.options import aligned, emit
+from chebgrav.cli import output as options
+from chebgrav.cli.output import aligned, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import note
-from chebgrav.scenarios.units import HOUR, KM
+from chebgrav.scenarios.model import HOUR, KM
 
 _MODEL, _ALTITUDE, _TOLERANCE = "EGM2008", (300e3, 1000e3), 1e-12
 

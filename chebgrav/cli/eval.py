@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from chebgrav.checks import number
-from chebgrav.cli import options
+from chebgrav.cli import output as options
 from chebgrav.cli.eval_positions import Triple, given_positions, located
-from chebgrav.cli.options import aligned, emit
+from chebgrav.cli.output import aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.units import KM, model_settings
+from chebgrav.scenarios.model import KM, model_settings
 
 _AXES = "xyz"
 # Each result's label, its unit in text, the size of that unit in SI, and its CSV headings.

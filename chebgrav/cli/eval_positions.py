@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.scenarios.units import KM
+from chebgrav.scenarios.model import KM
 
 if TYPE_CHECKING:
     from chebgrav.csv_files import Row

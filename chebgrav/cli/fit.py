@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 from chebgrav import checks, progress
-from chebgrav.cli.options import Gm, Json, Order, Radius, emit
+from chebgrav.cli.output import Gm, Json, Order, Radius, emit
 from chebgrav.errors import ChebgravError, ChebgravWarning
 from chebgrav.text import check_writable
 

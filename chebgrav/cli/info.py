@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from chebgrav import checks
-from chebgrav.cli.options import (
+from chebgrav.cli.output import (
     Degree,
     Gm,
     Json,
@@ -16,7 +16,7 @@ from chebgrav.cli.options import (
     emit,
 )
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.units import KM, model_settings
+from chebgrav.scenarios.model import KM, model_settings
 
 _TOLERANCE = 1e-12
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from chebgrav.cli.options import Json, emit
+from chebgrav.cli.output import Json, emit
 
 
 def command(

@@ -8,9 +8,9 @@ import typer
 from typer import Option
 
 from chebgrav.checks import shown
-from chebgrav.cli.options import Gm, Json, Order, Radius, aligned, emit
+from chebgrav.cli.output import Gm, Json, Order, Radius, aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.units import HOUR, KM
+from chebgrav.scenarios.model import HOUR, KM
 
 if TYPE_CHECKING:
     from chebgrav.orbits.trajectory import Trajectory

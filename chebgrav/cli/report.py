@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from chebgrav import checks
-from chebgrav.cli import options
-from chebgrav.cli.options import emit
+from chebgrav.cli import output as options
+from chebgrav.cli.output import emit
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import note
-from chebgrav.scenarios.units import HOUR, KM, model_settings
+from chebgrav.scenarios.model import HOUR, KM, model_settings
 
 if TYPE_CHECKING:
     from chebgrav.reports.report import Report

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from chebgrav import checks
-from chebgrav.cli import options
-from chebgrav.cli.options import aligned, emit
+from chebgrav.cli import output as options
+from chebgrav.cli.output import aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.units import KM, model_settings
+from chebgrav.scenarios.model import KM, model_settings
 
 _POINTS = 100_000
 _SEED = 1  # a build checks with 0, so these points are new

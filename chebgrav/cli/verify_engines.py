@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from chebgrav.cli.options import aligned, emit
-from chebgrav.scenarios.units import KM
+from chebgrav.cli.output import aligned, emit
+from chebgrav.scenarios.model import KM
 
 if TYPE_CHECKING:
     from chebgrav.models.model import Model

@@ -8,7 +8,7 @@ from typing import Any
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.units import KM, model_settings
+from chebgrav.scenarios.model import KM, model_settings
 from chebgrav.text import as_path, check_keys, read_toml
 
 
