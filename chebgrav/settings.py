@@ -81,7 +81,9 @@ class Setting(Generic[T]):
 
     @property
     def flag(self) -> str:
-        return self.name.upper() if self.positional else "--" + self.name.replace("_", "-")
+        if self.positional:
+            return self.metavar or self.name.upper()
+        return "--" + self.name.replace("_", "-")
 
     @property
     def toml_key(self) -> str:
@@ -98,6 +100,10 @@ class Setting(Generic[T]):
     def notes(self) -> list[str]:
         """What the help says of the unit and the valid values."""
         return []
+
+    def flag_note(self) -> str:
+        """What the help says of the flag, and not of the TOML key."""
+        return ""
 
     def from_flag(self, value: Any) -> object:
         """A value of `flag_type`, as a TOML file would hold it."""
@@ -131,7 +137,8 @@ class Number(Setting[float]):
         return "NUMBER"
 
     def notes(self) -> list[str]:
-        span = f"{self.low:g} to {self.high:g}" if math.isfinite(self.high - self.low) else ""
+        # A far limit only guards the arithmetic, and would distract a reader.
+        span = f"{self.low:g} to {self.high:g}" if self.high - self.low < 1e6 else ""
         return [f"{span} {self.unit}".strip()]
 
     def read(self, label: str, value: Any, folder: Path | None) -> float:
@@ -181,9 +188,9 @@ class Vector(Setting[tuple[float, ...]]):
         return tuple(part.read(f"{part.name} in {label}", number, folder) for part, number in pairs)
 
 
-def numbers(unit: str, *names: str) -> tuple[Number, ...]:
-    """Parts of a Vector that share a unit."""
-    return tuple(Number(name, unit=unit) for name in names)
+def numbers(unit: str, *names: str, most: float = math.inf) -> tuple[Number, ...]:
+    """Parts of a Vector that share a unit, each from −`most` to `most`."""
+    return tuple(Number(name, unit=unit, low=-most, high=most) for name in names)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -247,7 +254,7 @@ class File(Setting[str]):
         if not (isinstance(value, str | PathLike) and (path := fspath(value))):
             quotes = ", in quotes," if folder else ""
             raise ChebgravError(f"expected the path of a file{quotes} for {label}; got {checks.shown(value)}")
-        if folder is None or "://" in path or (self.is_name and self.is_name(path)):
+        if folder is None or "://" in path or "::" in path or (self.is_name and self.is_name(path)):
             return path
         return str(folder / as_path(path))
 
@@ -284,7 +291,10 @@ class Several(Setting[tuple[T, ...]]):
         return "NAME,..." if self.commas else self.each.placeholder()
 
     def notes(self) -> list[str]:
-        return [*self.each.notes(), "may be repeated" if self.repeatable and not self.positional else ""]
+        return self.each.notes()
+
+    def flag_note(self) -> str:
+        return "may be repeated" if self.repeatable and not self.positional else ""
 
     def read(self, label: str, value: Any, folder: Path | None) -> tuple[T, ...]:
         items: list[object] = []
@@ -303,15 +313,15 @@ class NamedNumbers(Setting[dict[str, float]]):
     names: the valid ones, if they are known ahead.
     """
 
-    example: str
+    example: str = ""
     names: Collection[str] = ()
     metavar: str = "NAME=VALUE"
 
     def flag_type(self) -> object:
         return list[str]
 
-    def notes(self) -> list[str]:
-        return [f"such as {self.example}", "may be repeated"]
+    def flag_note(self) -> str:
+        return f"such as {self.example}; may be repeated"
 
     def from_flag(self, value: Any) -> object:
         table = {}
@@ -326,7 +336,11 @@ class NamedNumbers(Setting[dict[str, float]]):
         return table
 
     def read(self, label: str, value: Any, folder: Path | None) -> dict[str, float]:
-        check_keys(label, value, self.names or (value if isinstance(value, Mapping) else ()))
+        if not isinstance(value, Mapping):
+            raise ChebgravError(
+                f"{label} must be a table such as {{ name = 1.0 }}; got {checks.shown(value)}"
+            )
+        check_keys(label, value, self.names or value)
         return {name: checks.number(f"{name} in {label}", number) for name, number in value.items()}
 
 
@@ -356,10 +370,13 @@ class Values:
     ) -> None:
         self._declared = {setting: setting for setting in labels}
         self._labels, self._given, self.file = labels, given, file
-        for setting in filter(given.__contains__, labels):
-            for other in filter(given.__contains__, setting.excludes):
+        active = [setting for setting in labels if given.get(setting, False) is not False]
+        for setting in active:
+            for other in filter(active.__contains__, setting.excludes):
+                if isinstance(other, Switch):
+                    self.refuse(f"with {labels[other]}", setting)
                 raise ChebgravError(f"give either {labels[setting]} or {labels[other]}, not both")
-            if setting.needs and given.get(setting.needs, False) is False:
+            if setting.needs and setting.needs not in active:
                 self.refuse(f"without {labels[setting.needs]}", setting)
 
     def _own(self, setting: Setting[T]) -> Setting[T]:

@@ -2,25 +2,30 @@
 
 import math
 import time
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING
 
 import typer
 
-from chebgrav import checks
-from chebgrav.cli.output import Json, emit
-from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.model import KM
+from chebgrav.cli.flags import takes
+from chebgrav.cli.output import JSON, emit
+from chebgrav.settings import KM, Number, Switch, Text, Values
 
 if TYPE_CHECKING:
     from chebgrav.tables.cache import Entry
 
-_DAY = 86400.0
-_DEFAULT_DAYS = 30.0
+OLDER_THAN = Number(
+    "older_than",
+    "Delete what has not been used for this long. The default counts only without --max-size.",
+    unit="days",
+    low=0,
+    default=30,
+)
+MAX_SIZE = Text("max_size", "Delete the least recently used, down to a size such as 500MB.", metavar="SIZE")
+ALL = Switch("all", "Delete every entry.", excludes=(OLDER_THAN, MAX_SIZE))
+DRY_RUN = Switch("dry_run", "Only show what would be deleted.")
 
-command = typer.Typer(no_args_is_help=True, help="List and prune the cache of tables (see CHEBGRAV_CACHE).")
 
-
-def _data(entry: "Entry") -> dict[str, Any]:
+def _data(entry: "Entry") -> dict[str, object]:
     data = {"path": entry.path, "kind": entry.kind, "nbytes": entry.nbytes}
     data["last_used"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(entry.last_used))
     return data | {key: entry.attributes.get(key) for key in ("quantity", "model", "altitude", "tolerance")}
@@ -43,40 +48,31 @@ def _lines(entries: list["Entry"], summary: str) -> str:
     return "\n".join([*lines, f"{count}, {size_text(sum(entry.nbytes for entry in entries))}, {summary}"])
 
 
-@command.command("list")
-def _list(as_json: Json = False) -> None:
-    """Show what is cached, the most recently used first."""
+@takes(JSON)
+def _list(values: Values) -> None:
+    """The cache is in the user's cache folder, or in the one that CHEBGRAV_CACHE names."""
     from chebgrav.tables import cache
 
     entries, folder = cache.entries(), cache.cache_folder()
     data = {"folder": folder, "nbytes": sum(e.nbytes for e in entries), "entries": [*map(_data, entries)]}
-    emit(as_json, data, _lines(entries, f"in {folder}"))
+    emit(values[JSON], data, _lines(entries, f"in {folder}"))
 
 
-@command.command("prune")
-def _prune(
-    older_than: Annotated[
-        float | None, typer.Option(metavar="DAYS", help="Delete what has not been used for this many days.")
-    ] = None,
-    max_size: Annotated[
-        str | None, typer.Option(metavar="SIZE", help="Delete the least recently used, down to 500MB, say.")
-    ] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Delete every entry.")] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what would be deleted.")] = False,
-    as_json: Json = False,
-) -> None:
-    """Delete unusable entries and, with no option, those not used for 30 days. Other files are left alone."""
+@takes(OLDER_THAN, MAX_SIZE, ALL, DRY_RUN, JSON)
+def _prune(values: Values) -> None:
+    """Files in the cache folder that are not its entries are left alone."""
     from chebgrav.sizes import as_bytes
     from chebgrav.tables import cache
 
-    if everything and (older_than is not None or max_size is not None):
-        raise ChebgravError("give --all or a limit, not both")
-    days = _DEFAULT_DAYS if max_size is None else math.inf
-    if older_than is not None:
-        days = checks.number("--older-than", older_than, 0, unit="days")
-    most = math.inf if max_size is None else as_bytes("--max-size", max_size)
-    used_since = math.inf if everything else time.time() - days * _DAY
+    age = values[OLDER_THAN] if OLDER_THAN in values or MAX_SIZE not in values else math.inf
+    most = as_bytes(MAX_SIZE.flag, values[MAX_SIZE]) if MAX_SIZE in values else math.inf
+    used_since, dry_run = math.inf if values[ALL] else time.time() - age, values[DRY_RUN]
     chosen = [e for e in cache.unwanted(cache.entries(), used_since, most) if dry_run or cache.remove(e)]
     folder, freed = cache.cache_folder(), sum(entry.nbytes for entry in chosen)
     data = {"folder": folder, "dry_run": dry_run, "nbytes": freed, "removed": [*map(_data, chosen)]}
-    emit(as_json, data, _lines(chosen, f"{'would be deleted' if dry_run else 'deleted'} from {folder}"))
+    emit(values[JSON], data, _lines(chosen, f"{'would be deleted' if dry_run else 'deleted'} from {folder}"))
+
+
+command = typer.Typer(no_args_is_help=True)
+_list.add_to(command, "list", "Show what is cached, the most recently used first.")
+_prune.add_to(command, "prune", "Delete unusable entries and those that have not been used lately.")

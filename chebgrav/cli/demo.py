@@ -2,38 +2,34 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
-from chebgrav import checks
-from chebgrav.cli import output as options
-from chebgrav.cli.output import aligned, emit
+from chebgrav.cli.flags import takes
+from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import note
-from chebgrav.scenarios.model import HOUR, KM
+from chebgrav.settings import HOUR, KM, File, Integer, Values
 
 _MODEL, _ALTITUDE, _TOLERANCE = "EGM2008", (300e3, 1000e3), 1e-12
 
+DEGREE = Integer("degree", f"The degree of {_MODEL} to use.", low=2, default=120)
+OUTPUT = File("output", "The report's HTML page.", default_text="in the cache folder", short="-o")
 
-def command(
-    degree: Annotated[int, typer.Option(help="Degree of EGM2008 to use.")] = 120,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="The report's page. By default it goes in the cache folder."),
-    ] = None,
-    as_json: options.Json = False,
-) -> None:
-    """Build a table, verify it, fly and fit an orbit with it, and write its report.
 
-    The table covers 300 to 1000 km at a tolerance of 1e-12. It is kept in the user's cache folder, or in
-    CHEBGRAV_CACHE, for later runs.
+@takes(DEGREE, OUTPUT, JSON)
+def command(values: Values) -> None:
+    """The table covers 300 to 1000 km at a tolerance of 1e-12. An orbit is propagated and fitted with it.
+
+    The table is kept for later runs, in the user's cache folder or in the one that CHEBGRAV_CACHE names.
     """
     from chebgrav.models.load import load_model
     from chebgrav.text import check_writable
 
-    model = load_model(_MODEL, degree=checks.integer("--degree", degree, 2))
-    page = check_writable(output) if output else _default_page(degree)
+    degree = values[DEGREE]
+    model = load_model(_MODEL, degree=degree)
+    page = check_writable(values[OUTPUT]) if OUTPUT in values else _default_page(degree)
 
     from chebgrav.reports import demo
     from chebgrav.reports.table_report import TableReport
@@ -59,7 +55,7 @@ def command(
     note("5/5 Drawing the report ...")
     report.save(page)
     found["report"] = page
-    emit(as_json, found, _story(found))
+    emit(values[JSON], found, _summary(found))
     if not (report.passed and found["fit"]["converged"]):
         raise typer.Exit(1)
 
@@ -79,7 +75,7 @@ def _default_page(degree: int) -> Path:
         return Path(tempfile.mkdtemp(prefix="chebgrav-")) / name
 
 
-def _story(found: dict[str, Any]) -> str:
+def _summary(found: dict[str, Any]) -> str:
     from chebgrav.reports.formatting import duration, length, rounded, scientific
     from chebgrav.sizes import size_text
 
@@ -87,7 +83,7 @@ def _story(found: dict[str, Any]) -> str:
         found[key] for key in ("table", "verification", "speed", "propagation", "fit")
     )
 
-    def race(times: dict[str, float]) -> str:
+    def compared(times: dict[str, float]) -> str:
         ours, exact = times["table_seconds"], times["harmonics_seconds"]
         return (
             f"{duration(ours)} against {duration(exact)} in the harmonics: {rounded(exact / ours)}× as fast"
@@ -111,10 +107,10 @@ def _story(found: dict[str, Any]) -> str:
                 f"worst error {scientific(check['worst_error'])} of GM/r² at {check['points']:,} points, "
                 f"{verdict} the tolerance {table['tolerance']:g}",
             ),
-            ("evaluate", f"one acceleration at a random point takes {race(speed)}"),
+            ("evaluate", f"one acceleration at a random point takes {compared(speed)}"),
             (
                 "propagate",
-                f"{orbit['duration'] / HOUR:g} h at {orbit['altitude'] / KM:g} km take {race(orbit)}",
+                f"{orbit['duration'] / HOUR:g} h at {orbit['altitude'] / KM:g} km take {compared(orbit)}",
             ),
             ("", f"the two orbits differ by at most {length(orbit['difference'])}"),
             (

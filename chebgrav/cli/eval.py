@@ -1,17 +1,16 @@
 """`chebgrav eval`: a field's values at some positions."""
 
-import math
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-
-from chebgrav.checks import number
-from chebgrav.cli import output as options
-from chebgrav.cli.eval_positions import Triple, given_positions, located
-from chebgrav.cli.output import aligned, emit
+from chebgrav.cli.eval_positions import CSV, POSITION_SETTINGS, given_positions, located
+from chebgrav.cli.flags import takes
+from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.model import KM, model_settings
+from chebgrav.scenarios.model import MODEL_OPTIONS, load_source
+from chebgrav.settings import KM, Choice, File, Switch, Values, Vector, numbers
+
+if TYPE_CHECKING:
+    from chebgrav.field import Field, Floats
 
 _AXES = "xyz"
 # Each result's label, its unit in text, the size of that unit in SI, and its CSV headings.
@@ -25,63 +24,67 @@ _RESULTS = {
     "north_east_down": ("north, east, down", "nT", 1e-9, ["north_nT", "east_nT", "down_nT"]),
 }
 
+SOURCE = File(
+    "source",
+    "EGM2008, EGM96, IGRF, a gravity or geomagnetic model file, or a table.",
+    positional=True,
+    required=True,
+)
+GEODETIC = Switch(
+    "geodetic",
+    "Whether latitude and altitude refer to WGS84 or to the model's reference sphere.",
+    off="--spherical",
+    default=None,
+    default_text="WGS84 for the Earth's magnetic field, the sphere for gravity",
+)
+GRADIENT = Switch("gradient", "Add the gravity gradient.")
+INERTIA = Vector(
+    "inertia",
+    "Add the torque, in the spacecraft's frame, for these moments of inertia.",
+    parts=numbers("kg m²", "ixx", "iyy", "izz"),
+)
+OFF_DIAGONAL = Vector(
+    "off_diagonal",
+    "The other elements of the inertia tensor, with their signs.",
+    parts=numbers("kg m²", "ixy", "ixz", "iyz"),
+    default=(0, 0, 0),
+    needs=INERTIA,
+)
+ATTITUDE = Vector(
+    "attitude",
+    "The rotations about z, the new y and the new x from the body-fixed frame to the spacecraft's.",
+    parts=numbers("degrees", "yaw", "pitch", "roll"),
+    default=(0, 0, 0),
+    needs=INERTIA,
+)
+ALGORITHM = Choice(
+    "algorithm",
+    "The algorithm that sums the harmonics.",
+    choices=("gottlieb", "pines", "lear"),
+    default="gottlieb",
+)
+UNNORMALIZED = Switch("unnormalized", "Use the algorithm's unnormalized form.")
+NO_CENTRAL = Switch("no_central", "Leave out the central term, GM/r.")
+_ENGINE = (ALGORITHM, UNNORMALIZED, NO_CENTRAL)
 
-def _three(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
-
-def command(
-    source: Annotated[
-        str, typer.Argument(help="EGM2008, EGM96, IGRF, a gravity or geomagnetic model file, or a table.")
-    ],
-    position: Annotated[Triple | None, _three("X Y Z", "Body-fixed position in km.")] = None,
-    lat_lon_alt: Annotated[
-        Triple | None, _three("LAT LON ALT", "Latitude and east longitude in degrees, and altitude in km.")
-    ] = None,
-    csv: Annotated[
-        Path | None,
-        typer.Option(help="Positions in columns x, y, z or lat, lon, alt (km, degrees). Prints CSV."),
-    ] = None,
-    geodetic: Annotated[
-        bool | None,
-        typer.Option(
-            "--geodetic/--spherical",
-            help="Latitude and altitude refer to WGS84, or to the model's reference sphere. "
-            "The default is WGS84 for the Earth's magnetic field and the sphere for gravity.",
-        ),
-    ] = None,
-    gradient: Annotated[bool, typer.Option("--gradient", help="Add the gravity gradient.")] = False,
-    inertia: Annotated[
-        Triple | None,
-        _three("IXX IYY IZZ", "Moments of inertia in kg m². Adds the torque, in spacecraft axes."),
-    ] = None,
-    off_diagonal: Annotated[
-        Triple | None, _three("IXY IXZ IYZ", "The inertia tensor's other elements, with their signs.")
-    ] = None,
-    attitude: Annotated[
-        Triple | None,
-        _three(
-            "YAW PITCH ROLL",
-            "Degrees about z, the new y and the new x that turn body-fixed axes into the spacecraft's. "
-            "The default is 0 0 0.",
-        ),
-    ] = None,
-    algorithm: Annotated[str | None, typer.Option(help="gottlieb (the default), pines or lear.")] = None,
-    unnormalized: Annotated[bool, typer.Option("--unnormalized", help="Use its unnormalized form.")] = False,
-    no_central: Annotated[bool, typer.Option("--no-central", help="Leave out the term GM/r.")] = False,
-    degree: options.Degree = None,
-    order: options.Order = None,
-    epoch: options.ModelEpoch = None,
-    gm: options.Gm = None,
-    radius: options.Radius = None,
-    as_json: options.Json = False,
-) -> None:
-    """Evaluate gravity, its torque or a magnetic field. Takes km and degrees; axes are body-fixed."""
-    given = given_positions(position, lat_lon_alt, csv)
-    if inertia is None:
-        options.refuse_given("without --inertia", attitude=attitude, off_diagonal=off_diagonal)
-    settings = model_settings(degree, order, epoch, gm, radius)
-    field, magnetic = _open(source, settings, algorithm, unnormalized, no_central, many=csv is not None)
+@takes(
+    SOURCE,
+    *POSITION_SETTINGS,
+    GEODETIC,
+    GRADIENT,
+    INERTIA,
+    OFF_DIAGONAL,
+    ATTITUDE,
+    *_ENGINE,
+    *MODEL_OPTIONS,
+    JSON,
+)
+def command(values: Values) -> None:
+    """Give one of --position, --lat-lon-alt and --csv. Vectors are in the body-fixed frame."""
+    given, csv, as_json = given_positions(values), CSV in values, values[JSON]
+    source, geodetic = values[SOURCE], values.get(GEODETIC)
+    field, magnetic = _open(values)
 
     from chebgrav.harmonics.geodetic import WGS84, north_east_down, surface_of
 
@@ -94,15 +97,15 @@ def command(
     results = {"position": points.positions}
     at = points.positions if csv else points.positions[0]  # an error then numbers only a table's rows
     if magnetic:
-        options.refuse_given("for a magnetic field", gradient=gradient, inertia=inertia)
+        values.refuse("for a magnetic field", GRADIENT, INERTIA)
         results["magnetic_field"] = vectors = field.magnetic_field(at).reshape(-1, 3)
         results["north_east_down"] = north_east_down(vectors, points.latitude, points.longitude)
     else:
         results["potential"], results["acceleration"] = field.potential(at), field.acceleration(at)
-        if gradient:
+        if values[GRADIENT]:
             results["gradient"] = field.gradient(at)
-        if inertia:
-            results["torque"] = _torque(field, at, inertia, off_diagonal, attitude)
+        if INERTIA in values:
+            results["torque"] = _torque(field, at, values)
 
     about = {"source": field.model.name, "degree": field.model.degree, "order": field.model.order}
     if magnetic or given.angular:
@@ -114,45 +117,33 @@ def command(
     emit(as_json, about | results, "" if as_json else _table(results) if csv else _summary(about, results))
 
 
-def _open(
-    source: str,
-    settings: dict[str, Any],
-    algorithm: str | None,
-    unnormalized: bool,
-    no_central: bool,
-    many: bool,
-) -> tuple[Any, bool]:
+def _open(values: Values) -> tuple[Any, bool]:
     """The field, and whether it is magnetic."""
     from chebgrav.harmonics.engine import Harmonics
-    from chebgrav.harmonics.magnetic import is_magnetic, load_magnetic_field
-    from chebgrav.models.load import load_model
+    from chebgrav.models.model import Model
     from chebgrav.store.reader import is_store
 
-    engine = {"algorithm": algorithm, "unnormalized": unnormalized, "no_central": no_central}
-    if is_store(source):
+    if is_store(values[SOURCE]):
         from chebgrav.tables.table import Table
 
-        options.refuse_given("for a table, which is fixed when it is built", **settings, **engine)
-        table = Table.open(source, memory_limit=None if many else "64MB")  # one point needs one cell
+        values.refuse("for a table, which is fixed when it is built", *MODEL_OPTIONS, *_ENGINE)
+        limit = None if CSV in values else "64MB"  # one point needs one cell
+        table = Table.open(values[SOURCE], memory_limit=limit)
         return table, table.quantity == "magnetic"
-    if is_magnetic(source):
-        options.refuse_given("for a magnetic field", gm=settings["gm"], order=settings["order"], **engine)
-        return load_magnetic_field(source, **{key: v for key, v in settings.items() if v is not None}), True
-    name = "gottlieb" if algorithm is None else algorithm.lower()
-    return Harmonics(load_model(source, **settings), name, not unnormalized, not no_central), False
+    if isinstance(source := load_source(values[SOURCE], values), Model):
+        return Harmonics(source, values[ALGORITHM], not values[UNNORMALIZED], not values[NO_CENTRAL]), False
+    values.refuse("for a magnetic field", *_ENGINE)
+    return source, True
 
 
-def _torque(
-    field: Any, at: Any, inertia: Triple, off_diagonal: Triple | None, attitude: Triple | None
-) -> Any:
+def _torque(field: "Field", at: "Floats", values: Values) -> "Floats":
     from scipy.spatial.transform import Rotation
 
     from chebgrav.harmonics.torque import gravity_torque
 
-    angles = [math.radians(number("--attitude", angle)) for angle in attitude or (0, 0, 0)]
-    (xx, yy, zz), (xy, xz, yz) = inertia, off_diagonal or (0, 0, 0)
+    (xx, yy, zz), (xy, xz, yz) = values[INERTIA], values[OFF_DIAGONAL]
     tensor = [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
-    return gravity_torque(field, at, Rotation.from_euler("ZYX", angles), tensor)
+    return gravity_torque(field, at, Rotation.from_euler("ZYX", values[ATTITUDE]), tensor)
 
 
 def _summary(about: dict[str, Any], results: dict[str, Any]) -> str:

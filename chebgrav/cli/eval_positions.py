@@ -2,18 +2,24 @@
 
 import math
 import re
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.scenarios.model import KM
+from chebgrav.settings import KM, File, Number, Values, Vector, numbers
 
 if TYPE_CHECKING:
     from chebgrav.csv_files import Row
     from chebgrav.field import Floats
     from chebgrav.harmonics.geodetic import Surface
 
-Triple = tuple[float, float, float]
+POSITION = Vector("position", "A position in the body-fixed frame.", parts=numbers("km", "x", "y", "z"))
+LAT_LON_ALT = Vector(
+    "lat_lon_alt",
+    "A position by its latitude, east longitude and altitude.",
+    parts=(*numbers("degrees", "lat", "lon"), Number("alt", unit="km")),
+)
+CSV = File("csv", "A file of positions in the columns x, y, z or lat, lon, alt (km, degrees). Prints CSV.")
+POSITION_SETTINGS = (POSITION, LAT_LON_ALT, CSV)
 
 _LENGTHS = {"": KM, "km": KM, "m": 1.0}
 _ANGLES = {"": math.pi / 180, "deg": math.pi / 180, "degrees": math.pi / 180, "rad": 1.0}
@@ -35,23 +41,21 @@ class Given(NamedTuple):
 
 
 class Points(NamedTuple):
-    """Body-fixed positions, (n, 3), and the angles of their local axes."""
+    """Body-fixed positions, (n, 3), and the angles of their local frames."""
 
     positions: "Floats"
     latitude: "Floats"
     longitude: "Floats"
 
 
-def given_positions(position: Triple | None, lat_lon_alt: Triple | None, csv: Path | None) -> Given:
-    """What the one option that was used holds."""
-    if [position, lat_lon_alt, csv].count(None) != 2:
+def given_positions(values: Values) -> Given:
+    """What the one of POSITION_SETTINGS that was given holds."""
+    if sum(setting in values for setting in POSITION_SETTINGS) != 1:
         raise ChebgravError("give exactly one of --position X Y Z, --lat-lon-alt LAT LON ALT and --csv FILE")
-    if csv is not None:
-        return _read(csv)
-    columns, option = (_CARTESIAN, "--position") if position else (_ANGULAR, "--lat-lon-alt")
-    values = position or lat_lon_alt or ()
-    scaled = [value * units[""] for value, (_, units) in zip(values, columns, strict=True)]
-    return Given([scaled], columns is _ANGULAR, [option])
+    if CSV in values:
+        return _read(values[CSV])
+    setting = POSITION if POSITION in values else LAT_LON_ALT
+    return Given([list(values[setting])], setting is LAT_LON_ALT, [setting.flag])
 
 
 def _column(row: "Row", names: tuple[str, ...], units: dict[str, float]) -> tuple[str, float] | None:
@@ -68,7 +72,7 @@ def _column(row: "Row", names: tuple[str, ...], units: dict[str, float]) -> tupl
     return (usable[0][0], units[usable[0][1] or ""]) if usable else None
 
 
-def _read(path: Path) -> Given:
+def _read(path: str) -> Given:
     from chebgrav.csv_files import read_csv
 
     known = [name for names, _ in _CARTESIAN + _ANGULAR for name in names]

@@ -6,15 +6,26 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from chebgrav import __version__, progress
 from chebgrav.errors import ChebgravError
 
-# Each is a module of this folder with a `command`: a function, or a typer.Typer if it has subcommands.
-COMMANDS = ("demo", "info", "eval", "build", "verify", "report", "propagate", "fit", "mascons", "cache")
+# The line that `chebgrav --help` shows for each command. The module of that name has its `command`.
+COMMANDS = {
+    "demo": "Build a table, verify it, try it on an orbit and report.",
+    "info": "Describe a gravity model or a table.",
+    "eval": "Evaluate gravity, its torque or a magnetic field.",
+    "build": "Build a table and check it.",
+    "verify": "Check a table's checksums and its error against the harmonics.",
+    "report": "Measure a table against the harmonics and write an HTML page.",
+    "propagate": "Propagate an orbit.",
+    "fit": "Fit an orbit to observations.",
+    "mascons": "Estimate point masses from observed orbits.",
+    "cache": "List and prune the cache of tables.",
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,17 +51,19 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    # Only the command that runs is imported.
-    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        command = import_module(f"chebgrav.cli.{name}").command
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+    # Only the command that runs is imported: the settings of some need the compiled propagator.
+    chosen = next((word for word in arguments if not word.startswith("-")), None)
+    for name, summary in COMMANDS.items():
+        if name != chosen:
+            app.command(name, help=summary)(lambda: None)
+        elif isinstance(command := import_module(f"chebgrav.cli.{name}").command, typer.Typer):
+            app.add_typer(command, name=name, help=summary)
         else:
-            app.command(name)(command)
+            command.add_to(app, name, summary)
     return app
 
 
-def _show_warning(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
+def _show_warning(message: Warning | str, *ignored: object, **also_ignored: object) -> None:
     progress.note(f"warning: {message}")
 
 

@@ -1,70 +1,62 @@
 """`chebgrav verify`: measure a stored table's error again, or compare the spherical-harmonic engines."""
 
 import math
-from typing import Annotated
 
-import typer
-
-from chebgrav import checks
-from chebgrav.cli import output as options
-from chebgrav.cli.output import aligned, emit
+from chebgrav.cli import verify_engines
+from chebgrav.cli.flags import takes
+from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.model import KM, model_settings
+from chebgrav.scenarios.model import MODEL_OPTIONS, model_keywords
+from chebgrav.settings import KM, File, Integer, Number, Switch, Values
 
-_POINTS = 100_000
-_SEED = 1  # a build checks with 0, so these points are new
-_ALTITUDE_KM = 200.0
 _MEMORY_BYTES = 64_000_000
 
-
-def command(
-    source: Annotated[
-        str, typer.Argument(help="A table (folder, .zip or URL); with --engines, a gravity model.")
-    ],
-    points: Annotated[int | None, typer.Option(help=f"Points to check. [default: {_POINTS}]")] = None,
-    seed: Annotated[int | None, typer.Option(help=f"Chooses the points. [default: {_SEED}]")] = None,
-    threads: Annotated[int | None, typer.Option(help="Cores to use. [default: all]")] = None,
-    engines: Annotated[
-        bool, typer.Option("--engines", help="Compare Gottlieb, Pines and Lear on a model.")
-    ] = False,
-    altitude: Annotated[
-        float | None, typer.Option(help=f"With --engines: km above the radius. [default: {_ALTITUDE_KM:g}]")
-    ] = None,
-    degree: options.Degree = None,
-    order: options.Order = None,
-    epoch: options.ModelEpoch = None,
-    gm: options.Gm = None,
-    radius: options.Radius = None,
-    as_json: options.Json = False,
-) -> None:
-    """Check a table's checksums, and its error against the harmonics. Fails if either is wrong. Takes km."""
-    settings = model_settings(degree, order, epoch, gm, radius)
-    if not engines:
-        options.refuse_given("for a table, which is fixed when it is built", altitude=altitude, **settings)
-        _verify_table(
-            source, _POINTS if points is None else points, _SEED if seed is None else seed, threads, as_json
-        )
-        return
-
-    from chebgrav.cli import verify_engines
-    from chebgrav.models.load import load_model
-
-    options.refuse_given("with --engines", points=points, seed=seed, threads=threads)
-    height = checks.number("--altitude", _ALTITUDE_KM if altitude is None else altitude, 0, unit="km")
-    verify_engines.run(load_model(source, **settings), height * KM, as_json)
+SOURCE = File(
+    "source",
+    "A table (folder, .zip or URL); with --engines, a gravity model.",
+    positional=True,
+    required=True,
+)
+ENGINES = Switch("engines", "Compare the algorithms of Gottlieb, Pines and Lear on a model, with no table.")
+POINTS = Integer("points", "How many points to check.", low=1, default=100_000, excludes=(ENGINES,))
+# A build checks with the seed 0, so the default points are new.
+SEED = Integer("seed", "The seed that chooses the points.", low=0, default=1, excludes=(ENGINES,))
+THREADS = Integer("threads", "How many cores to use.", low=1, default_text="all", excludes=(ENGINES,))
+ALTITUDE = Number(
+    "altitude",
+    "The height of the comparison above the reference radius.",
+    unit="km",
+    low=0,
+    default=200,
+    needs=ENGINES,
+)
 
 
-def _verify_table(source: str, points: int, seed: int, threads: int | None, as_json: bool) -> None:
+@takes(SOURCE, POINTS, SEED, THREADS, ENGINES, ALTITUDE, *MODEL_OPTIONS, JSON)
+def command(values: Values) -> None:
+    """The exit status is 1 if either check fails. A model's options, such as --degree, need --engines."""
+    if values[ENGINES]:
+        from chebgrav.models.load import load_model
+
+        model = load_model(values[SOURCE], **model_keywords(values))
+        verify_engines.run(model, values[ALTITUDE], values[JSON])
+    else:
+        values.refuse("for a table, which is fixed when it is built", *MODEL_OPTIONS)
+        _verify_table(values)
+
+
+def _verify_table(values: Values) -> None:
     from chebgrav.models.bundled import bundled_name
     from chebgrav.store.reader import is_store
     from chebgrav.tables.evaluation.records import read_through
     from chebgrav.tables.request import Resources
     from chebgrav.tables.table import Table
 
+    source = values[SOURCE]
     if bundled_name(source) and not is_store(source):
         raise ChebgravError(f"{source} is a model, not a table; add --engines to compare the engines on it")
     table = Table.open(source, "raise", memory_limit=_MEMORY_BYTES)
-    check = table.verify(points, seed, Resources(threads).cores)
+    check = table.verify(values[POINTS], values[SEED], Resources(values.get(THREADS)).cores)
     read_through(table.records)
     passed, height = check.worst_error <= table.tolerance, math.hypot(*check.position) - table.radius
     data = {
@@ -82,7 +74,7 @@ def _verify_table(source: str, points: int, seed: int, threads: int | None, as_j
         ("worst error", f"{check.worst_error:.2g} at {place}, {height / KM:.1f} km"),
         ("result", f"{'within' if passed else 'PAST'} the tolerance {table.tolerance:g}"),
     ]
-    emit(as_json, data, f"{table}\n\n{aligned(rows)}")
+    emit(values[JSON], data, f"{table}\n\n{aligned(rows)}")
     if not passed:
         raise ChebgravError(
             f"the table is off by {check.worst_error:.2g}, past its tolerance; build it again"

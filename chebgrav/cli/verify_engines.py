@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from chebgrav.cli.output import aligned, emit
-from chebgrav.scenarios.model import KM
+from chebgrav.settings import KM
 
 if TYPE_CHECKING:
     from chebgrav.models.model import Model

@@ -1,1 +1,1 @@
-"""The settings of each command, declared once for flags and TOML."""
+"""Settings that several commands or a TOML file share, and the runs that they describe."""

@@ -1,100 +1,140 @@
-"""A fit described by named settings, in km and hours, with the defaults of `chebgrav fit`."""
+"""The settings of `chebgrav fit`, and the fit that they describe."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.force_file.file import KIND, ForceFile
 from chebgrav.fitting.formats.read import read_observations
 from chebgrav.fitting.measurements.positions import Positions, inertial_states
 from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.fitting.orbit_fit import fit, starting_state
-from chebgrav.fitting.parameters import EMPIRICAL
 from chebgrav.fitting.result import FitResult
-from chebgrav.orbits.bodies import BODIES, EARTH, MOON, SUN
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.forces.drag import Drag
-from chebgrav.orbits.forces.radiation import Radiation
-from chebgrav.orbits.forces.third_body import ThirdBody
-from chebgrav.orbits.integrators.selection import Conic, Integrator
+from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
-from chebgrav.scenarios.propagate import forces_from, start_from
+from chebgrav.scenarios.forces import FIT_FORCE_SETTINGS, fit_force_keywords
+from chebgrav.scenarios.model import TOLERANCE
+from chebgrav.scenarios.orbit import (
+    CENTRAL_SETTINGS,
+    EPHEMERIS,
+    EPOCH,
+    FIELD,
+    INTEGRATOR,
+    STATE,
+    STEP,
+    central_body,
+    central_field,
+    wants_table,
+)
+from chebgrav.settings import (
+    HOUR,
+    File,
+    Integer,
+    NamedNumbers,
+    Number,
+    Several,
+    Switch,
+    Text,
+    Values,
+    read_settings,
+)
 from chebgrav.text import PathLike
 
-Settings = Mapping[str, Any]
-Sets = Sequence[Positions | Tracking]
-
-_HOUR = 3600.0
-_FIELD_KEYS = ("model", "degree", "order", "gm", "radius", "tide_system")
-_OTHER_FORCES = ("tides", "relativity", "radiation", "drag")
-_AREA_TO_MASS = 0.01  # m²/kg
-_DRAG_CEILING = 900e3  # m; higher up, drag is below what the other forces' errors do
-_REUSE = 500.0  # m, around the Earth; the same share of the radius around a smaller body
+_LONGEST = 1e7 * HOUR
 _GUESS_ROWS = 200
 
-# Loose enough to leave the data their say; they hold a default parameter that the data cannot see.
-_LOOSE_PRIOR = {"cd": 20.0, "cr": 10.0, **dict.fromkeys(EMPIRICAL, 1e-6)}
+FILES = Several(
+    "files", "The observations: SP3, CCSDS OEM or TDM, or CSV.", each=File(), positional=True, required=True
+)
+HOURS = Number("hours", "The length of the arc to fit.", unit="hours", positive=True, default_text="all")
+SKIP = Number(
+    "skip", "The time to leave out at the start.", unit="hours", low=0, high=_LONGEST / HOUR, default=0
+)
+SATELLITE = Text("satellite", "The satellite to fit, if a file has several.", metavar="NAME")
+STATIONS = File("stations", "A CSV file of the stations' coordinates.")
+FRAME = Text(
+    "frame", "The frame of the positions, such as GCRF or ITRF, in place of the file's.", metavar="NAME"
+)
+SCALE = Text("scale", "The time scale, such as UTC or GPS, in place of the file's.", metavar="NAME")
+ROUND_TRIP = Switch("round_trip", "Two-way ranges and rates are for the whole path, not half of it.")
+GUESS = File(
+    "guess", "A file of positions to start from. Ranges and rates need this or --state.", excludes=(STATE,)
+)
+ESTIMATE = Several(
+    "estimate",
+    "What to estimate beside the state: cd, cr, empirical or one of its terms, biases, default, or none. "
+    "default is cd (in a high orbit, along), cr and four terms that vary once per revolution.",
+    each=Text(),
+    commas=True,
+    repeatable=False,
+    default="default",
+)
+SIGMA = Number(
+    "sigma", "The sigma of each coordinate or range, in place of the file's.", unit="m", positive=True
+)
+SIGMA_RATE = Number(
+    "sigma_rate", "The sigma of each range rate, in place of the file's.", unit="m/s", positive=True
+)
+PRIOR = NamedNumbers(
+    "prior",
+    "The a priori sigma of a parameter, or of position or velocity, in SI units.",
+    metavar="NAME=SIGMA",
+    example="cr=0.1",
+)
+EDIT = Number("edit", "Leave out observations beyond this many sigmas.", low=1, default_text="keep all")
+MAX_ITERATIONS = Integer("max_iterations", "Give up after this many iterations.", low=1, default=25)
+REUSE = Number(
+    "reuse",
+    "Replay the field's high terms from the force file while the orbit stays this near; 0 for no force file.",
+    unit="m",
+    low=0,
+    high=1e9,
+    default_text="0 with a table, 500 with harmonics, less around a smaller body",
+)
+FORCE_FILE = File("force_file", "Keep the force file here for later fits.")
+
+SETTINGS = (
+    *(FILES, HOURS, SKIP, SATELLITE, STATIONS, FRAME, SCALE, ROUND_TRIP, GUESS),
+    replace(STATE, help="An inertial position and velocity to start from.", needs=EPOCH),
+    replace(EPOCH, help="The time of --state and of the solution, such as 2024-01-01T12:00:00.", needs=STATE),
+    *CENTRAL_SETTINGS,
+    *FIT_FORCE_SETTINGS,
+    *(ESTIMATE, SIGMA, SIGMA_RATE, PRIOR, EDIT, MAX_ITERATIONS, INTEGRATOR, STEP, REUSE, FORCE_FILE),
+)
 
 
-def _observations(paths: Sequence[PathLike], settings: Settings) -> Sets:
-    keys = ("satellite", "stations", "frame", "scale", "round_trip")
+def _first_time(sets: Sequence[Positions | Tracking]) -> Epoch:
+    return min(data.epoch + float(data.seconds[0]) for data in sets)
+
+
+def _observations(values: Values) -> list[Positions | Tracking]:
     sets = [
-        read_observations(path, **{key: settings[key] for key in keys if key in settings}) for path in paths
+        read_observations(
+            path,
+            satellite=values.get(SATELLITE),
+            stations=values.get(STATIONS),
+            frame=values.get(FRAME),
+            scale=values.get(SCALE),
+            round_trip=values[ROUND_TRIP],
+        )
+        for path in values[FILES]
     ]
-    skip = _HOUR * checks.number("--skip", settings.get("skip", 0.0), 0, 1e7, "hours")
-    length = _HOUR * min(checks.positive("--hours", settings.get("hours", 1e7)), 1e7)
-    begin = min(data.epoch + float(data.seconds[0]) for data in sets)
+    begin, skip, length = _first_time(sets), values[SKIP], min(values.get(HOURS) or _LONGEST, _LONGEST)
     return [data.between(begin - data.epoch + skip, begin - data.epoch + skip + length) for data in sets]
 
 
-def _listed(text: str) -> list[str]:
-    return [] if text.strip().lower() == "none" else text.lower().replace(",", " ").split()
-
-
-def _forces(settings: Settings, epoch: Epoch) -> Forces:
-    """The field, with the forces that were named, or with all that are modelled around its body."""
-    if "table" in settings and (clash := settings.keys() & (*_FIELD_KEYS, "field", "tolerance")):
-        raise ChebgravError(f"give either --table or --{min(clash).replace('_', '-')}, not both")
-    if "body" in settings and "spin_period" in settings:
-        raise ChebgravError("give either --body or --spin-period, not both")
-    keys = (*_FIELD_KEYS, "table", "body", "spin_period", "pck", "ephemeris")
-    forces = forces_from({key: settings[key] for key in keys if key in settings}, epoch)
-    everything = {
-        None: [],
-        SUN.naif: ["relativity", "radiation"],
-        EARTH.naif: ["sun", "moon", *_OTHER_FORCES],
-        MOON.naif: ["sun", "earth", "relativity", "radiation"],
-    }.get(forces.body.naif, ["sun", "relativity", "radiation"])
-    names = _listed(settings["forces"]) if "forces" in settings else everything
-    for name in names:
-        checks.choice("each of --forces", name, [*_OTHER_FORCES, *BODIES, "none"])
-    area = checks.positive("--area-to-mass", settings.get("area_to_mass", _AREA_TO_MASS))
-    return replace(
-        forces,
-        third_bodies=tuple(ThirdBody(name) for name in names if name in BODIES),
-        tides="tides" in names,
-        relativity="relativity" in names,
-        radiation=Radiation(area) if "radiation" in names else None,
-        drag=Drag(area) if "drag" in names else None,
-    )
-
-
-def _given_start(settings: Settings, forces: Forces, begin: Epoch) -> State | None:
-    if ("state" in settings) != ("epoch" in settings) or ("state" in settings and "guess" in settings):
-        raise ChebgravError("a starting state is either --state with --epoch, or --guess")
-    if "state" in settings:
-        return start_from({"state": settings["state"]}, Epoch(settings["epoch"]), forces)
-    if "guess" not in settings:
+def _given_start(values: Values, forces: Forces, begin: Epoch) -> State | None:
+    if STATE in values:
+        return State(values[EPOCH], values[STATE][:3], values[STATE][3:])
+    if GUESS not in values:
         return None
-    data = read_observations(settings["guess"])
+    data = read_observations(values[GUESS])
     if not isinstance(data, Positions):
-        raise ChebgravError(f"--guess needs a file of positions, and {settings['guess']} holds tracking")
+        raise ChebgravError(f"--guess needs a file of positions, and {values[GUESS]} holds tracking")
     # The last row that is not after the first observation, which is the right side of a jump there.
     row = max(0, int(np.searchsorted(data.seconds, begin - data.epoch + 1e-6)) - 1)
     epoch = data.epoch + float(data.seconds[row])
@@ -104,21 +144,12 @@ def _given_start(settings: Settings, forces: Forces, begin: Epoch) -> State | No
     return fit(data[max(0, min(row, len(data) - _GUESS_ROWS)) :][:_GUESS_ROWS], forces).state
 
 
-def _default_parameters(forces: Forces, start: State) -> list[str]:
-    """Drag takes the place of the constant along-track term, which the data could hardly tell from it."""
-    if not (forces.radiation or forces.drag):
-        return []
-    low = Conic.through(start, forces.field.gm).periapsis < (forces.body.radius or 0) + _DRAG_CEILING
-    steady = "cd" if forces.drag and low else "along"
-    return [steady, *["cr"] * bool(forces.radiation), *(name for name in EMPIRICAL if name != "along")]
-
-
-def _force_file(settings: Settings, forces: Forces, tabulated: bool) -> ForceFile | None:
+def _force_file(values: Values, forces: Forces) -> ForceFile | None:
     """On by default for harmonics only: a table is evaluated about as fast as the file is replayed."""
-    path, reuse = settings.get("force_file"), settings.get("reuse")
-    if reuse is not None and not checks.number("--reuse", reuse, 0, 1e9, "m"):
+    path, reuse = values.get(FORCE_FILE), values.get(REUSE)
+    if reuse == 0:
         if path:
-            raise ChebgravError("--reuse 0 turns the force file off, so it does not go with --force-file")
+            raise ChebgravError("--reuse 0 means no force file, so it does not go with --force-file")
         return None
     if path:
         from chebgrav.store.reader import kind_of
@@ -129,46 +160,43 @@ def _force_file(settings: Settings, forces: Forces, tabulated: bool) -> ForceFil
         check_target(path, force=True)
         if kind:
             return ForceFile.open(path, reuse)
-    elif reuse is None and tabulated:
+    elif reuse is None and values[FIELD] == "table":
         return None
-    radius = getattr(forces.field, "radius", math.inf)
-    return ForceFile(reuse or min(_REUSE, float(f"{_REUSE * radius / 6378e3:.1g}")))
+    return ForceFile(reuse) if reuse else ForceFile.for_field(forces.field)
 
 
-def run_job(paths: Sequence[PathLike], settings: Settings) -> FitResult:
-    """Read the files, find or build a table, and fit. The settings are the options of `chebgrav fit`."""
-    method = checks.choice("--field", settings.get("field", "table"), ("table", "harmonics"))
-    integrator = Integrator(settings.get("integrator", "auto"), settings.get("step"))
-    sets = _observations(paths, settings)
-    begin = min(data.epoch + float(data.seconds[0]) for data in sets)
-    forces = _forces(settings, begin)
-    force_file = _force_file(settings, forces, method == "table")
-    given = _given_start(settings, forces, begin)
-    start = given or starting_state(sets, forces)[0]
-
-    if method == "table" and "table" not in settings:
+def fit_scenario(values: Values) -> FitResult:
+    """Read the files, find or build the table, and make the fit that SETTINGS describe."""
+    integrator = Integrator(values[INTEGRATOR], values.get(STEP))
+    sets = _observations(values)
+    begin = _first_time(sets)
+    field = central_field(values, begin)
+    body = central_body(values, field.gm)
+    forces = Forces(field, body, ephemeris=values.get(EPHEMERIS), **fit_force_keywords(values, body))
+    force_file = _force_file(values, forces)
+    given = _given_start(values, forces, begin)
+    if wants_table(values):
         from chebgrav.orbits.auto_table import table_covering
 
+        start = given or starting_state(sets, forces)[0]
         reach = max((data.epoch - start.epoch + t for data in sets for t in data.seconds[[0, -1]]), key=abs)
-        tolerance = checks.positive("--tolerance", settings.get("tolerance", 1e-12))
-        forces = replace(forces, field=table_covering(start, reach, forces, tolerance))
-    estimate, prior = _listed(settings.get("estimate", "default")), dict(settings.get("prior", {}))
-    if "default" in estimate:
-        defaults = _default_parameters(forces, start)
-        loose = {
-            name: _LOOSE_PRIOR[name] for name in defaults if name not in EMPIRICAL or "empirical" not in prior
-        }
-        estimate, prior = [*defaults, *(name for name in estimate if name != "default")], loose | prior
-    sigmas = {"position": "sigma", "range": "sigma", "range_rate": "sigma_rate"}
+        forces = replace(forces, field=table_covering(start, reach, forces, values[TOLERANCE]))
+    estimate = [name.lower() for name in values[ESTIMATE]]
+    sigmas = {"position": SIGMA, "range": SIGMA, "range_rate": SIGMA_RATE}
     return fit(
         sets,
         forces,
         given,
-        estimate=estimate,
-        sigma={kind: settings[key] for kind, key in sigmas.items() if key in settings},
-        prior=prior,
-        edit=settings.get("edit"),
+        estimate=[] if estimate == ["none"] else estimate,
+        sigma={kind: values[setting] for kind, setting in sigmas.items() if setting in values},
+        prior=values.get(PRIOR),
+        edit=values.get(EDIT),
         force_file=force_file,
         integrator=integrator,
-        **{key: settings[key] for key in settings.keys() & {"max_iterations"}},
+        max_iterations=values[MAX_ITERATIONS],
     )
+
+
+def run_job(paths: Sequence[PathLike], flags: Mapping[str, object]) -> FitResult:
+    """The fit that `chebgrav fit` makes of these files, with its flags given by name."""
+    return fit_scenario(read_settings(SETTINGS, {FILES.name: list(paths), **flags}))

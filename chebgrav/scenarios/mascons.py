@@ -1,168 +1,216 @@
-"""A fit of masses described by a TOML file, in km, hours and degrees."""
+"""The settings of `chebgrav mascons`, and the fit of masses that they describe."""
 
 import inspect
-import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.formats.read import read_observations
+from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.radii import Radii
 from chebgrav.mascons.estimation import fit_mascons, parameter_groups
 from chebgrav.mascons.field import Mascons
 from chebgrav.mascons.raney import FourMass, ThreeMass, TwoMass
 from chebgrav.mascons.result import MasconFit, command_unit
-from chebgrav.orbits.bodies import Body, body_named
+from chebgrav.orbits.bodies import BODIES, Body
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
-from chebgrav.orbits.time import Epoch
-from chebgrav.scenarios.propagate import start_from
-from chebgrav.text import PathLike, as_path, check_keys, check_writable, read_toml
-
-Settings = Mapping[str, Any]
-
-_KM, _HOUR = 1e3, 3600.0
-_MODELS = {"two-mass": TwoMass, "three-mass": ThreeMass, "four-mass": FourMass}
-_KEYS = (
-    *("masses", "arc", "spin_period", "surface", "body", "third_bodies"),
-    *("estimate", "total_gm", "center_of_mass", "prior", "sigma_m", "max_iterations", "output"),
+from chebgrav.scenarios.bodies import BODY, SPIN_PERIOD, spinning_body
+from chebgrav.scenarios.fit import MAX_ITERATIONS, SATELLITE, SIGMA, STATIONS
+from chebgrav.scenarios.forces import FORCE_SETTINGS, force_keywords
+from chebgrav.scenarios.model import RADIUS
+from chebgrav.scenarios.orbit import START_SETTINGS, start_from
+from chebgrav.settings import (
+    Choice,
+    File,
+    NamedNumbers,
+    Number,
+    Section,
+    Setting,
+    Settings,
+    SettingsFile,
+    Several,
+    Text,
+    Values,
+    Vector,
+    numbers,
+    read_settings,
+    within,
 )
-_ARC_KEYS = ("observations", "radii", "stations", "satellite", "epoch", "state", "elements", "frame")
+from chebgrav.text import PathLike, as_path, check_writable
+
+_MODELS = {"two-mass": TwoMass, "three-mass": ThreeMass, "four-mass": FourMass}
+
+MASS_FILE = File("file")
+MASS_UNIT = Choice("unit", choices=("km", "m"))
+MASS_MODEL = Choice("model", choices=_MODELS)
 
 
-@contextmanager
-def _within(where: object) -> Iterator[None]:
-    """Say in an error which file or table it is about."""
-    try:
-        yield
-    except ChebgravError as error:
-        raise ChebgravError(f"{where}: {error}") from None
+@cache
+def _parameters(model: str) -> tuple[Number, ...]:
+    """A setting for each argument of one of _MODELS."""
+    return tuple(
+        Number(name, unit=command_unit(name)[0].replace("°", "degrees"), required=each.default is each.empty)
+        for name, each in inspect.signature(_MODELS[model]).parameters.items()
+    )
 
 
-def _in_si(name: str, value: Any) -> float:
-    return checks.number(name, value) * command_unit(name)[1]
+class _Masses(Setting[Values]):
+    """The table [masses], whose keys depend on its model."""
+
+    def read(self, label: str, value: Any, folder: Path | None) -> Values:
+        if not isinstance(value, Mapping) or (MASS_FILE.name in value) == (MASS_MODEL.name in value):
+            raise ChebgravError(f"[{label}] needs either a file or a model ({', '.join(_MODELS)})")
+        if MASS_FILE.name in value:
+            others: Settings = (MASS_UNIT, RADIUS)
+        else:
+            others = _parameters(MASS_MODEL.read(MASS_MODEL.name, value[MASS_MODEL.name], folder))
+        return Section(keys=(MASS_FILE, MASS_MODEL, *others)).read(f"[{label}]", value, folder)
 
 
-def _masses(table: Any, folder: Path) -> Mascons:
-    if not isinstance(table, Mapping) or ("file" in table) == ("model" in table):
-        raise ChebgravError(f"[masses] needs either a file or a model ({', '.join(_MODELS)})")
-    if "file" in table:
-        check_keys("[masses]", table, ("file", "unit", "radius"))
-        radius = _in_si("radius", table["radius"]) if "radius" in table else None
-        return Mascons.read_csv(folder / as_path(table["file"]), unit=table.get("unit"), radius=radius)
-    model = _MODELS[checks.choice("model", table["model"], _MODELS)]
-    arguments = inspect.signature(model).parameters
-    required = [name for name, argument in arguments.items() if argument.default is argument.empty]
-    check_keys("[masses]", table, ("model", *arguments), required)
-    return model(**{name: _in_si(name, value) for name, value in table.items() if name != "model"})
+MASSES = _Masses(
+    "masses",
+    f"The first guess: a CSV file with its unit, or a model ({', '.join(_MODELS)}) with its parameters.",
+    required=True,
+)
+OBSERVATIONS = File("observations")
+RADII = File("radii")
+ARCS = Several(
+    "arc",
+    "One table for each orbit: observations (with stations and satellite) or radii, and any start as for "
+    "propagate (epoch, state or elements, frame).",
+    each=Section("arc", keys=(OBSERVATIONS, RADII, STATIONS, SATELLITE, *START_SETTINGS)),
+    required=True,
+)
+SURFACE = Number(
+    "surface", "The distance from the centre at which an orbit ends.", unit="km", low=0, needs=SPIN_PERIOD
+)
+ESTIMATE = Several(
+    "estimate",
+    "What to estimate: masses, positions, state, or parameters by name.",
+    each=Text(),
+    default="masses",
+)
+TOTAL_GM = Number("total_gm", "The GM that the masses must sum to.", unit="km³/s²", positive=True)
+CENTER_OF_MASS = Vector(
+    "center_of_mass", "The centre of mass that the masses must keep.", parts=numbers("km", "x", "y", "z")
+)
+PRIOR = NamedNumbers(
+    "prior",
+    "A priori sigmas, each in its parameter's unit: by name, or for masses, positions, start_position and "
+    "start_velocity.",
+)
+OUTPUT = File("output", "A CSV file to write the fitted masses to.", short="-o")
+
+KEYS: Settings = (
+    *(MASSES, ARCS, replace(BODY, default_text=""), SPIN_PERIOD, SURFACE),
+    *FORCE_SETTINGS,
+    *(ESTIMATE, TOTAL_GM, CENTER_OF_MASS, PRIOR),
+    replace(SIGMA, key="sigma_m"),
+    replace(MAX_ITERATIONS, default=100),
+    OUTPUT,
+)
+SCENARIO = SettingsFile("scenario", "A TOML file with the keys below.", keys=KEYS, required=True)
+SETTINGS = (SCENARIO, OUTPUT)
 
 
-def _body(settings: Settings) -> Body:
-    if ("body" in settings) == ("spin_period" in settings):
+def _first_guess(masses: Values) -> Mascons:
+    if MASS_FILE in masses:
+        return Mascons.read_csv(masses[MASS_FILE], unit=masses.get(MASS_UNIT), radius=masses.get(RADIUS))
+    model = masses[MASS_MODEL]
+    return _MODELS[model](**{each.name: masses[each] for each in _parameters(model) if each in masses})
+
+
+def _body(values: Values) -> Body:
+    if SPIN_PERIOD in values:
+        return spinning_body(values, values.get(SURFACE))
+    if BODY not in values:
         raise ChebgravError("give either spin_period, in hours (0 for a body at rest), or body")
-    if "body" in settings:
-        if "surface" in settings:
-            raise ChebgravError("surface goes with spin_period; a named body has its own")
-        return body_named(settings["body"])
-    period = _HOUR * checks.number("spin_period", settings["spin_period"], unit="hours")
-    surface = _in_si("surface", settings["surface"]) if "surface" in settings else None
-    return Body.spinning(math.tau / period if period else 0.0, surface)
+    return BODIES[values[BODY]]
 
 
-def _arc(table: Settings, forces: Forces, folder: Path) -> tuple[list[Any], State | None]:
-    sets: list[Any] = []
-    if "observations" in table:
-        stations = folder / as_path(table["stations"]) if "stations" in table else None
-        path = folder / as_path(table["observations"])
-        sets.append(read_observations(path, satellite=table.get("satellite"), stations=stations))
-    if "radii" in table:
-        sets.append(Radii.read_csv(folder / as_path(table["radii"])))
+def _observations(arc: Values) -> list[Observations]:
+    sets: list[Observations] = []
+    if path := arc.get(OBSERVATIONS):
+        sets.append(read_observations(path, satellite=arc.get(SATELLITE), stations=arc.get(STATIONS)))
+    if path := arc.get(RADII):
+        sets.append(Radii.read_csv(path))
     if not sets:
         raise ChebgravError("it needs a file of observations or of radii")
-    if not table.keys() & ("epoch", "state", "elements", "frame"):
-        return sets, None
-    if "epoch" not in table or ("state" in table) == ("elements" in table):
-        raise ChebgravError("a start needs an epoch, and either a state or elements")
-    return sets, start_from(table, Epoch(table["epoch"]), forces)
+    return sets
 
 
-def _options(settings: Settings, guess: Mascons) -> dict[str, Any]:
-    """The keywords of `fit_mascons`."""
-    options = {key: settings[key] for key in ("estimate", "max_iterations") if key in settings}
-    if "sigma_m" in settings:
-        options["sigma"] = settings["sigma_m"]
-    if "total_gm" in settings:
-        options["total_gm"] = _KM**3 * checks.positive("total_gm", settings["total_gm"])
-    if "center_of_mass" in settings:
-        center = settings["center_of_mass"]
-        if not isinstance(center, list) or len(center) != 3:
-            raise ChebgravError(f"center_of_mass must be three numbers, in km; got {checks.shown(center)}")
-        options["center_of_mass"] = [_in_si("center_of_mass", value) for value in center]
-    prior = settings.get("prior", {})
-    if isinstance(prior, Mapping):
-        unit_like = {"masses": parameter_groups(guess)["masses"][0], "start_velocity": "vx"}
-        prior = {
-            key: checks.positive(f"the a priori sigma of {key}", value)
-            * command_unit(unit_like.get(key) or key)[1]
-            for key, value in prior.items()
-        }
-    return options | {"prior": prior}
+def _prior(values: Values, guess: Mascons) -> dict[str, float]:
+    """The a priori sigmas in SI units. That of a group has the unit of its members."""
+    member = {"masses": parameter_groups(guess)["masses"][0], "start_velocity": "vx"}
+    return {
+        name: checks.positive(f"the a priori sigma of {name}", sigma)
+        * command_unit(member.get(name, name))[1]
+        for name, sigma in (values.get(PRIOR) or {}).items()
+    }
 
 
-def _checked_output(output: Path, inputs: list[Path]) -> Path:
-    target = check_writable(output)
-    if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
-        raise ChebgravError(f"the output {output} would overwrite one of the fit's own inputs")
-    return output
+def _checked_output(values: Values) -> Path:
+    target = check_writable(values[OUTPUT])
+    inputs = [values[SCENARIO], values[MASSES].get(MASS_FILE)]
+    inputs += [arc.get(file) for arc in values[ARCS] for file in (OBSERVATIONS, RADII, STATIONS)]
+    paths = map(as_path, filter(None, inputs))
+    if target.exists() and any(path.exists() and target.samefile(path) for path in paths):
+        raise ChebgravError(f"the output {values[OUTPUT]} would overwrite one of the fit's own inputs")
+    return target
 
 
 @dataclass(frozen=True)
 class Scenario:
     """A fit whose files have been read."""
 
+    values: Values
     forces: Forces
-    observations: tuple[list[Any], ...]  # for each arc
-    starts: tuple[State | None, ...]
-    options: Settings
+    observations: list[list[Observations]]  # for each arc
+    starts: list[State | None]
+    prior: dict[str, float]
     output: Path | None
 
     @classmethod
-    def read(cls, path: PathLike, output: PathLike | None = None) -> "Scenario":
-        """The fit of a file, whose paths count from its folder. `output` replaces its own."""
-        settings, folder = read_toml(path), as_path(path).parent
-        check_keys(path, settings, _KEYS, required=("masses", "arc"))
-        with _within(path):
-            guess = _masses(settings["masses"], folder)
-            forces = Forces(guess, _body(settings), third_bodies=settings.get("third_bodies", ()))
-            tables = (
-                settings["arc"]
-                if settings["arc"] and isinstance(settings["arc"], list)
-                else [settings["arc"]]
-            )
-            arcs = []
-            for number, table in enumerate(tables, 1):
-                check_keys(f"arc {number}", table, _ARC_KEYS)
-                with _within(f"arc {number}"):
-                    arcs.append(_arc(table, forces, folder))
-            options = _options(settings, guess)
-            if output is None and "output" in settings:
-                output = folder / as_path(settings["output"])
-        inputs = [
-            folder / as_path(table[key])
-            for table in (settings["masses"], *tables)
-            for key in table.keys() & ("file", "observations", "radii", "stations")
-        ]
-        target = None if output is None else _checked_output(as_path(output), [as_path(path), *inputs])
-        observations, starts = zip(*arcs, strict=True)
-        return cls(forces, observations, starts, options, target)
+    def read(cls, path: PathLike) -> "Scenario":
+        """The fit that a TOML file describes."""
+        return cls.of(read_settings(SETTINGS, {SCENARIO.name: path}))
+
+    @classmethod
+    def of(cls, values: Values) -> "Scenario":
+        """The fit that SETTINGS describe."""
+        with within(values.file):
+            guess, body = _first_guess(values[MASSES]), _body(values)
+            observations, starts = [], []
+            for number, arc in enumerate(values[ARCS], 1):
+                with within(f"arc {number}"):
+                    observations.append(_observations(arc))
+                    has_start = any(setting in arc for setting in START_SETTINGS)
+                    starts.append(start_from(arc, body, guess.gm) if has_start else None)
+            if not observations:
+                raise ChebgravError("a fit needs at least one [[arc]]")
+            forces = Forces(guess, body, **force_keywords(values, observations[0][0].epoch))
+            prior = _prior(values, guess)
+        output = _checked_output(values) if OUTPUT in values else None
+        return cls(values, forces, observations, starts, prior, output)
 
     def run(self) -> MasconFit:
         """Fit, and write the masses if that converges."""
-        result = fit_mascons(self.observations, self.forces, self.starts, **self.options)
+        result = fit_mascons(
+            self.observations,
+            self.forces,
+            self.starts,
+            estimate=self.values[ESTIMATE],
+            total_gm=self.values.get(TOTAL_GM),
+            center_of_mass=self.values.get(CENTER_OF_MASS),
+            prior=self.prior,
+            sigma=self.values.get(SIGMA),
+            max_iterations=self.values[MAX_ITERATIONS],
+        )
         if self.output and result.converged:
             result.mascons.write_csv(self.output)
         return result

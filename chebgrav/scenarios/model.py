@@ -1,19 +1,71 @@
-"""The units of flags and TOML files, in SI."""
+"""The options with which every command loads a model."""
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, TypedDict
 
-KM = 1000.0
-HOUR = 3600.0
+from chebgrav.settings import File, Integer, Number, Setting, Values
+
+if TYPE_CHECKING:
+    from chebgrav.harmonics.magnetic import MagneticField
+    from chebgrav.models.model import Model
 
 
-def model_settings(
-    degree: int | None, order: int | None, epoch: str | None, gm: float | None, radius: float | None
-) -> dict[str, Any]:
-    """The keywords of `load_model`, in SI."""
-    return {
-        "degree": degree,
-        "order": order,
-        "epoch": epoch,
-        "gm": None if gm is None else gm * KM**3,
-        "radius": None if radius is None else radius * KM,
-    }
+def _is_bundled(source: str) -> bool:
+    from chebgrav.harmonics.magnetic import is_magnetic
+    from chebgrav.models.bundled import bundled_name
+
+    return bool(bundled_name(source)) or (not os.path.exists(source) and is_magnetic(source))
+
+
+MODEL = File("model", "EGM2008, EGM96 or a gravity file.", metavar="MODEL", is_name=_is_bundled)
+DEGREE = Integer("degree", "The highest degree to use.", low=0, default_text="the model's")
+ORDER = Integer("order", "The highest order to use.", low=0, default_text="all")
+MODEL_EPOCH: Setting[object] = Setting(
+    "epoch", "The date or decimal year at which to take a model that varies with time.", metavar="DATE"
+)
+GM = Number("gm", "GM, in place of the model's.", unit="km³/s²", positive=True)
+RADIUS = Number("radius", "The reference radius, in place of the model's.", unit="km", positive=True)
+MODEL_OPTIONS = (DEGREE, ORDER, MODEL_EPOCH, GM, RADIUS)
+
+TOLERANCE = Number(
+    "tolerance", "The table's largest error of the acceleration, over GM/r².", default=1e-12, positive=True
+)
+
+
+class ModelKeywords(TypedDict):
+    degree: int | None
+    order: int | None
+    epoch: object
+    gm: float | None
+    radius: float | None
+
+
+def model_keywords(values: Values) -> ModelKeywords:
+    """MODEL_OPTIONS as the keywords of `load_model`."""
+    return ModelKeywords(
+        degree=values.get(DEGREE),
+        order=values.get(ORDER),
+        epoch=values.get(MODEL_EPOCH),
+        gm=values.get(GM),
+        radius=values.get(RADIUS),
+    )
+
+
+def load_up_to(degree: int, source: str, keywords: ModelKeywords, tide_system: str | None = None) -> "Model":
+    """A gravity model that ends at `degree` at the latest, unless `keywords` name a degree."""
+    from chebgrav.models.load import load_model
+
+    model = load_model(source, **keywords, tide_system=tide_system)
+    return model.truncated(min(model.degree, degree)) if keywords["degree"] is None else model
+
+
+def load_source(source: str, values: Values) -> "Model | MagneticField":
+    """The gravity model or the magnetic field that `source` names."""
+    from chebgrav.harmonics.magnetic import EARTH_RADIUS, is_magnetic, load_magnetic_field
+    from chebgrav.models.load import load_model
+
+    if not is_magnetic(source):
+        return load_model(source, **model_keywords(values))
+    values.refuse("for a magnetic field, which takes no order or GM", GM, ORDER)
+    radius = values.get(RADIUS) or EARTH_RADIUS
+    return load_magnetic_field(source, values.get(MODEL_EPOCH), degree=values.get(DEGREE), radius=radius)

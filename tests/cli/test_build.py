@@ -105,7 +105,7 @@ def test_bad_flags_get_one_clear_message_and_leave_nothing(cli, tmp_path, argume
         ("[300, 1000]", '["300", 1000]', "finite number"),
         ("1e-8", '"tight"', "tolerance must be"),
         ("degree = 12", "degree = 12.5", "whole number"),
-        ("degree = 12", 'gm_km3_s2 = "big"', "GM must be"),
+        ("degree = 12", 'gm_km3_s2 = "big"', "gm_km3_s2 must be"),
         ("degree = 12", "degree = ", "not valid TOML"),
     ],
 )

@@ -101,7 +101,7 @@ def test_a_bad_output_is_refused(cli, example, tmp_path, name, message):
         ("d2 = 100", "d2 = 1e4", "must enclose every mass"),
         ('"alpha"]', '"beta"]', "no parameter 'beta'"),
         ('"alpha"]', '"alpha", "gm", "m2", "m4"]', "cannot separate"),
-        ("estimate", "center_of_mass = 0\nestimate", "three numbers"),
+        ("estimate", "center_of_mass = 0\nestimate", "center_of_mass must be 3 numbers"),
         ("estimate", "prior = { d1 = -1 }\nestimate", "a priori sigma of d1"),
         ("four_mass_radii.csv", "absent.csv", "no such file"),
         ('radii = "four_mass_radii.csv"', "radii = 3", "arc 1: expected the path"),
