@@ -138,8 +138,9 @@ class Number(Setting[float]):
 
     def notes(self) -> list[str]:
         # A far limit only guards the arithmetic, and would distract a reader.
-        span = f"{self.low:g} to {self.high:g}" if self.high - self.low < 1e6 else ""
-        return [f"{span} {self.unit}".strip()]
+        if self.high - self.low < 1e6:
+            return [f"from {self.low:g} to {self.high:g} {self.unit}".strip()]
+        return [f"in {self.unit}"] if self.unit else []
 
     def read(self, label: str, value: Any, folder: Path | None) -> float:
         if self.positive:
@@ -176,7 +177,8 @@ class Vector(Setting[tuple[float, ...]]):
         return " ".join(part.metavar or part.name.upper() for part in self.parts)
 
     def notes(self) -> list[str]:
-        return [", ".join(dict.fromkeys(part.unit for part in self.parts if part.unit))]
+        units = dict.fromkeys(part.unit for part in self.parts if part.unit)
+        return [f"in {' and '.join(units)}"] if units else []
 
     def read(self, label: str, value: Any, folder: Path | None) -> tuple[float, ...]:
         if not (isinstance(value, list | tuple) and len(value) == len(self.parts)):
@@ -231,7 +233,7 @@ class Choice(Setting[str]):
         return "NAME"
 
     def notes(self) -> list[str]:
-        return [", ".join(self.choices)]
+        return [f"choices: {', '.join(self.choices)}"]
 
     def read(self, label: str, value: Any, folder: Path | None) -> str:
         word = value.strip().lower() if isinstance(value, str) else None

@@ -11,7 +11,16 @@ from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.progress import note
-from chebgrav.scenarios.model import DEGREE, GM, MODEL_EPOCH, ORDER, RADIUS, load_up_to, model_keywords
+from chebgrav.scenarios.model import (
+    BUILD_TOLERANCE,
+    DEGREE,
+    GM,
+    MODEL_EPOCH,
+    ORDER,
+    RADIUS,
+    load_up_to,
+    model_keywords,
+)
 from chebgrav.settings import Choice, File, Integer, Number, Several, Switch, Values, Vector, numbers
 from chebgrav.text import as_path, check_writable
 
@@ -56,7 +65,7 @@ ALTITUDE = Vector(
 TOLERANCES = Several(
     "tolerance",
     "A tolerance for the study's tables.",
-    each=Number(positive=True),
+    each=replace(BUILD_TOLERANCE, name=""),
     default=(1e-8, 1e-10, 1e-12),
 )
 _FOR_A_STUDY = (

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TypedDict
 
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.model import DEGREE, GM, MODEL, MODEL_EPOCH, ORDER, RADIUS, TOLERANCE
+from chebgrav.scenarios.model import BUILD_TOLERANCE, DEGREE, GM, MODEL, MODEL_EPOCH, ORDER, RADIUS
 from chebgrav.settings import File, Integer, Number, SettingsFile, Values, Vector, numbers
 
 ALTITUDE = Vector(
@@ -30,7 +30,7 @@ OUTPUT = File(
 
 _OPTIONS = (
     ALTITUDE,
-    replace(TOLERANCE, positive=False, low=1e-14, high=1e-6),
+    BUILD_TOLERANCE,
     OUTPUT,
     *(DEGREE, ORDER, MODEL_EPOCH, replace(GM, key="gm_km3_s2"), replace(RADIUS, key="radius_km")),
     CELL_SIZE,
@@ -66,7 +66,7 @@ def table_keywords(values: Values) -> TableKeywords:
     low, high = values[ALTITUDE]
     return TableKeywords(
         altitude=(low, high),
-        tolerance=values[TOLERANCE],
+        tolerance=values[BUILD_TOLERANCE],
         cell_size=values.get(CELL_SIZE),
         chebyshev_degree=values.get(CHEBYSHEV_DEGREE),
     )

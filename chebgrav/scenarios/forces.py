@@ -124,8 +124,8 @@ def relativity_from(values: Values, epoch: Epoch) -> bool:
 
 EMPIRICAL = NamedNumbers(
     "empirical",
-    "Add an acceleration in m/s². NAME is radial, along or cross, with _cos or _sin for a term that varies "
-    "once per revolution.",
+    "Add an acceleration in m/s² by its name: radial, along or cross, with _cos or _sin for a term that "
+    "varies once per revolution.",
     names=Empirical.parameters,
     example="along=1e-9",
 )

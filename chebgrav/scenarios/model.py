@@ -1,6 +1,7 @@
 """The options with which every command loads a model."""
 
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypedDict
 
 from chebgrav.settings import File, Integer, Number, Setting, Values
@@ -30,6 +31,7 @@ MODEL_OPTIONS = (DEGREE, ORDER, MODEL_EPOCH, GM, RADIUS)
 TOLERANCE = Number(
     "tolerance", "The table's largest error of the acceleration, over GM/r².", default=1e-12, positive=True
 )
+BUILD_TOLERANCE = replace(TOLERANCE, positive=False, low=1e-14, high=1e-6)  # the range of a new table's
 
 
 class ModelKeywords(TypedDict):

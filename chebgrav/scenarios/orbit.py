@@ -53,8 +53,8 @@ ELEMENTS = Vector(
         *numbers("km", "a", most=1e15),
         *numbers("", "e", most=1e15),
         Number("the inclination", unit="degrees", low=0, high=180, metavar="I"),
-        *numbers("degrees", "raan", "argp"),
-        Number("true anomaly", unit="degrees", metavar="NU"),
+        *numbers("degrees", "raan", "argp", most=1e15),
+        Number("true anomaly", unit="degrees", low=-1e15, high=1e15, metavar="NU"),
     ),
     excludes=(STATE,),
 )

@@ -51,7 +51,8 @@ HOURS = Number(
 INTEGRATOR_TOLERANCE = Number(
     "integrator_tolerance",
     "The relative error allowed in each step of dop853.",
-    positive=True,
+    low=1e-16,
+    high=1e-3,
     default_text=f"{DEFAULT_TOLERANCE:g}",
     excludes=(STEP,),
 )
@@ -75,7 +76,9 @@ KEYS: Settings = (
     NAME,
 )
 SCENARIO = SettingsFile(
-    "scenario", "A TOML file whose keys are these options, such as spin_period. Flags override it.", keys=KEYS
+    "scenario",
+    "A TOML file whose keys are these options, written as spin_period. Flags override it.",
+    keys=KEYS,
 )
 SETTINGS: Settings = (SCENARIO, *KEYS)
 
