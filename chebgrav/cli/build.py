@@ -14,9 +14,7 @@ from chebgrav.scenarios.model import load_source
 from chebgrav.settings import Integer, Switch, Text, Values, within
 
 if TYPE_CHECKING:
-    from distributed import Client
-
-    from chebgrav.tables.request import Request
+    from chebgrav.tables.request import DaskClient, Request
 
 _DESCRIBING_BYTES = 1_000_000  # of cells in memory once the table is built
 
@@ -65,7 +63,7 @@ def _duration(seconds: float) -> str:
 
 
 def _estimate(
-    request: "Request", path: str, cores: int, client: "Client | None"
+    request: "Request", path: str, cores: int, client: "DaskClient | None"
 ) -> tuple[dict[str, object], str]:
     from chebgrav.sizes import size_text
     from chebgrav.tables.planning.coarse import make_coarse_plan

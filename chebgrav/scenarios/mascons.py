@@ -161,7 +161,7 @@ def _checked_output(values: Values) -> Path:
     paths = map(as_path, filter(None, inputs))
     if target.exists() and any(path.exists() and target.samefile(path) for path in paths):
         raise ChebgravError(f"the output {values[OUTPUT]} would overwrite one of the fit's own inputs")
-    return target
+    return as_path(values[OUTPUT])
 
 
 @dataclass(frozen=True)

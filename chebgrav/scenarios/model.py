@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from datetime import date
 from typing import TYPE_CHECKING, TypedDict
 
 from chebgrav.settings import File, Integer, Number, Setting, Values
@@ -21,7 +22,7 @@ def _is_bundled(source: str) -> bool:
 MODEL = File("model", "EGM2008, EGM96 or a gravity file.", metavar="MODEL", is_name=_is_bundled)
 DEGREE = Integer("degree", "The highest degree to use.", low=0, default_text="the model's")
 ORDER = Integer("order", "The highest order to use.", low=0, default_text="all")
-MODEL_EPOCH: Setting[object] = Setting(
+MODEL_EPOCH: Setting[float | str | date] = Setting(
     "epoch", "The date or decimal year at which to take a model that varies with time.", metavar="DATE"
 )
 GM = Number("gm", "GM, in place of the model's.", unit="km³/s²", positive=True)
@@ -37,7 +38,7 @@ BUILD_TOLERANCE = replace(TOLERANCE, positive=False, low=1e-14, high=1e-6)  # th
 class ModelKeywords(TypedDict):
     degree: int | None
     order: int | None
-    epoch: object
+    epoch: float | str | date | None
     gm: float | None
     radius: float | None
 

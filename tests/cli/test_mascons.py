@@ -24,7 +24,7 @@ def example(tmp_path):
     return copy
 
 
-def test_the_papers_case(cli):
+def test_the_four_mass_case_of_raney_and_childs(cli):
     result = cli("mascons", DATA / "four_mass.toml", "--json").json
     truth = {"m1": 0.25, "m3": 0.25, "d1": 65e3, "d3": 130e3, "alpha": math.radians(35.755)}
     assert result["converged"]
@@ -41,7 +41,7 @@ def test_the_text_is_in_km_and_degrees_and_the_masses_are_written(cli, tmp_path)
     assert cg.Mascons.read_csv(tmp_path / "out.csv").enclosing_radius == pytest.approx(130e3)
 
 
-def test_a_file_of_masses_two_arcs_constraints_and_a_prior(cli, tmp_path):
+def test_a_file_of_masses_two_arcs_constraints_and_a_prior(cli, tmp_path, monkeypatch):
     truth, epoch, times = cg.Mascons.read_csv(DATA / "two_lobes.csv"), "2024-01-01", np.arange(0, 9e4, 1800)
     cg.Mascons(truth.positions, [9e4] * 5).write_csv(tmp_path / "guess.csv")
     for name, inclination in ("a", 100), ("b", 140):
@@ -67,7 +67,9 @@ def test_a_file_of_masses_two_arcs_constraints_and_a_prior(cli, tmp_path):
         epoch = "{epoch}"
         elements = [35.01, 0.1, 140, 0, 0, 0]
     """)
-    result = cli("mascons", tmp_path / "fit.toml", "--json").json
+    monkeypatch.chdir(tmp_path)
+    result = cli("mascons", "fit.toml", "--json").json
+    assert result["output"] == "fitted.csv"
     np.testing.assert_allclose(cg.Mascons.read_csv(tmp_path / "fitted.csv").gms, truth.gms, rtol=1e-6)
     assert result["parameters"]["start 2 x"] == pytest.approx(31.5e3, abs=1e-3)
     assert result["from_prior"] == []
