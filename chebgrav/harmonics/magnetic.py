@@ -11,15 +11,14 @@ near the surface, as it is for gravity.
 
 import math
 from dataclasses import KW_ONLY, dataclass, field
-from datetime import date
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav import checks
-from chebgrav.dates import decimal_year
+from chebgrav.dates import TimeLike, decimal_year
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.harmonics import geodetic
@@ -28,6 +27,9 @@ from chebgrav.harmonics.engine import Harmonics
 from chebgrav.harmonics.magnetic_files import bundled_igrf, is_magnetic_file, read_history
 from chebgrav.models.model import Model, kept_size
 from chebgrav.text import PathLike
+
+if TYPE_CHECKING:
+    from chebgrav.orbits.time import Epoch
 
 EARTH_RADIUS = 6371200.0  # the reference radius of the IGRF and the WMM, m
 NANOTESLA = 1e-9
@@ -126,7 +128,7 @@ def is_magnetic(source: PathLike) -> bool:
 
 def load_magnetic_field(
     source: PathLike,
-    epoch: float | str | date | None = None,
+    epoch: "float | TimeLike | Epoch | None" = None,
     *,
     degree: int | None = None,
     radius: float = EARTH_RADIUS,
@@ -134,7 +136,7 @@ def load_magnetic_field(
     """Read a geomagnetic model at one date.
 
     source: "IGRF" for the bundled model, or a .COF, .shc or IGRF .txt file.
-    epoch: a decimal year, a date or ISO text within the model's span; None suits a model of a single date.
+    epoch: a decimal year, a date, an Epoch or ISO text within the model's span; None if it has one date.
     degree: the highest degree to keep; None keeps all.
     radius: the reference radius, m, which the files do not state; by default that of the IGRF and the WMM.
     """
