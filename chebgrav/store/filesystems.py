@@ -34,7 +34,7 @@ def reporting(action: str, name: object) -> Iterator[None]:
     except (ChebgravError, MemoryError):
         raise
     except Exception as error:  # fsspec passes on the exceptions of every client library
-        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        cause = (isinstance(error, OSError) and error.strerror) or str(error) or type(error).__name__
         kind = WriteError if action == "write" else ChebgravError
         raise kind(f"cannot {action} {name}: {cause}") from None
 

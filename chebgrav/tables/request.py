@@ -56,7 +56,6 @@ class Request:
         source: TableSource,
         altitude: tuple[float, float],
         tolerance: float = DEFAULT_TOLERANCE,
-        *,
         cell_size: float | None = None,
         chebyshev_degree: int | None = None,
         progress: bool | None = None,
@@ -81,7 +80,7 @@ class Request:
         return request
 
     def __post_init__(self) -> None:
-        Harmonics(self.model)  # refuses what is no Model, or has a degree that could not be checked
+        Harmonics(self.model)  # refuses, before any work, a degree too high to check the table against
         checks.choice("quantity", self.quantity, QUANTITIES)
         object.__setattr__(self, "altitude", self._checked_altitude())
         object.__setattr__(self, "tolerance", checks.number("tolerance", self.tolerance, TIGHTEST, LOOSEST))

@@ -121,14 +121,7 @@ class Table(Evaluator):
         from chebgrav.tables.building.pipeline import build, build_to_store
 
         resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, False)
-        request = Request.of(
-            model,
-            altitude,
-            tolerance,
-            cell_size=cell_size,
-            chebyshev_degree=chebyshev_degree,
-            progress=progress,
-        )
+        request = Request.of(model, altitude, tolerance, cell_size, chebyshev_degree, progress)
         if path is not None:
             build_to_store(request, resources, path, force)
             table = cls._reopened(path, request, outside, limit, False)
@@ -211,14 +204,7 @@ class Table(Evaluator):
         memory_limit, shared: as for `open`.
         """
         resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, shared)
-        request = Request.of(
-            model,
-            altitude,
-            tolerance,
-            cell_size=cell_size,
-            chebyshev_degree=chebyshev_degree,
-            progress=progress,
-        )
+        request = Request.of(model, altitude, tolerance, cell_size, chebyshev_degree, progress)
         table = cls._from_cache(request, resources, outside, limit, shared)
         return table._checked_against(model.exact_field, tolerance, resources)
 
