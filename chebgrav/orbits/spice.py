@@ -57,11 +57,11 @@ def _evaluate(
             values[inside] = compute(segment, whole[inside], fraction[inside])[:3].T
             missing &= ~inside
     if missing.any():
-        first, last, needed = (
+        begin, end, needed = (
             "{}-{:02}-{:02}".format(*ufunc.jd2cal(J2000, second / DAY))
             for second in (np.min(spans), np.max(spans), seconds[missing][0])
         )
-        raise ChebgravError(f"{path} covers {first} to {last}, but is needed on {needed}")
+        raise ChebgravError(f"{path} covers {begin} to {end}, but is needed on {needed}")
     return values.reshape(*np.shape(date[0]), 3)
 
 
