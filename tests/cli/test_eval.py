@@ -47,14 +47,26 @@ def test_latitude_is_spherical_unless_asked(cli):
     assert cli(*pole, "--geodetic").json["position"] == pytest.approx([0, 0, -6456752.314245], abs=1e-6)
 
 
-def test_gottliebs_torque(cli, reference, shared):
+def test_gottliebs_torque(cli, reference, tmp_path):
     report = reference("gottlieb_1993")
     angles = Rotation.from_euler("YZX", [20, 30, 40], degrees=True).as_euler("ZYX", degrees=True)
-    model = shared / "data/models/earth/GEM10.gfc", "--degree", 4, "--gm", 398600.47, "--radius", 6378.139
+    rows = (" ".join(map(str, row)) for row in report["coefficients_to_5x5"]["rows"])
+    (tmp_path / "gem10.txt").write_text("\n".join(rows))
+    model = tmp_path / "gem10.txt", "--degree", 4, "--gm", 398600.47, "--radius", 6378.139
     body = "--inertia", 477, 770, 821, "--off-diagonal", 63, 0, 0, "--attitude", *angles
     result = cli("eval", *model, "--position", 5489.15, 802.222, 3140.916, *body, "--json").json
     np.testing.assert_allclose(
         result["torque"], report["gravity_gradient_torque"]["torque"]["4x4"], rtol=1e-12
+    )
+
+
+def test_the_local_magnetic_field_is_the_same_from_either_kind_of_position(cli):
+    source = "eval", "IGRF", "--epoch", 2020
+    result = cli(*source, "--lat-lon-alt", 80, -96, 48, "--json").json
+    again = cli(*source, "--position", *np.divide(result["position"], 1000), "--json").json
+    expected = load_magnetic_field("IGRF", 2020).north_east_down(*np.radians([80, -96]), 48e3)
+    np.testing.assert_allclose(
+        [result["north_east_down"], again["north_east_down"]], [expected] * 2, rtol=1e-11
     )
 
 
