@@ -57,6 +57,7 @@ def parse_time(time: object) -> tuple[Calendar, str | None]:
         raise ChebgravError(
             f"an epoch must be a text such as '2024-01-31T12:00:00 UTC'; got {checks.shown(time)}"
         )
+    time = time.replace("\xa0", " ")  # a no-break space, as text copied from a page may hold
     if len(time) < _LONGEST_TIME and (found := _WITH_SCALE.fullmatch(time.strip())):
         return calendar_fields(found[1]), "UTC" if found[2] in (None, "Z", "z") else found[2].upper()
     return calendar_fields(time), None

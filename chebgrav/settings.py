@@ -117,6 +117,11 @@ class Setting(Generic[T]):
 Settings = tuple[Setting[Any], ...]
 
 
+def _refuse_quotes(label: str, value: object) -> None:
+    if isinstance(value, str):
+        raise ChebgravError(f"{label} must be a finite number, without quotes; got {checks.shown(value)}")
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Number(Setting[float]):
     """A finite number of one of UNITS: from `low` to `high` in that unit, or else any that is `positive`."""
@@ -143,6 +148,7 @@ class Number(Setting[float]):
         return [f"in {self.unit}"] if self.unit else []
 
     def read(self, label: str, value: Any, folder: Path | None) -> float:
+        _refuse_quotes(label, value)
         if self.positive:
             return UNITS[self.unit] * checks.positive(label, value)
         return UNITS[self.unit] * checks.number(label, value, self.low, self.high, self.unit)
@@ -161,6 +167,7 @@ class Integer(Setting[int]):
         return "N"
 
     def read(self, label: str, value: Any, folder: Path | None) -> int:
+        _refuse_quotes(label, value)
         return checks.integer(label, value, self.low)
 
 
@@ -343,7 +350,7 @@ class NamedNumbers(Setting[dict[str, float]]):
                 f"{label} must be a table such as {{ name = 1.0 }}; got {checks.shown(value)}"
             )
         check_keys(label, value, self.names or value)
-        return {name: checks.number(f"{name} in {label}", number) for name, number in value.items()}
+        return {name: Number().read(f"{name} in {label}", number, folder) for name, number in value.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -93,6 +93,7 @@ def test_only_the_paths_of_a_file_start_from_its_folder(read, tmp_path):
         ("height_km = 1\nplace = [1, 2]", {}, "a.toml: give either place or height_km, not both"),
         ("", {"slope": 0}, r"--slope has no meaning without height_km \(--height\)"),
         ("place = [1, true]", {}, "angle in place must be a finite number"),
+        ("height_km = '3'", {}, "height_km must be a finite number, without quotes"),
         ("loud = 1", {}, "true or false"),
         ("words = [[1]]", {}, "each of words must be a text"),
         ("terms = { a = 'x' }", {}, "a in terms must be"),
