@@ -103,6 +103,34 @@ def test_range_biases_are_recovered_with_positions_beside_them(earth, positions,
     assert result.parameters["bias SPAIN"] == pytest.approx(0.0, abs=1e-3)
 
 
+def test_radii_with_gaps_fit_beside_rough_positions(earth, positions, truth):
+    _, r, v = cg.propagate(truth, HOURS_3[-1], earth(4)).at(HOURS_3)
+    radius = np.linalg.norm(r, axis=1)
+    rate = np.sum(r * v, axis=1) / radius
+    radius[[3, -1]] = rate[[7, 8, -1]] = math.nan
+    radii = cg.Radii(truth.epoch, HOURS_3, radius, rate, sigma=(1e-3, 1e-6))
+    rough = positions(
+        truth, earth(4), HOURS_3[:30], np.random.default_rng(8).normal(0, 50, (30, 3)), sigma=50
+    )
+    result = cg.fit([radii, rough], earth(4))
+    assert np.linalg.norm(result.state.position) == pytest.approx(radius[0], abs=1e-3)
+    rows = [(row["kind"], row["station"], row["used"]) for row in result.residuals.statistics()]
+    assert rows[3:] == [("range", "origin", 89), ("range_rate", "origin", 88)]
+    assert result.residuals.statistics()[4]["rms"] < 1e-6
+
+
+def test_the_fitted_orbit_has_the_attributes_of_a_trajectory(earth, positions, truth):
+    forces, middle = earth(4), cg.propagate(truth, 5000, earth(4)).final
+    orbit = cg.fit(positions(truth, forces, HOURS_3), forces, middle, estimate="along").orbit
+    for name in ("start", "final", "forces", "duration", "impact", "integrator", "parameters"):
+        assert getattr(orbit, name) == getattr(orbit.forward, name), name
+    assert (orbit.evaluations, orbit.distances) == (orbit.forward.evaluations, orbit.forward.distances)
+    assert orbit.replay() == orbit.forward.replay()
+    assert np.array_equal(orbit.accelerations(60)["gravity"], orbit.forward.accelerations(60)["gravity"])
+    assert np.array_equal(orbit.stm(), orbit.forward.stm())
+    assert np.array_equal(orbit.stm([-600.0])[0], orbit.backward.stm(-600))
+
+
 def test_an_epoch_among_the_observations_and_the_oem_over_all_of_them(earth, positions, truth, tmp_path):
     data, middle = positions(truth, earth(8), HOURS_3), cg.propagate(truth, 5000, earth(8)).final
     result = cg.fit(data, earth(8), cg.State(middle.epoch, middle.position + 300, middle.velocity))

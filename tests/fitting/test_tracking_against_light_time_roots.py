@@ -29,14 +29,14 @@ def light_range(orbit, t, link, tag):
     }[link]
     path, sign = (path[::-1], -1) if tag == "receive" else (path, 1)
 
-    def leg(here, there, start):
+    def distance(here, there, start):
         return brentq(
             lambda d: np.linalg.norm(there(start + sign * d / C) - here(start)) - d, 0, 1e9, xtol=1e-9
         )
 
     total = 0.0
     for here, there in pairwise(path):
-        total += leg(here, there, t + sign * total / C)
+        total += distance(here, there, t + sign * total / C)
     return total / (len(path) - 1)
 
 

@@ -40,8 +40,8 @@ def four_mass_radii():
     mp = pytest.importorskip("mpmath")
 
     def slope(t, y):
-        turn = mp.radians(mp.mpf("35.755")) + mp.mpf("7.292115e-5") * t
-        line, up = np.array([mp.cos(turn), mp.sin(turn), 0]), np.array([0, 0, 1])
+        angle = mp.radians(mp.mpf("35.755")) + mp.mpf("7.292115e-5") * t
+        line, up = np.array([mp.cos(angle), mp.sin(angle), 0]), np.array([0, 0, 1])
         arms = [place - y[:3] for place in (65_000 * line, 100_000 * up, -130_000 * line, -100_000 * up)]
         return np.concatenate([y[3:], sum(d * (398600441800000 // 4 / mp.sqrt(d @ d) ** 3) for d in arms)])
 

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 
 import chebgrav as cg
 from chebgrav.fitting.measurements.simulate import simulate_tracking
+from chebgrav.fitting.result import ConvergenceWarning
 from chebgrav.mascons.problem import MassPartials
 
 EPOCH = "2024-01-01T00:00:00 UTC"
@@ -44,7 +45,7 @@ def test_propagation_matches_scipy():
     assert np.linalg.norm(path(TRUTH)[-1] - expected) < 1e-5
 
 
-def test_a_table_flies_as_its_masses_do():
+def test_a_table_gives_the_orbit_of_its_masses():
     assert np.abs(path(TRUTH.tabulate((10e3, 40e3), 1e-11)) - path(TRUTH)).max() < 1e-3
 
 
@@ -170,7 +171,7 @@ def test_a_tight_prior_holds_and_is_named():
 
 
 @pytest.mark.parametrize("frame", ["GCRF", "FIXED"])
-def test_arcs_cut_from_one_orbit_share_its_axes(frame):
+def test_arcs_cut_from_one_orbit_share_its_frame(frame):
     orbit = cg.propagate(START, TIMES[-1], forces(TRUTH))
     positions = orbit.at(TIMES).position
     data = cg.Positions(
@@ -197,7 +198,7 @@ def test_ranges_from_landers_with_radii():
 
 
 def test_the_wrong_spin_is_not_passed_off_as_a_fit():
-    with pytest.warns(cg.ChebgravWarning, match="diverged"):
+    with pytest.warns(ConvergenceWarning, match="diverged"):
         result = cg.fit_mascons(noisy(), cg.Forces(TRUTH, cg.Body.spinning(-SPIN)), START)
     assert not result.converged
 
@@ -236,16 +237,18 @@ def test_masses_fitted_in_vestas_field_predict_another_orbit(shared):
     other = cg.State.from_elements(EPOCH, model.gm, 500e3, 0.05, math.radians(130), math.radians(70))
     times = np.arange(0, 3 * 86400 + 1, 300.0)
 
-    def fly(start, field, times):
+    def positions(start, field, times):
         return cg.propagate(start, times[-1], cg.Forces(field, body)).at(times).position
 
     def miss(field, day=times[:289]):
-        return np.linalg.norm(fly(other, field, day) - fly(other, cg.Harmonics(model), day), axis=1).max()
+        return np.linalg.norm(
+            positions(other, field, day) - positions(other, cg.Harmonics(model), day), axis=1
+        ).max()
 
-    z, turn = np.linspace(149, -149, 150) / 150, math.pi * (3 - 5**0.5) * np.arange(150)
-    sphere = np.column_stack([np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z])
+    z, angle = np.linspace(149, -149, 150) / 150, math.pi * (3 - 5**0.5) * np.arange(150)
+    sphere = np.column_stack([np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z])
     guess = cg.Mascons(0.6 * sphere * [286e3, 279e3, 223e3], np.full(150, model.gm / 150))
-    observed = np.random.default_rng(0).normal(fly(polar, cg.Harmonics(model), times), 1.0)
+    observed = np.random.default_rng(0).normal(positions(polar, cg.Harmonics(model), times), 1.0)
     result = cg.fit_mascons(
         cg.Positions(EPOCH, times, observed, sigma=1.0),
         cg.Forces(guess, body),

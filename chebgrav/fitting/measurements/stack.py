@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav import checks
+from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
 from chebgrav.fitting.measurements.observations import Observations
@@ -48,8 +49,11 @@ class Measurements:
         masks = ((quantity, quantity.among(rows.kind)) for quantity in quantities())
         self._masks = [(quantity, mask) for quantity, mask in masks if mask.any()]
         self.quantities = tuple(quantity for quantity, _ in self._masks)
+        default = self.by_row(lambda quantity: quantity.default_sigma)
+        if len(unknown := rows.kind[np.isnan(default)]):
+            raise ChebgravError(f"no registered quantity has the kind {str(unknown[0])!r}")
         self.sigma_known = ~np.isnan(rows.sigma)
-        self.sigma = np.where(self.sigma_known, rows.sigma, self.by_row(lambda each: each.default_sigma))
+        self.sigma = np.where(self.sigma_known, rows.sigma, default)
 
     def __len__(self) -> int:
         return len(self.sigma)
