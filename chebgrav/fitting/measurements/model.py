@@ -1,5 +1,6 @@
 """What a type of measurement declares: the quantities that it measures, and a model that predicts them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -36,6 +37,10 @@ class Quantity:
     def among(self, kind: NDArray[np.str_]) -> NDArray[np.bool_]:
         """Which rows measure this quantity."""
         return np.isin(kind, list(self.kinds))
+
+    def rms(self, values: Floats) -> float:
+        """The RMS of some rows of this quantity. That of a vector is the RMS of its length."""
+        return math.sqrt(len(self.kinds) * np.mean(values**2))
 
 
 class Rows(NamedTuple):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,17 +28,15 @@ class Residuals:
         """The kinds that were measured, each with its quantity."""
         return {kind: quantity for quantity in self.quantities for kind in quantity.kinds}
 
-    @property
+    @cached_property
     def main_quantity(self) -> Quantity:
         """The quantity whose RMS sums up the fit: the first that has rows in use."""
         return next(each for each in self.quantities if (each.among(self.kind) & self.used).any())
 
     @property
     def rms(self) -> float:
-        """The RMS of the main quantity, outliers aside. That of a vector is the RMS of its length."""
-        quantity = self.main_quantity
-        values = self.values[quantity.among(self.kind) & self.used]
-        return math.sqrt(len(quantity.kinds) * np.mean(values**2))
+        """The RMS of the main quantity, outliers aside."""
+        return self.main_quantity.rms(self.values[self.main_quantity.among(self.kind) & self.used])
 
     def statistics(self) -> list[dict[str, Any]]:
         """The count, mean, RMS and largest size for each kind and station, outliers aside."""

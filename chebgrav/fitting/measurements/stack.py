@@ -14,7 +14,6 @@ from chebgrav.field import Floats
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.registry import quantities
-from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.time import Epoch
 
@@ -83,10 +82,10 @@ class Measurements:
                     )
         return found
 
-    def residuals(self, values: Floats, used: NDArray[np.bool_] | None = None) -> Residuals:
-        """`values` with the labels of these rows. All count unless `used` is given."""
-        used = np.ones(len(values), bool) if used is None else used
-        return Residuals(self.rows.seconds, self.rows.kind, self.rows.station, values, used, self.quantities)
+    def rms(self, residuals: Floats) -> float:
+        """The RMS of the first quantity, outliers included."""
+        quantity, mask = self._masks[0]
+        return quantity.rms(residuals[mask])
 
 
 class OrbitMeasurements(Measurements):

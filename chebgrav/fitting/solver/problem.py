@@ -87,7 +87,10 @@ class Iteration:
 
 
 class Problem:
-    """The model for `solve`. `names` are those of the arcs' states, the forces and biases, in any order."""
+    """The model for `solve`.
+
+    `names` holds those of each arc's state and those of the forces as runs, and those of any biases.
+    """
 
     def __init__(self, arcs: Sequence[ObservedArc], forces: ForceParameters, names: Sequence[str]) -> None:
         self.arcs, self._forces, self.names = arcs, forces, names
@@ -106,20 +109,27 @@ class Problem:
         """Views of each arc's rows."""
         return np.split(array, self._rows)[1:-1]
 
+    def _columns(self, names: Sequence[str]) -> slice:
+        first = self._column[names[0]] if names else 0
+        return slice(first, first + len(names))
+
     def _linearize(self, parameters: Floats) -> Linearization:
-        shared = np.array([self._column[name] for name in self._forces.names], int)
+        shared = self._columns(self._forces.names)
         trial = self._forces.at(parameters[shared])
         point = Point(parameters.copy(), np.eye(len(parameters)), trial.forces, [])
-        point.values[shared], point.slope[np.ix_(shared, shared)] = trial.values, trial.slope
-        residuals = np.empty(len(self.measurements))
-        jacobian = np.zeros((len(residuals), len(parameters)))
-        for arc, part, block in zip(self.arcs, self._by_arc(residuals), self._by_arc(jacobian), strict=True):
-            own = [self._column[name] for name in arc.names]
-            start = State(arc.start.epoch, *parameters[own].reshape(2, 3)) if own else arc.start
+        point.values[shared], point.slope[shared, shared] = trial.values, trial.slope
+        parts = []
+        for arc in self.arcs:
+            state = parameters[self._columns(arc.names)] if arc.names else arc.start.vector
+            start = State(arc.start.epoch, state[:3], state[3:])
             orbit = arc.propagator.propagate(start, trial.forces, trial.parameters, trial.field_partials)
-            part[:], partials = arc.measurements.linearize(orbit)
-            block[:, own], block[:, shared] = partials[:, : len(own)], partials[:, 6:] @ trial.slope
+            parts.append(arc.measurements.linearize(orbit))
             point.orbits.append(orbit)
+        residuals = np.concatenate([part for part, _ in parts])
+        jacobian = np.zeros((len(residuals), len(parameters)))
+        for arc, (_, partials), block in zip(self.arcs, parts, self._by_arc(jacobian), strict=True):
+            block[:, self._columns(arc.names)] = partials[:, : len(arc.names)]
+            block[:, shared] = partials[:, 6:] @ trial.slope
         for name, bias in self.measurements.biases.items():
             if name in self._column:
                 residuals[bias.rows] -= parameters[self._column[name]]
@@ -132,7 +142,7 @@ class Problem:
             values = self._linearize(parameters)
         finally:
             self._counts.append(self.counts())
-        self._rms[-1] = self.measurements.residuals(values.residuals).rms
+        self._rms[-1] = self.measurements.rms(values.residuals)
         if len(self._rms) == 1:
             self._first_residuals = values.residuals
         return values
@@ -145,7 +155,10 @@ class Problem:
         """The solution's residuals. Any rows that were added after the observations are left out."""
         parts = zip(self.arcs, solution.extra.orbits, self._by_arc(solution.residuals), strict=True)
         values = np.concatenate([arc.measurements.reported(orbit, part) for arc, orbit, part in parts])
-        return self.measurements.residuals(values, solution.used[: len(values)])
+        seconds, kind, station, _ = self.measurements.rows
+        return Residuals(
+            seconds, kind, station, values, solution.used[: len(values)], self.measurements.quantities
+        )
 
     def weighted_rms(self, solution: Solution) -> float:
         """The RMS of the residuals over their sigmas, outliers aside."""
