@@ -111,7 +111,7 @@ def fit(
             raise ChebgravError(f"{name} must be a {kind.__name__}; got {checks.shown(value)}")
     measurements = OrbitMeasurements(sets, forces.body, start.epoch if start else _epoch(sets, forces), sigma)
     asked, biases = as_names(estimate), measurements.biases
-    names = parameter_names(asked, biases)
+    names = parameter_names(asked, biases)  # checked here, before the work of a first guess
     limit = None if edit is None else checks.number("edit", edit, 1)
     warn_of_jumps(sets)
 
@@ -119,9 +119,8 @@ def fit(
     loose = default_parameters(forces, state) if DEFAULT in asked else {}
     names = parameter_names([*names[6:], *loose], biases)
     coefficients = [name for name in names[6:] if name not in biases]
-    guess = np.concatenate(
-        [state.vector, [0.0 if name in biases else forces.parameter(name) for name in names[6:]]]
-    )
+    known = [0.0 if name in biases else forces.parameter(name) for name in names[6:]]
+    guess = np.concatenate([state.vector, known])
     covariance = prior_covariance(prior, names, biases, loose)
     if start is None and np.isfinite(np.diag(covariance)[:6]).any():
         raise ChebgravError("an a priori covariance of the state needs the a priori state: give start")
@@ -148,11 +147,8 @@ def fit(
         guess = correct(first, guess, resolution=near).parameters
     solution = correct(problem, guess, resolution=noise)
 
-    residuals, history, (orbit,) = (
-        problem.residuals(solution),
-        problem.history(solution),
-        solution.extra.orbits,
-    )
+    residuals, history = problem.residuals(solution), problem.history(solution)
+    orbit = solution.extra.orbits[0]
     if not (diverged := divergence(residuals, state, first.advice() or _ADVICE)):
         require_determined(solution.covariance, names, state)
     result = FitResult(

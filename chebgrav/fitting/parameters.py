@@ -21,7 +21,7 @@ EMPIRICAL = ("along", "along_cos", "along_sin", "cross_cos", "cross_sin")
 DEFAULT = "default"
 _DRAG_CEILING = 900e3  # m; higher up, drag is smaller than the errors of the other forces
 
-# These a priori sigmas barely affect a parameter that the data determine, and fix one that they do not.
+# These a priori sigmas barely affect a parameter that the data determine, and bound one that they do not.
 _LOOSE_SIGMAS = {"cd": 20.0, "cr": 10.0, **dict.fromkeys(EMPIRICAL, 1e-6)}
 
 
@@ -92,9 +92,8 @@ def prior_covariance(
     """The covariance of `names` from `prior`, else from the `loose` sigmas, else infinite."""
     sigmas = dict(loose)
     if isinstance(prior, Mapping):
-        sigmas |= prior_sigmas(
-            prior, names, {"position": STATE[:3], "velocity": STATE[3:], **_groups(biases)}
-        )
+        groups = {"position": STATE[:3], "velocity": STATE[3:], **_groups(biases)}
+        sigmas |= prior_sigmas(prior, names, groups)
     covariance = np.diag([sigmas.get(name, math.inf) ** 2 for name in names])
     if not (prior is None or isinstance(prior, Mapping)):
         try:

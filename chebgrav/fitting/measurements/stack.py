@@ -77,9 +77,8 @@ class Measurements:
             for kind, name in quantity.biases.items():
                 rows, stations = self.rows.kind == kind, self.rows.station
                 for station in np.unique(stations[rows]).tolist():
-                    found[f"{name} {station}"] = Bias(
-                        quantity.unit, np.flatnonzero(rows & (stations == station))
-                    )
+                    own = np.flatnonzero(rows & (stations == station))
+                    found[f"{name} {station}"] = Bias(quantity.unit, own)
         return found
 
     def rms(self, residuals: Floats) -> float:

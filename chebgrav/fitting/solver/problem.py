@@ -89,7 +89,8 @@ class Iteration:
 class Problem:
     """The model for `solve`.
 
-    `names` holds those of each arc's state and those of the forces as runs, and those of any biases.
+    `names` are the parameters: each arc's state, the forces' parameters and any biases. These groups may come
+    in any order, but the names of a state, and those of the forces, must be consecutive.
     """
 
     def __init__(self, arcs: Sequence[ObservedArc], forces: ForceParameters, names: Sequence[str]) -> None:
