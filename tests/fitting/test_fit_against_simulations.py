@@ -195,6 +195,8 @@ def test_sigmas_by_axis_belong_to_the_frame_of_the_positions(earth, truth):
     )
     assert miss(result, truth) < 1e-3
     assert result.rms == pytest.approx(100, rel=0.2)
+    radial = np.linalg.norm(fixed, axis=1) - np.linalg.norm(orbit.at(HOURS_3).position, axis=1)
+    assert result.residuals.values[result.residuals.kind == "radial"] == pytest.approx(radial, abs=0.02)
 
 
 def test_a_prior_combines_with_the_data_as_information_does(earth, positions, truth):
