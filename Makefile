@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable
-BENCHMARKS ?= tables building harmonics propagation fitting mascons loading reports startup
+BENCHMARKS ?= machine tables harmonics building propagation orbit_accuracy fitting mascons startup loading
 
 .PHONY: demo test lint bench clean
 
@@ -19,7 +19,7 @@ lint: .venv/lint.stamp
 	$(BIN)/lint-imports
 
 bench: .venv/bench.stamp
-	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py || exit 1; done
+	@for name in $(BENCHMARKS); do printf "\n== %s\n" $$name; $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
 	rm -rf .venv dist

@@ -1,4 +1,4 @@
-"""Other libraries set up for a chebgrav Model, each on one thread, for timing side by side.
+"""Other libraries' gravity fields, set up for a chebgrav Model, each on one thread.
 
 Every function takes a model and body-fixed points, (n, 3) in m, none of them at a pole. Converting the inputs
 and the results is left out of the timed call, which favours the peer.
@@ -9,21 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import best, duration, row
+from timing import alternately
 
-from chebgrav.models.model import Model
+from chebgrav import Model
 
 
 class Peer(NamedTuple):
     """`run()` is the job to time, over all the points. `result()` is its answer in chebgrav's form."""
 
+    name: str
     run: Callable[[], Any]
-    result: Callable[[], Any]
-    settings: str = ""
+    result: Callable[[], np.ndarray]
 
 
 def _spherical(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Latitude, longitude, distance, and each point's north, west and up axes as the rows of a matrix."""
+    """Latitude, longitude, distance, and at each point a matrix whose rows are north, west and up."""
     x, y, z = points.T
     latitude, longitude, distance = (
         np.arctan2(z, np.hypot(x, y)),
@@ -43,40 +43,39 @@ def _pyharm_inputs(model: Model, points: np.ndarray) -> tuple[Any, tuple[Any, An
     coefficients = pyharm.shc.Shc.from_arrays(
         model.degree, model.c[n, m], model.s[n, m], model.gm, model.radius
     )
-    *coordinates, axes = _spherical(points)
-    return pyharm.shs, (pyharm.crd.PointSctr.from_arrays(*coordinates), coefficients, model.degree), axes
+    *coordinates, frames = _spherical(points)
+    return pyharm.shs, (pyharm.crd.PointSctr.from_arrays(*coordinates), coefficients, model.degree), frames
 
 
 def pyharm_acceleration(model: Model, points: np.ndarray) -> Peer:
     """One batch call. The result is (n, 3)."""
-    synthesis, inputs, axes = _pyharm_inputs(model, points)
+    synthesis, inputs, frames = _pyharm_inputs(model, points)
 
     def run() -> Any:
         return synthesis.point_grad1(*inputs)
 
-    return Peer(run, lambda: np.einsum("ip,pij->pj", run(), axes))
+    return Peer("pyharm", run, lambda: np.einsum("ip,pij->pj", run(), frames))
 
 
 def pyharm_gradient(model: Model, points: np.ndarray) -> Peer:
-    """Acceleration with gradient, which takes pyharm two batch calls. The result is (n, 3) and (n, 3, 3)."""
-    synthesis, inputs, axes = _pyharm_inputs(model, points)
+    """Acceleration with gradient, which takes pyharm two batch calls. The result is the gradient."""
+    synthesis, inputs, frames = _pyharm_inputs(model, points)
 
     def run() -> Any:
         return synthesis.point_grad1(*inputs), synthesis.point_grad2(*inputs)
 
     def result() -> Any:
-        first, second = run()
-        local = np.transpose(second)[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
-        return np.einsum("ip,pij->pj", first, axes), axes.mT @ local @ axes
+        local = np.transpose(run()[1])[:, [[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+        return frames.mT @ local @ frames
 
-    return Peer(run, result)
+    return Peer("pyharm", run, result)
 
 
 def pyshtools_calls(model: Model, points: np.ndarray) -> Peer:
     """One Python call for each point. The result is (n, 3)."""
     from pyshtools.gravmag import MakeGravGridPoint
 
-    latitude, longitude, distance, axes = _spherical(points)
+    latitude, longitude, distance, frames = _spherical(points)
     if np.abs(latitude).max() > np.radians(89.999):
         raise ValueError("pyshtools ends the interpreter at a pole")
     coefficients, gm, radius = np.asfortranarray([model.c, model.s]), model.gm, model.radius
@@ -87,15 +86,15 @@ def pyshtools_calls(model: Model, points: np.ndarray) -> Peer:
 
     def result() -> Any:
         up, south, east = np.transpose(run())
-        return np.einsum("ip,pij->pj", [-south, -east, up], axes)
+        return np.einsum("ip,pij->pj", [-south, -east, up], frames)
 
-    return Peer(run, result)
+    return Peer("pyshtools", run, result)
 
 
 def heyoka_acceleration(model: Model, points: np.ndarray) -> Peer:
     """One batch call, at the fastest settings found by trial on these points. The result is (n, 3).
 
-    Outside compact mode the trials take minutes to compile at degree 36, and heyoka caches them on disk.
+    Outside compact mode it takes minutes to compile at degree 36, and heyoka caches the result on disk.
     """
     import heyoka
 
@@ -111,47 +110,15 @@ def heyoka_acceleration(model: Model, points: np.ndarray) -> Peer:
     inputs, outputs = np.ascontiguousarray(points.T), np.empty((3, len(points)))
 
     def peer(compact_mode: bool, batch_size: int) -> Peer:
-        settings = {"compact_mode": compact_mode, "batch_size": batch_size, "fast_math": True}
-        function = heyoka.cfunc(expressions, position, **settings)
+        function = heyoka.cfunc(
+            expressions, position, compact_mode=compact_mode, batch_size=batch_size, fast_math=True
+        )
 
         def run() -> Any:
             return function(inputs, outputs=outputs)
 
-        return Peer(
-            run, lambda: run().T.copy(), ", ".join(f"{key}={value}" for key, value in settings.items())
-        )
+        return Peer("heyoka", run, lambda: run().T.copy())
 
     width = heyoka.recommended_simd_size()
-    trials = [peer(True, width)] + ([peer(False, 2 * width)] if model.degree <= 40 else [])
-    return min(trials, key=lambda trial: best(trial.run, 0.2))
-
-
-def scattered(model: Model, count: int) -> np.ndarray:
-    """Points in all directions, 300 to 1000 km high."""
-    rng = np.random.default_rng(0)
-    directions = rng.normal(size=(count, 3))
-    distances = model.radius + rng.uniform(300e3, 1000e3, count)
-    return directions * (distances / np.linalg.norm(directions, axis=1))[:, None]
-
-
-def race(
-    label: str,
-    ours: Callable[[], object],
-    peer: Peer,
-    found: np.ndarray,
-    target: float = 0,
-    within: float = 1e-13,
-) -> None:
-    """Print both times per point, and how far the peer's result is from `found`, which is ours.
-
-    The peer may have been given only the first of the points. To meet a target, both agree `within` that.
-    """
-    # The two take turns, so that a slow spell of the machine falls on both.
-    mine, theirs = np.min([[best(job, 0.4) for job in (ours, peer.run)] for _ in range(3)], axis=0)
-    result = peer.result()
-    expected = result[-1] if isinstance(result, tuple) else result
-    mine, theirs = mine / len(found), theirs / len(expected)
-    misses, sizes = (rows.reshape(len(rows), -1) for rows in (found[: len(expected)] - expected, expected))
-    agreement, ratio = np.max(np.linalg.norm(misses, axis=1) / np.linalg.norm(sizes, axis=1)), theirs / mine
-    measured = f"{ratio:.4g}x ({duration(mine)} to {duration(theirs)}; Δ {agreement:.0e})"
-    row(label, measured, *((f"{target:g}x", ratio >= target and agreement < within) if target else ()))
+    trials = peer(True, width), peer(False, 2 * width)
+    return trials[np.argmin(alternately(*(trial.run for trial in trials), rounds=2))]

@@ -1,139 +1,112 @@
-"""One day of a 450 km orbit at degree 120, to 1 cm, against brahe; all forces, a year and two threads."""
+"""One day of a low orbit to 1 cm, against chebgrav's own harmonics and the peers, and what options cost."""
 
-import itertools
 import json
+import sys
 import tracemalloc
+from collections.abc import Callable
+from functools import partial
 
-import brahe
 import numpy as np
-from timing import SHARED, best, duration, row
+from peer_orbits import Integrators, brahe_integrators, satkit_integrators
+from timing import ROOT, alternately, duration, heading, megabytes, millimetres, once, ratio, row
+from workloads import ALTITUDE, DAY, EPOCH, TOLERANCE, all_forces
 
 import chebgrav as cg
 
-DEGREE, DAY, ACCURACY = 120, 86400.0, 0.01
-CASE = json.loads((SHARED / "reference" / "one_day_orbit.json").read_text(encoding="utf-8"))
-MODEL_FILE = SHARED / "data" / CASE["model"]
-TRUTH = np.array(CASE["final_position_by_degree"][str(DEGREE)])
-START = cg.State("2024-01-01T00:00:00 UTC", CASE["position"], CASE["velocity"])
+ACCURACY = 0.01  # m
+CASE = json.loads((ROOT / "tests" / "reference" / "one_day_orbit.json").read_text(encoding="utf-8"))
+MODEL, SPINNING = cg.load_model("EGM96"), cg.Body.spinning(CASE["spin_rate"])
+START = cg.State(EPOCH, CASE["position"], CASE["velocity"])
 
 
-def miss(position):
-    return float(np.linalg.norm(position - TRUTH))
+def table_of(degree: int) -> cg.Table:
+    return cg.Table.cached(MODEL.truncated(degree), ALTITUDE, TOLERANCE, outside="raise")
 
 
-def brahe_at_its_fastest():
-    """The time of brahe's RKN1210 at the loosest tolerance that is within 1 cm, and its error."""
-    brahe.set_global_eop_provider(brahe.StaticEOPProvider.from_zero())
-    # A shared model, so that reading the file is not timed.
-    brahe.set_global_gravity_model(brahe.GravityModel.from_file(str(MODEL_FILE)))
-    gravity = brahe.GravityConfiguration.spherical_harmonic(
-        DEGREE, DEGREE, use_global=True, parallel=brahe.ParallelMode.Never
-    )
-    forces = brahe.ForceModelConfig(
-        gravity, frame_transform=brahe.FrameTransformationModel.EARTH_ROTATION_ONLY
-    )
-    epoch = brahe.Epoch.from_datetime(2024, 1, 1, 0, 0, 0.0, 0.0, brahe.TimeSystem.UTC)
-    turn = np.array(brahe.earth_rotation(epoch))  # the case starts with the two sets of axes aligned
-    state = (START.vector.reshape(2, 3) @ turn).ravel()
-
-    def fly(tolerance):
-        settings = brahe.NumericalPropagationConfig.with_method(brahe.IntegrationMethod.RKN1210)
-        settings = settings.with_rel_tol(tolerance).with_abs_tol(tolerance * 100)
-        propagator = brahe.NumericalOrbitPropagator(epoch, state, settings, forces)
-        propagator.propagate_to(epoch + DAY)
-        return turn @ propagator.current_state()[:3]
-
-    for tolerance in 10.0 ** np.arange(-11, -17, -0.5):
-        if (error := miss(fly(tolerance))) <= ACCURACY:
-            return best(lambda tolerance=tolerance: fly(tolerance)), error
-    raise SystemExit("brahe did not reach 1 cm")
+def harmonics_of(degree: int) -> cg.Harmonics:
+    return cg.Harmonics(MODEL.truncated(degree))
 
 
-def in_turn(*jobs, rounds=5):
-    """The best time of each job, taken in turns so that a change in the machine's speed falls on all."""
-    return np.min([[best(job, 0.2) for job in jobs] for _ in range(rounds)], axis=0)
+def day(forces: cg.Forces, **options: object) -> np.ndarray:
+    return cg.propagate(START, DAY, forces, **options).final.position
 
 
-def peak_memory(job):
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+def degree_needed(degree: int, body: cg.Body, truth: np.ndarray) -> int:
+    """The lowest degree from which every higher one ends within half the accuracy, leaving half to a peer."""
+    while np.linalg.norm(day(cg.Forces(harmonics_of(degree - 1), body)) - truth) <= ACCURACY / 2:
+        degree -= 1
+    return degree
 
 
-def main():
-    model = cg.load_model(MODEL_FILE, degree=DEGREE)
-    table = cg.Table.build(model, altitude=(300e3, 1000e3), tolerance=1e-12)
-    body = cg.Body.spinning(CASE["spin_rate"])
-    gravity, exact = cg.Forces(table, body), cg.Forces(cg.Harmonics(model), body)
-    everything = cg.Forces(
-        table,
-        cg.EARTH,
-        third_bodies=[cg.SUN, cg.MOON],
-        drag=cg.Drag(0.001),
-        radiation=cg.Radiation(0.01),
-        tides=True,
-        relativity=True,
-        empirical=cg.Empirical(along=1e-9, cross_sin=1e-9),
-    )
+def fastest(integrators: Integrators, truth: np.ndarray) -> Callable[[], np.ndarray]:
+    """The loosest run that is within the accuracy, of the integrator for which that is fastest."""
+    loosest = [
+        next((run for run in runs if np.linalg.norm(run() - truth) <= ACCURACY), None) for runs in integrators
+    ]
+    if not any(loosest):
+        sys.exit("a peer did not reach the accuracy")
+    return min(filter(None, loosest), key=once)
 
-    def day(forces=gravity, start=START, **options):
-        return cg.propagate(start, DAY, forces, **options).final.position
 
-    theirs, error = brahe_at_its_fastest()
-    row("one day, brahe RKN1210", f"{duration(theirs)}, {error * 1e3:.2g} mm")
-    ours, with_stm, full = in_turn(day, lambda: day(stm=True), lambda: day(everything))
-    met = theirs / ours >= 300 and miss(day()) <= ACCURACY
-    row("one day, table", f"{duration(ours)}, {miss(day()) * 1e3:.2g} mm, {theirs / ours:.0f}x", "300x", met)
-    others = itertools.cycle(
-        cg.State.from_elements(START.epoch, model.gm, model.radius + 450e3, 0.001, 1.52, raan)
-        for raan in np.random.default_rng(1).uniform(0, 6.28, 100)
-    )
-    cold = best(lambda: [day(start=next(others)) for _ in range(100)]) / 100
-    row(
-        "  mean over 100 orbital planes, whose cells are not cached",
-        f"{duration(cold)}, {theirs / cold:.0f}x",
-    )
-    for label, forces, method in (("table, DOP853", gravity, "dop853"), ("harmonics", exact, "auto")):
-        spent = best(lambda forces=forces, method=method: day(forces, integrator=method))
-        error = miss(day(forces, integrator=method))
-        row(f"one day, {label}", f"{duration(spent)}, {error * 1e3:.2g} mm, {theirs / spent:.0f}x")
-    for label, spent, limit in (
-        ("the transition matrix", with_stm, 3),
-        ("the real Earth and all forces", full, 4),
+def against_peers() -> None:
+    orekit = {int(degree): np.array(end) for degree, end in CASE["final_position_by_degree"].items()}
+    # Orekit's values are for a steady spin. With the real Earth, a short step in the harmonics stands in.
+    converged = day(cg.Forces(harmonics_of(70), cg.EARTH), integrator=cg.Integrator(step=4.0))
+    times = "table", "harmonics", "harmonics ÷ table", "peer", "peer ÷ table"
+    heading("one day to 1 cm", *times, "table's error", "peer's error")
+    for rotation, degree, body, truth, peer, integrators in (
+        ("real Earth rotation", 70, cg.EARTH, converged, "satkit", satkit_integrators),
+        ("steady spin", 120, SPINNING, orekit[120], "brahe", brahe_integrators),
     ):
-        ratio = spent / ours
-        row(
-            f"table, with {label}",
-            f"{duration(spent)}, {ratio:.2f}x the time",
-            f"at most {limit}x",
-            ratio <= limit,
-        )
+        for summed in sorted({degree_needed(degree, body, truth), degree}):
+            jobs = [
+                partial(day, cg.Forces(field, body)) for field in (table_of(degree), harmonics_of(summed))
+            ]
+            jobs.append(fastest(integrators(MODEL.truncated(summed), START), truth))
+            ours, own, theirs = alternately(*jobs, cold=True)
+            row(
+                f"{rotation}, degree {degree}" + (f", sums cut to {summed}" if summed < degree else ""),
+                *(duration(ours), duration(own), ratio(own, ours)),
+                *(f"{peer} {duration(theirs)}", ratio(theirs, ours)),
+                *(millimetres(np.linalg.norm(job() - truth)) for job in jobs[::2]),
+            )
 
-    for label, forces in (("gravity", gravity), ("all forces", everything)):
 
-        def year(forces=forces, **options):
-            return cg.propagate(START, 365 * DAY, forces, **options).final
+def options() -> None:
+    heading("one day at degree 120, with", "table", "harmonics", "harmonics ÷ table")
+    fields = table_of(120), harmonics_of(120)
+    gravity, everything = [cg.Forces(field, SPINNING) for field in fields], list(map(all_forces, fields))
+    for label, both, settings in (
+        ("DOP853", gravity, {"integrator": "dop853"}),
+        ("the transition matrix", gravity, {"stm": True}),
+        ("the real Earth and all forces", everything, {}),
+        ("the real Earth, all forces and the matrix", everything, {"stm": True}),
+    ):
+        ours, own = alternately(*(partial(day, forces, **settings) for forces in both), cold=True)
+        row(label, duration(ours), duration(own), ratio(own, ours))
 
-        # Like the year, these days cross the whole table. One day repeated would find its cells in the cache.
-        orbit = cg.propagate(START, 365 * DAY, forces)
-        starts = [orbit.at(number * DAY) for number in range(0, 365, 5)]
-        days, whole = in_turn(lambda f=forces, s=starts: [day(f, start) for start in s], year, rounds=1)
-        ratio = whole / 365 / (days / len(starts))
-        figures = f"{duration(whole / 365)} a day, {ratio:.2f}x its single days"
-        row(f"a year, {label}", figures, "at most 1x", ratio <= 1)
-    peaks = [peak_memory(year), peak_memory(lambda: year(memory=0))]
-    row("  peak memory, by default and with memory=0", " and ".join(f"{peak / 1e6:.0f} MB" for peak in peaks))
 
-    members = list(itertools.islice(others, 100))
-
-    def ensemble(threads):
-        return [orbit.final for orbit in cg.propagate(members, DAY, gravity, threads=threads)]
-
-    one, two = in_turn(lambda: ensemble(1), lambda: ensemble(2), rounds=3)
-    row("100 orbits, two threads against one", f"{duration(two)}, {one / two:.2f}x", "1.8x", one / two >= 1.8)
+def long_runs() -> None:
+    heading("on the degree-120 table", "time", "peak memory beside the table")
+    forces = cg.Forces(table_of(120), SPINNING)
+    planes = [
+        cg.State.from_elements(EPOCH, MODEL.gm, MODEL.radius + 450e3, 0.001, np.radians(87), node)
+        for node in np.linspace(0, 2 * np.pi, 100, endpoint=False)
+    ]
+    for label, job in (
+        ("a year", partial(cg.propagate, START, 365 * DAY, forces)),
+        ("a year, with `memory=0`", partial(cg.propagate, START, 365 * DAY, forces, memory=0)),
+        ("100 orbits for a day, one thread", partial(cg.propagate, planes, DAY, forces, threads=1)),
+        ("100 orbits for a day, two threads", partial(cg.propagate, planes, DAY, forces, threads=2)),
+    ):
+        tracemalloc.start()
+        job()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        row(label, duration(*alternately(job, rounds=3)), megabytes(peak))
 
 
 if __name__ == "__main__":
-    main()
+    against_peers()
+    options()
+    long_runs()

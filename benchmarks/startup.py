@@ -1,39 +1,46 @@
-"""What a new process waits for, with and without compiled kernels on disk: python benchmarks/startup.py"""
+"""What a user waits for in a new process: at the first run, which compiles, and at later ones."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
-from timing import duration, row
+from timing import ROOT, alternately, duration, heading, once, python, ratio, row
 
-BUILD = 'cg.Table.build(cg.load_model("EGM2008", 120), (300e3, 1000e3), 1e-12).save("leo.zarr", force=True)'
-OPEN = 'cg.Table.open("leo.zarr").acceleration([7e6, 0, 0])'
-
-
-def seconds(folder: Path, kernels: str, *arguments: str) -> float:
-    """The wall time of Python run in `folder`, with the compiled kernels kept in its subfolder `kernels`."""
-    caches = {"NUMBA_CACHE_DIR": str(folder / kernels), "CHEBGRAV_CACHE": str(folder / "tables")}
-    start = time.perf_counter()
-    subprocess.run(
-        [sys.executable, *arguments], cwd=folder, env=os.environ | caches, check=True, capture_output=True
-    )
-    return time.perf_counter() - start
+BUILD = "build", "EGM2008", "--degree", 120, "--altitude", 300, 1000, "-o", "leo.zarr", "--force"
+OPEN = 'import chebgrav as cg; cg.Table.open("leo.zarr").acceleration([7e6, 0, 0])'
+PROPAGATE = "propagate", "--epoch", "2024-01-01", "--elements", 6878, 0.001, 97.4, 0, 0, 0, "--hours"
+FIT = "fit", ROOT / "data" / "observations" / "orbit.sp3"
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        first, second = (seconds(folder, "demo", "-m", "chebgrav", "demo") for _ in range(2))
-        row("the first demo, compilation included", duration(first), "60 s", first < 60)
-        row("the second demo", duration(second))
-        cold, warm = (seconds(folder, "build", "-c", f"import chebgrav as cg; {BUILD}") for _ in range(2))
-        row("build and save degree 120: first run, later runs", f"{duration(cold)}, {duration(warm)}")
-        opened = seconds(folder, "demo", "-c", f"import chebgrav as cg; {OPEN}")
-        row("after the demo, open it and evaluate a point", duration(opened), "2.5 s", opened < 2.5)
+def process(folder: Path, caches: str, *arguments: object) -> None:
+    """Run Python in `folder`, with the kernels, tables and fonts that earlier runs left in `caches`."""
+    names = "NUMBA_CACHE_DIR", "CHEBGRAV_CACHE", "MPLCONFIGDIR"
+    python(*arguments, cwd=folder, **{name: folder / caches / name for name in names})
+
+
+def main(folder: Path) -> None:
+    command = "-m", "chebgrav"
+    heading("new process", "first run", "later runs")
+    for label, caches, arguments in (
+        ("`chebgrav demo`", "demo", [*command, "demo"]),
+        ("`chebgrav build`, degree 120", "build", [*command, *BUILD]),
+        ("open that table and evaluate a point", "open", ["-c", OPEN]),
+        ("`chebgrav report` of that table", "report", [*command, "report", "leo.zarr", "-o", "report.html"]),
+    ):
+        row(label, *(duration(once(partial(process, folder, caches, *arguments))) for _ in range(2)))
+
+    heading("command at degree 120", "cached table", "harmonics", "harmonics ÷ table")
+    for label, arguments in (
+        ("`chebgrav propagate`, a day", [*PROPAGATE, 24]),
+        ("`chebgrav propagate`, 100 days", [*PROPAGATE, 2400]),
+        ("`chebgrav fit`, six hours of positions", FIT),
+    ):
+        run = partial(process, folder, "demo", *command, *arguments, "--field")
+        run("table")  # builds the table
+        ours, own = alternately(partial(run, "table"), partial(run, "harmonics"), rounds=2)
+        row(label, duration(ours), duration(own), ratio(own, ours))
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
