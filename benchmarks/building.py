@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 from timing import duration, heading, large_file, megabytes, row
-from workloads import directions
 
 import chebgrav as cg
+from chebgrav.tables.verification import sample_points
 
 # The model's name, its file if it is not bundled, its degree, the altitudes in km and the tolerance.
 CASES = [
@@ -20,10 +20,8 @@ CASES = [
 
 
 def other_errors(table: cg.Table) -> list[float]:
-    """The worst relative errors of the potential and the gradient, on the floor of the range and above it."""
-    low, high = np.add(table.radius, table.altitude)
-    distances = low * (high / low) ** np.linspace(-1, 1, 20_000).clip(1e-9, 1 - 1e-9)
-    points = directions(len(distances)) * distances[:, None]
+    """The worst relative errors of the potential and the gradient, which are greatest at cells' corners."""
+    points = np.vstack(list(sample_points(table, 20_000)))
     ours, exact = table.evaluate(points), cg.Harmonics(table.model).evaluate(points, threads=2)
     errors, sizes = (np.linalg.norm(g, axis=(1, 2)) for g in (ours.gradient - exact.gradient, exact.gradient))
     return [np.abs(ours.potential / exact.potential - 1).max(), np.max(errors / sizes)]
@@ -40,7 +38,7 @@ def main() -> None:
             start = time.perf_counter()
             table = cg.Table.build(model, (low * 1e3, high * 1e3), tolerance, outside="raise", threads=2)
             times.append(time.perf_counter() - start)
-        errors = table.verify(250_000, seed=1, threads=2).worst_error, *other_errors(table)
+        errors = table.verify(100_000, seed=1, threads=2).worst_error, *other_errors(table)
         size, seconds = megabytes(table.nbytes), duration(min(times))
         row(label, f"{tolerance:g}", size, seconds, *(f"{error:.1e}" for error in errors))
 

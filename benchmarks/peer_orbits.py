@@ -74,6 +74,6 @@ def satkit_integrators(model: cg.Model, start: cg.State) -> Integrators:
 
     fixed = partial(run, integrator=satkit.integrator.gauss_jackson8)
     return [
-        [partial(fixed, gj_step_seconds=step) for step in (40, 32, 30, 27, 25, 24, 20, 15)],
+        [partial(fixed, gj_step_seconds=step) for step in range(40, 10, -2)],
         [partial(run, abs_error=error, rel_error=error) for error in 10.0 ** np.arange(-8, -13, -0.5)],
     ]
