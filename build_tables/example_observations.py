@@ -10,12 +10,6 @@ from pathlib import Path
 import numpy as np
 
 import chebgrav as cg
-from chebgrav.fitting.measurements.simulate import simulate_tracking
-from chebgrav.fitting.measurements.tracking import Tracking
-from chebgrav.orbits.forces.drag import Drag
-from chebgrav.orbits.forces.radiation import Radiation
-from chebgrav.orbits.output import write_oem
-from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.text import write_text
 
 FOLDER = Path(__file__).resolve().parents[1] / "data" / "observations"
@@ -23,7 +17,7 @@ NAME = "EXAMPLE"
 POSITION_NOISE, RANGE_NOISE, RATE_NOISE = 0.05, 0.05, 1e-4
 
 
-def sp3_lines(orbit: Trajectory) -> list[str]:
+def sp3_lines(orbit: cg.Trajectory) -> list[str]:
     epoch, seconds = orbit.start.epoch, np.arange(0, 6 * 3600 + 1, 120.0)
     positions = cg.EARTH.to_fixed(epoch, seconds, orbit.at(seconds).position)[0]
     positions += np.random.default_rng(1).normal(0, POSITION_NOISE, positions.shape)
@@ -48,7 +42,7 @@ def sp3_lines(orbit: Trajectory) -> list[str]:
     return [*lines, "EOF"]
 
 
-def tdm_lines(tracking: Tracking) -> list[str]:
+def tdm_lines(tracking: cg.Tracking) -> list[str]:
     lines = [
         "CCSDS_TDM_VERS = 2.0",
         f"COMMENT Simulated by chebgrav, with noise of {RANGE_NOISE} m and {RATE_NOISE} m/s",
@@ -74,7 +68,7 @@ def tdm_lines(tracking: Tracking) -> list[str]:
     return lines
 
 
-def csv_lines(tracking: Tracking) -> list[str]:
+def csv_lines(tracking: cg.Tracking) -> list[str]:
     ranges, rates = (tracking[tracking.kind == kind] for kind in ("range", "range_rate"))
     columns = ranges.epoch.stamps(ranges.seconds, digits=0), ranges.station, ranges.values, rates.values
     layout = f"{{}},{{}},{{:.4f}},{{:.7f}},{RANGE_NOISE},{RATE_NOISE}"
@@ -90,14 +84,14 @@ def main() -> None:
         field,
         cg.EARTH,
         third_bodies=("sun", "moon"),
-        drag=Drag(0.01, cd=2.0),
-        radiation=Radiation(0.01, cr=1.4),
+        drag=cg.Drag(0.01, cd=2.0),
+        radiation=cg.Radiation(0.01, cr=1.4),
         tides=True,
         relativity=True,
     )
     start = cg.State.from_elements("2024-01-01T00:00:00 UTC", field.gm, 6878e3, 0.002, np.radians(66))
     orbit = cg.propagate(start, 12 * 3600, forces)
-    tracking = simulate_tracking(orbit, noise=(RANGE_NOISE, RATE_NOISE), seed=2)
+    tracking = cg.simulate_tracking(orbit, noise=(RANGE_NOISE, RATE_NOISE), seed=2)
     wrong = cg.State(start.epoch, start.position + 80 / np.sqrt(3), start.velocity)
 
     FOLDER.mkdir(parents=True, exist_ok=True)
@@ -107,7 +101,7 @@ def main() -> None:
     places = ["{},{:.4f},{:.4f},{:.4f}".format(name, *place) for name, place in tracking.stations.items()]
     write_text(FOLDER / "stations.csv", ["station,x_m,y_m,z_m", *places])
     predicted = cg.propagate(wrong, 3600, replace(forces, drag=None))
-    write_oem(FOLDER / "predicted.oem", predicted, 300, NAME, comments="A made-up prediction, 80 m off")
+    cg.write_oem(FOLDER / "predicted.oem", predicted, 300, NAME, comments="A made-up prediction, 80 m off")
 
 
 if __name__ == "__main__":
