@@ -13,10 +13,10 @@ class ChebgravWarning(UserWarning):
     """The result is usable, but the user should know how it came about."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[ChebgravWarning] = ChebgravWarning) -> None:
     """Issue a ChebgravWarning that points at the first caller outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "chebgrav":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ChebgravWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

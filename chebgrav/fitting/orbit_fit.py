@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav import checks
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
 from chebgrav.fitting.diagnosis import divergence, require_determined, warn_of_jumps
 from chebgrav.fitting.first_guess import first_guess, largest_positions
@@ -26,7 +26,7 @@ from chebgrav.fitting.parameters import (
     prior_covariance,
     unit_of,
 )
-from chebgrav.fitting.result import FitResult, warn_unconverged
+from chebgrav.fitting.result import ConvergenceWarning, FitResult
 from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing, Prior
 from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
@@ -111,13 +111,13 @@ def fit(
             raise ChebgravError(f"{name} must be a {kind.__name__}; got {checks.shown(value)}")
     measurements = OrbitMeasurements(sets, forces.body, start.epoch if start else _epoch(sets, forces), sigma)
     asked, biases = as_names(estimate), measurements.biases
-    names = parameter_names(asked, biases)  # checked here, before the work of a first guess
+    names = parameter_names(asked, forces, biases)  # checked here, before the work of a first guess
     limit = None if edit is None else checks.number("edit", edit, 1)
     warn_of_jumps(sets)
 
     state, spent = (start, 0) if start else starting_state(sets, forces)
     loose = default_parameters(forces, state) if DEFAULT in asked else {}
-    names = parameter_names([*names[6:], *loose], biases)
+    names = parameter_names([*names[6:], *loose], forces, biases)
     coefficients = [name for name in names[6:] if name not in biases]
     known = [0.0 if name in biases else forces.parameter(name) for name in names[6:]]
     guess = np.concatenate([state.vector, known])
@@ -157,7 +157,7 @@ def fit(
         forces=orbit.forces,
         orbit=orbit,
         parameters=dict(zip(names, solution.parameters.tolist(), strict=True)),
-        units={name: biases[name].unit if name in biases else unit_of(name) for name in names},
+        units={name: biases[name].unit if name in biases else unit_of(name, forces) for name in names},
         covariance=solution.covariance,
         residuals=residuals,
         weighted_rms=problem.weighted_rms(solution),
@@ -168,5 +168,5 @@ def fit(
         force_file=force_file,
     )
     if not result.converged:
-        warn_unconverged(result.message)
+        warn(result.message, ConvergenceWarning)
     return result

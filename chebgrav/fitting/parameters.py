@@ -11,7 +11,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.solver.linear import listed
 from chebgrav.fitting.solver.problem import STATE
-from chebgrav.orbits.force_model import PARAMETERS, Forces
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Conic
 from chebgrav.orbits.state import State
 
@@ -42,27 +42,27 @@ def as_names(estimate: Iterable[str] | str) -> list[str]:
     return list(estimate) if isinstance(estimate, Iterable) and not isinstance(estimate, str) else [estimate]
 
 
-def unit_of(name: str) -> str:
+def unit_of(name: str, forces: Forces) -> str:
     """The unit of a component of the state, or of a force parameter."""
     if name in STATE:
         return "m" if name in STATE[:3] else "m/s"
-    return "" if name in ("cd", "cr") else "m/s²"
+    return forces.parameter_units[name]
 
 
 def _groups(biases: Collection[str]) -> dict[str, Collection[str]]:
     return {"empirical": EMPIRICAL, "biases": biases}
 
 
-def parameter_names(estimate: Iterable[str], biases: Collection[str]) -> list[str]:
+def parameter_names(estimate: Iterable[str], forces: Forces, biases: Collection[str]) -> list[str]:
     """The state, then the force parameters and those of the possible `biases` that `estimate` names."""
     groups = {**_groups(biases), DEFAULT: ()}
     wanted: list[str] = []
     for name in estimate:
-        checks.choice("a parameter to estimate", name, [*PARAMETERS, *groups, *biases])
+        checks.choice("a parameter to estimate", name, [*forces.parameter_units, *groups, *biases])
         if name == "biases" and not biases:
             raise ChebgravError("range biases need ranges from stations, and the observations have none")
         wanted += groups.get(name, [name])
-    return [*STATE, *(name for name in (*PARAMETERS, *biases) if name in wanted)]
+    return [*STATE, *(name for name in (*forces.parameter_units, *biases) if name in wanted)]
 
 
 def prior_sigmas(

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from chebgrav.errors import ChebgravWarning, warn
+from chebgrav.errors import ChebgravWarning
 from chebgrav.field import Floats
 from chebgrav.fitting.force_file.file import ForceFile
 from chebgrav.fitting.measurements.residuals import Residuals
@@ -21,10 +21,6 @@ from chebgrav.text import PathLike
 
 class ConvergenceWarning(ChebgravWarning):
     """A fit did not converge. Its result has `converged` False, and the same text as its `message`."""
-
-
-def warn_unconverged(message: str) -> None:
-    warn(ConvergenceWarning(message))  # type: ignore[arg-type]  # warnings.warn takes an instance too
 
 
 def formatted(value: float, unit: str) -> str:

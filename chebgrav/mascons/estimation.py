@@ -14,7 +14,7 @@ from chebgrav.field import Floats
 from chebgrav.fitting.diagnosis import divergence
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.parameters import as_names, prior_sigmas
-from chebgrav.fitting.result import warn_unconverged
+from chebgrav.fitting.result import ConvergenceWarning
 from chebgrav.fitting.solver.least_squares import MAX_ITERATIONS, Solution
 from chebgrav.fitting.solver.linear import listed
 from chebgrav.mascons.arcs import observed_arcs
@@ -92,7 +92,7 @@ def _judged(result: MasconFit, problem: MasconProblem) -> MasconFit:
     if diverged := divergence(result.residuals, result.states[0], ADVICE):
         result = replace(result, converged=False, message=diverged)
     if not result.converged:
-        warn_unconverged(result.message)
+        warn(result.message, ConvergenceWarning)
     elif weakness := _weakness(result, problem.masses.names, problem.prior):
         warn(weakness)
         return replace(result, message=f"{result.message}, but {weakness}")

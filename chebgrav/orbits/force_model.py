@@ -27,7 +27,6 @@ from chebgrav.orbits.time import Floats
 from chebgrav.text import PathLike
 
 _OWNERS = {name: kind for kind in FORCES for name in kind.parameters}
-PARAMETERS = tuple(_OWNERS)
 
 
 def _body_at_rest(field: Field) -> Body:
@@ -190,15 +189,14 @@ class Forces:
         return vars(self)["_acting"]
 
     @property
-    def parameter_names(self) -> tuple[str, ...]:
-        """The names that `parameter` knows. Those of drag and radiation need that force to be on."""
-        return tuple(
-            dict.fromkeys([*PARAMETERS, *(name for each in self.others for name in each.parameters)])
-        )
+    def parameter_units(self) -> dict[str, str]:
+        """The unit of each name that `parameter` knows. Most need their force to be on."""
+        kinds = (*FORCES, *map(type, self.others))
+        return {name: unit for kind in kinds for name, unit in kind.parameters.items()}
 
     def _owner(self, name: str) -> Any:
         """The force that has a parameter, or one of its kind that does nothing."""
-        checks.choice("a force parameter", name, self.parameter_names)
+        checks.choice("a force parameter", name, self.parameter_units)
         owner = (
             next((force for force in self.acting if name in force.parameters), None)
             or _OWNERS[name].neutral()
@@ -212,7 +210,7 @@ class Forces:
     def parameter(self, name: str) -> float:
         """The value of a force parameter.
 
-        name: one of `parameter_names`, such as "cd".
+        name: one of `parameter_units`, such as "cd".
         """
         return float(getattr(self._owner(name), name))
 

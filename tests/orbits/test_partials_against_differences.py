@@ -6,7 +6,6 @@ import pytest
 
 import chebgrav as cg
 from chebgrav import compiled
-from chebgrav.orbits.force_model import PARAMETERS
 from chebgrav.orbits.forces.drag import Drag
 from chebgrav.orbits.forces.radiation import Radiation
 
@@ -25,8 +24,9 @@ def test_transition_matrix_and_every_sensitivity(earth, circling, method, way):
     others = {"drag": Drag(0.02), "radiation": Radiation(0.02), "tides": True, "relativity": True}
     start, forces = circling(300e3, e=0.01), earth(12, third_bodies=["sun", "moon"], **others)
     seconds = way * np.array([777.7, 12000.0])
-    orbit = cg.propagate(start, seconds[-1], forces, parameters=PARAMETERS, integrator=method)
+    orbit = cg.propagate(start, seconds[-1], forces, parameters=forces.parameter_units, integrator=method)
     partials, steps = orbit.partials(seconds), orbit.replay()
+    assert partials.shape == (2, 6, 17)
     assert np.array_equal(orbit.stm(0), np.eye(6))
     assert np.array_equal(orbit.stm(), partials[-1, :, :6])
 
@@ -39,7 +39,7 @@ def test_transition_matrix_and_every_sensitivity(earth, circling, method, way):
             lambda size, unit=unit: propagated(start.vector + size * unit), 1 if column < 3 else 1e-3
         )
         assert_close(partials[..., column], expected, 2e-6)
-    for column, name in enumerate(PARAMETERS, 6):
+    for column, name in enumerate(forces.parameter_units, 6):
 
         def changed(size, name=name):
             return propagated(forces=forces.with_parameters({name: forces.parameter(name) + size}))
