@@ -15,7 +15,7 @@ from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.time_series import tabulate
 from chebgrav.orbits.forces.drag import Drag
 from chebgrav.orbits.forces.empirical import Empirical
-from chebgrav.orbits.forces.force import Environment, Force, check_gravity_field
+from chebgrav.orbits.forces.force import DEFAULT_AREA_TO_MASS, Environment, Force, check_gravity_field
 from chebgrav.orbits.forces.radiation import Radiation
 from chebgrav.orbits.forces.registry import FORCES
 from chebgrav.orbits.forces.relativity import Relativity
@@ -139,7 +139,7 @@ class Forces:
         field: Field,
         body: Body | str | None = None,
         *,
-        area_to_mass: float = 0.01,
+        area_to_mass: float = DEFAULT_AREA_TO_MASS,
         ephemeris: PathLike | None = None,
     ) -> "Forces":
         """A field with every force that is modelled around its body, as `chebgrav fit` takes them.
@@ -191,7 +191,7 @@ class Forces:
     @property
     def parameter_units(self) -> dict[str, str]:
         """The unit of each name that `parameter` knows. Most need their force to be on."""
-        kinds = (*FORCES, *map(type, self.others))
+        kinds: tuple[type[Force], ...] = (*FORCES, *map(type, self.others))
         return {name: unit for kind in kinds for name, unit in kind.parameters.items()}
 
     def _owner(self, name: str) -> Any:

@@ -9,6 +9,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.fitting.force_file.file import KIND, ForceFile
 from chebgrav.fitting.formats.read import read_observations
 from chebgrav.fitting.measurements.positions import Positions, inertial_states
+from chebgrav.fitting.measurements.registry import quantities
 from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.fitting.orbit_fit import fit, starting_state
 from chebgrav.fitting.result import FitResult
@@ -16,7 +17,7 @@ from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
-from chebgrav.scenarios.forces import FIT_FORCE_SETTINGS, fit_force_keywords
+from chebgrav.scenarios.forces import FIT_FORCE_SETTINGS, fit_forces_from
 from chebgrav.scenarios.model import TOLERANCE
 from chebgrav.scenarios.orbit import (
     CENTRAL_SETTINGS,
@@ -172,7 +173,7 @@ def fit_scenario(values: Values) -> FitResult:
     begin = _first_time(sets)
     field = central_field(values, begin)
     body = central_body(values, field.gm)
-    forces = Forces(field, body, ephemeris=values.get(EPHEMERIS), **fit_force_keywords(values, body))
+    forces = fit_forces_from(values, field, body, values.get(EPHEMERIS))
     force_file = _force_file(values, forces)
     given = _given_start(values, forces, begin)
     if wants_table(values):
@@ -182,13 +183,13 @@ def fit_scenario(values: Values) -> FitResult:
         reach = max((data.epoch - start.epoch + t for data in sets for t in data.seconds[[0, -1]]), key=abs)
         forces = replace(forces, field=table_covering(start, reach, forces, values[TOLERANCE]))
     estimate = [name.lower() for name in values[ESTIMATE]]
-    sigmas = {"position": SIGMA, "range": SIGMA, "range_rate": SIGMA_RATE}
+    sigmas = {setting.unit: values[setting] for setting in (SIGMA, SIGMA_RATE) if setting in values}
     return fit(
         sets,
         forces,
         given,
         estimate=[] if estimate == ["none"] else estimate,
-        sigma={kind: values[setting] for kind, setting in sigmas.items() if setting in values},
+        sigma={quantity.name: sigmas[quantity.unit] for quantity in quantities() if quantity.unit in sigmas},
         prior=values.get(PRIOR),
         edit=values.get(EDIT),
         force_file=force_file,

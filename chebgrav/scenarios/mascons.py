@@ -21,7 +21,7 @@ from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 from chebgrav.scenarios.bodies import BODY, SPIN_PERIOD, spinning_body
 from chebgrav.scenarios.fit import MAX_ITERATIONS, SATELLITE, SIGMA, STATIONS
-from chebgrav.scenarios.forces import FORCE_SETTINGS, force_keywords
+from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
 from chebgrav.scenarios.model import RADIUS
 from chebgrav.scenarios.orbit import START_SETTINGS, start_from
 from chebgrav.settings import (
@@ -193,7 +193,7 @@ class Scenario:
                     starts.append(start_from(arc, body, guess.gm) if has_start else None)
             if not observations:
                 raise ChebgravError("a fit needs at least one [[arc]]")
-            forces = Forces(guess, body, **force_keywords(values, observations[0][0].epoch))
+            forces = forces_from(values, guess, body, observations[0][0].epoch)
             prior = _prior(values, guess)
         output = _checked_output(values) if OUTPUT in values else None
         return cls(values, forces, observations, starts, prior, output)

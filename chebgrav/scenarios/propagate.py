@@ -4,12 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from chebgrav.errors import ChebgravError
-from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import DEFAULT_TOLERANCE, Integrator
 from chebgrav.orbits.output import row_count, write_csv, write_oem
 from chebgrav.orbits.propagation import LONGEST_RUN, propagate
 from chebgrav.orbits.trajectory import Trajectory
-from chebgrav.scenarios.forces import FORCE_SETTINGS, force_keywords
+from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
 from chebgrav.scenarios.model import TOLERANCE
 from chebgrav.scenarios.orbit import (
     CENTRAL_SETTINGS,
@@ -103,7 +102,7 @@ def propagate_scenario(values: Values) -> Trajectory:
         integrator = Integrator(values[INTEGRATOR], values.get(STEP), values.get(INTEGRATOR_TOLERANCE))
         field = central_field(values, epoch)
         body = central_body(values, field.gm)
-        forces = Forces(field, body, ephemeris=values.get(EPHEMERIS), **force_keywords(values, epoch))
+        forces = forces_from(values, field, body, epoch, values.get(EPHEMERIS))
         start = start_from(values, body, field.gm)
     if wants_table(values):
         from chebgrav.orbits.auto_table import table_covering

@@ -1,8 +1,13 @@
 """Forces that are defined here, outside the package, and use each part of what a force can declare."""
 
+import json
 import pickle
+import re
+import subprocess
+import sys
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -157,3 +162,24 @@ def test_a_misspelt_input_is_an_error_and_not_a_force_that_is_off(circling):
 
     with pytest.raises(TypeError, match="trust"):
         cg.propagate(circling(600e3), 60, forces_with(Misspelt()))
+
+
+def test_registering_the_manuals_example_gives_it_flags_keys_and_help(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8")
+    kernel, declaration, _ = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    registration = "from chebgrav.orbits.forces import registry\nregistry.FORCES += (Thrust,)\n"
+    entry = "from chebgrav.cli.main import main\nraise SystemExit(main())\n"
+    (tmp_path / "command.py").write_text(kernel + declaration + registration + entry, encoding="utf-8")
+    (tmp_path / "run.toml").write_text(
+        'epoch = "2024-01-01"\nelements = [7000, 0, 0, 0, 0, 0]\n'
+        'degree = 0\nfield = "harmonics"\nthrust = 1e-4\n'
+    )
+
+    def command(*arguments):
+        line = [sys.executable, "command.py", "propagate", *arguments]
+        return subprocess.check_output(line, cwd=tmp_path, text=True)
+
+    assert "How long the thrust lasts" in command("--help")
+    result = json.loads(command("run.toml", "--thrust-hours", "0.5", "--json"))
+    rise = 2 * 1e-4 * 1800 * np.sqrt(7000e3**3 / GM)  # Gauss's equation for a circular orbit
+    assert result["elements"]["a"] - 7000e3 == pytest.approx(rise, rel=1e-3)

@@ -15,8 +15,25 @@ from chebgrav.orbits.forces.series import Position, Series
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import ZERO, Vector, cross, dot, inline, length, load, plus, scaled
+from chebgrav.settings import Number, Values, Vector as VectorSetting
 
 _BULGE_COS, _BULGE_SIN = math.cos(math.radians(30)), math.sin(math.radians(30))  # its lag behind the Sun
+
+
+DEFAULT_CD = 2.2
+DRAG = Number("drag", "Add drag, for this area over mass.", unit="m²/kg", low=0)
+CD = Number("cd", "The drag coefficient.", default=DEFAULT_CD, needs=DRAG)
+ATMOSPHERE = VectorSetting(
+    "atmosphere",
+    "An exponential atmosphere: its density at an altitude, and its scale height.",
+    parts=(
+        Number("density", unit="kg/m³", low=0),
+        Number("altitude", unit="km"),
+        Number("scale height", unit="km", positive=True, metavar="SCALE"),
+    ),
+    default_text="Harris-Priester",
+    needs=DRAG,
+)
 
 
 class _Inputs(NamedTuple):
@@ -93,12 +110,13 @@ class Drag(Force):
     """
 
     area_to_mass: float
-    cd: float = 2.2
+    cd: float = DEFAULT_CD
     atmosphere: HarrisPriester | Exponential = HarrisPriester()  # noqa: RUF009 (it is frozen)
 
     name = "drag"
     parameters: ClassVar[Mapping[str, str]] = {"cd": ""}
     kernel = Kernel(_acceleration, _variation, _sensitivity, dissipative=True)
+    settings = (DRAG, CD, ATMOSPHERE)
 
     def __post_init__(self) -> None:
         # A fit may pass through negative coefficients, so only the area must be physical.
@@ -136,3 +154,10 @@ class Drag(Force):
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
         return [cls(area_to_mass)] if body.naif == EARTH.naif else []
+
+    @classmethod
+    def from_settings(cls, values: Values) -> Sequence[Self]:
+        if DRAG not in values:
+            return []
+        atmosphere = Exponential(*values[ATMOSPHERE]) if ATMOSPHERE in values else cls.atmosphere
+        return [cls(values[DRAG], values[CD], atmosphere)]

@@ -1,7 +1,7 @@
 """Empirical accelerations, which let a fit take up what the other forces lack."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -13,12 +13,24 @@ from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import ZERO, Vector, cross, dot, inline, length, plus, scaled
+from chebgrav.settings import NamedNumbers, Values
 
 _EQUATORIAL = math.sin(math.radians(1.0))
 
 
+_TERMS = [direction + phase for direction in ("radial", "along", "cross") for phase in ("", "_cos", "_sin")]
+
+EMPIRICAL = NamedNumbers(
+    "empirical",
+    "Add an acceleration in m/s² by its name: radial, along or cross, with _cos or _sin for a term that "
+    "varies once per revolution.",
+    names=_TERMS,
+    example="along=1e-9",
+)
+
+
 class _Inputs(NamedTuple):
-    amplitudes: Floats  # in the order of `Empirical.parameters`
+    amplitudes: Floats  # in the order of _TERMS
     equatorial: bool  # the orbit has no clear node, so angles are counted from the x axis
 
 
@@ -65,12 +77,9 @@ class Empirical(Force):
     cross_sin: float = 0.0
 
     name = "empirical"
-    parameters: ClassVar[Mapping[str, str]] = {
-        direction + phase: "m/s²"
-        for direction in ("radial", "along", "cross")
-        for phase in ("", "_cos", "_sin")
-    }
+    parameters: ClassVar[Mapping[str, str]] = dict.fromkeys(_TERMS, "m/s²")
     kernel = Kernel(_acceleration, sensitivity=_sensitivity)
+    settings = (EMPIRICAL,)
 
     def __post_init__(self) -> None:
         vars(self).update({name: checks.number(name, value) for name, value in vars(self).items()})
@@ -84,3 +93,7 @@ class Empirical(Force):
     @classmethod
     def neutral(cls) -> Self:
         return cls()
+
+    @classmethod
+    def from_settings(cls, values: Values) -> Sequence[Self]:
+        return [cls(**values[EMPIRICAL])] if EMPIRICAL in values else []

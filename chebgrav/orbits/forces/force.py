@@ -13,9 +13,10 @@ from chebgrav.orbits.bodies import Body, body_with_gm
 from chebgrav.orbits.forces.kernel import Kernel
 from chebgrav.orbits.state import State
 from chebgrav.python_field import as_compiled
+from chebgrav.settings import Settings, Values
 from chebgrav.text import PathLike
 
-_LARGEST_AREA_TO_MASS = 1e4  # m²/kg
+DEFAULT_AREA_TO_MASS, _LARGEST_AREA_TO_MASS = 0.01, 1e4  # m²/kg
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Force(ABC):
 
     # The fields that a fit can estimate, with their units.
     parameters: ClassVar[Mapping[str, str]] = {}
+    # Its flags, which are also the keys of a TOML file. `from_settings` reads them.
+    settings: ClassVar[Settings] = ()
 
     @property
     @abstractmethod
@@ -64,6 +67,7 @@ class Force(ABC):
         The kernel gets a float, int or bool field as it is. An array of floats arrives as a pointer to its
         first number, a Series as a pointer to its present values, a tuple of Series as a pointer to such
         pointers, and a CompiledField as a handle. A field annotated `Series | None` may be None if unread.
+        Orbits that start at one epoch share their series, so those must not depend on the rest of `start`.
 
         environment: the central and third bodies.
         start: the state at which the run begins.
@@ -80,6 +84,14 @@ class Force(ABC):
         """The seconds from the start at which the force jumps. No integration step spans one.
 
         start: the state at which the run begins.
+        """
+        return ()
+
+    @classmethod
+    def from_settings(cls, values: Values) -> Sequence[Self]:
+        """The forces of this kind that a command was asked for.
+
+        values: those of `settings`, in SI units.
         """
         return ()
 

@@ -15,8 +15,16 @@ from chebgrav.orbits.forces.shadow import sunlight
 from chebgrav.orbits.state import LIGHT_SPEED, State
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import ZERO, Vector, inline, length, load, plus, point_mass, scaled
+from chebgrav.settings import Number, Values
 
 SOLAR_FORCE = 1361.0 / LIGHT_SPEED * 149597870700.0**2  # the pressure of sunlight times distance², N
+
+
+DEFAULT_CR = 1.3
+RADIATION = Number(
+    "radiation", "Add the Sun's radiation pressure, for this area over mass.", unit="m²/kg", low=0
+)
+CR = Number("cr", "The radiation pressure coefficient.", default=DEFAULT_CR, needs=RADIATION)
 
 
 class _Inputs(NamedTuple):
@@ -65,11 +73,12 @@ class Radiation(Force):
     """
 
     area_to_mass: float
-    cr: float = 1.3
+    cr: float = DEFAULT_CR
 
     name = "radiation"
     parameters: ClassVar[Mapping[str, str]] = {"cr": ""}
     kernel = Kernel(_acceleration, sensitivity=_sensitivity, edge=_edge)
+    settings = (RADIATION, CR)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -93,3 +102,7 @@ class Radiation(Force):
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
         return [cls(area_to_mass)] if body.naif else []
+
+    @classmethod
+    def from_settings(cls, values: Values) -> Sequence[Self]:
+        return [cls(values[RADIATION], values[CR])] if RADIATION in values else []

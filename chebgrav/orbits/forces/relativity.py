@@ -9,6 +9,9 @@ from chebgrav.orbits.forces.force import Environment, Force
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.state import LIGHT_SPEED, State
 from chebgrav.orbits.vectors import Vector, dot, inline, length, plus, scaled
+from chebgrav.settings import Switch, Values
+
+RELATIVITY = Switch("relativity", "Add the Schwarzschild term of general relativity.", off="--no-relativity")
 
 
 class _Inputs(NamedTuple):
@@ -28,6 +31,7 @@ class Relativity(Force):
 
     name = "relativity"
     kernel = Kernel(_acceleration)
+    settings = (RELATIVITY,)
 
     def inputs(self, environment: Environment, start: State) -> _Inputs:
         return _Inputs(environment.field.gm)
@@ -35,3 +39,7 @@ class Relativity(Force):
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
         return [cls()] if body.naif else []
+
+    @classmethod
+    def from_settings(cls, values: Values) -> Sequence[Self]:
+        return [cls()] if values[RELATIVITY] else []

@@ -24,6 +24,7 @@ from chebgrav.orbits.forces.series import Series, Times
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import J2000, Floats
 from chebgrav.orbits.vectors import Vector, dot, inline, load_matrix, plus, scaled
+from chebgrav.settings import Switch, Values
 
 # Love numbers of the anelastic Earth for orders 1 and 2; the imaginary parts are the bulge's lag.
 _K21, _K22 = 0.29830 - 0.00144j, 0.30102 - 0.00130j
@@ -42,6 +43,9 @@ _DIURNAL = np.array(
     ]
 )
 _EQUINOX_DRIFT = 4612.156534 * DAS2R  # sidereal time minus the rotation angle, per century
+
+
+TIDES = Switch("tides", "Add the solid Earth tides.", off="--no-tides")
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,7 @@ class Tides(Force):
 
     name = "tides"
     kernel = Kernel(_acceleration, _variation)
+    settings = (TIDES,)
 
     def inputs(self, environment: Environment, start: State) -> _Inputs:
         system = self.system or _stated_system(environment)
@@ -141,3 +146,7 @@ class Tides(Force):
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
         return [cls()] if body.naif == EARTH.naif else []
+
+    @classmethod
+    def from_settings(cls, values: Values) -> Sequence[Self]:
+        return [cls()] if values[TIDES] else []
