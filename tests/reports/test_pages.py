@@ -1,5 +1,6 @@
 import base64
 import dataclasses
+import os
 import re
 import shutil
 import subprocess
@@ -119,11 +120,13 @@ document.title = [page.documentElement.scrollWidth, Math.min(...widths), Math.ma
 @pytest.mark.parametrize(("width", "smallest_figure"), [(1280, 500), (360, 320)])
 def test_the_page_fits_its_window_in_chromium(report, page, tmp_path, width, smallest_figure):
     if not (browser := shutil.which("chromium")):
-        pytest.skip("needs Chromium")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium")
     probe = page.path.with_name(f"probe-{width}.html")
     probe.write_text(_PROBE.format(width=width))
-    flags = "headless no-sandbox disable-gpu disable-quic no-first-run disable-background-networking"
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
     flags += " disable-component-update disable-sync allow-file-access-from-files dump-dom"
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # Chromium refuses to start as root otherwise
+        flags += " no-sandbox"
     command = [
         browser,
         *(f"--{flag}" for flag in flags.split()),
