@@ -4,13 +4,13 @@ Run as `python build_tables/example_observations.py`.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import chebgrav as cg
-from chebgrav.text import write_text
 
 FOLDER = Path(__file__).resolve().parents[1] / "data" / "observations"
 NAME = "EXAMPLE"
@@ -78,6 +78,10 @@ def csv_lines(tracking: cg.Tracking) -> list[str]:
     ]
 
 
+def write(name: str, lines: Iterable[str]) -> None:
+    (FOLDER / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", newline="\n")
+
+
 def main() -> None:
     field = cg.Harmonics(cg.load_model("EGM2008", degree=36))
     forces = cg.Forces(
@@ -95,11 +99,11 @@ def main() -> None:
     wrong = cg.State(start.epoch, start.position + 80 / np.sqrt(3), start.velocity)
 
     FOLDER.mkdir(parents=True, exist_ok=True)
-    write_text(FOLDER / "orbit.sp3", sp3_lines(orbit))
-    write_text(FOLDER / "tracking.tdm", tdm_lines(tracking))
-    write_text(FOLDER / "tracking.csv", csv_lines(tracking))
+    write("orbit.sp3", sp3_lines(orbit))
+    write("tracking.tdm", tdm_lines(tracking))
+    write("tracking.csv", csv_lines(tracking))
     places = ["{},{:.4f},{:.4f},{:.4f}".format(name, *place) for name, place in tracking.stations.items()]
-    write_text(FOLDER / "stations.csv", ["station,x_m,y_m,z_m", *places])
+    write("stations.csv", ["station,x_m,y_m,z_m", *places])
     predicted = cg.propagate(wrong, 3600, replace(forces, drag=None))
     cg.write_oem(FOLDER / "predicted.oem", predicted, 300, NAME, comments="A made-up prediction, 80 m off")
 

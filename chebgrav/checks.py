@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 from chebgrav.errors import ChebgravError
+from chebgrav.units import in_unit
 
 
 def _span(low: float, high: float, unit: str) -> str:
@@ -22,15 +23,17 @@ def _is_finite(value: Any) -> bool:
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, unit: str = "") -> float:
-    """Return `value` as a finite float within [low, high]."""
+    """Return `value` as a finite float of `unit`, within [low, high]."""
+    value = in_unit(name, value, unit)
     if not (_is_finite(value) and low <= value <= high):
         span = _span(low, high, f" {unit}" if unit else "")
         raise ChebgravError(f"{name} must be a finite number{span}; got {shown(value)}")
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
-    """Return `value` as a finite float above zero."""
+def positive(name: str, value: Any, unit: str = "") -> float:
+    """Return `value` as a finite float of `unit`, above zero."""
+    value = in_unit(name, value, unit)
     if not (_is_finite(value) and value > 0):
         raise ChebgravError(f"{name} must be a finite number above 0; got {shown(value)}")
     return float(value)
@@ -38,6 +41,7 @@ def positive(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
     """Return `value` as an int within [low, high]."""
+    value = in_unit(name, value, "")
     if not (_is_finite(value) and value == int(value) and low <= value <= high):
         raise ChebgravError(f"{name} must be a whole number{_span(low, high, '')}; got {shown(value)}")
     return int(value)

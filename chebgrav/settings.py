@@ -14,6 +14,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
+from itertools import chain
 from os import PathLike, fspath
 from pathlib import Path
 from types import GenericAlias
@@ -21,6 +22,7 @@ from typing import Any, Generic, TypeVar
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
+from chebgrav.output_files import check_apart
 from chebgrav.text import as_path, check_keys, read_toml
 
 T = TypeVar("T")
@@ -112,6 +114,10 @@ class Setting(Generic[T]):
     def read(self, label: str, value: Any, folder: Path | None) -> T:
         """The checked value in SI units. `label` names it in errors, and its paths start from `folder`."""
         return value
+
+    def files(self, value: T) -> Iterator[tuple["File", str]]:
+        """The local files that a checked value names, each with its setting."""
+        return value.files() if isinstance(value, Values) else iter(())
 
 
 Settings = tuple[Setting[Any], ...]
@@ -221,6 +227,9 @@ class Switch(Setting[bool]):
         return value
 
 
+FORCE = Switch("force", "Replace an output file even if it is of another kind.")
+
+
 class Text(Setting[str]):
     """A word or a name. One that looks like a number, such as a satellite's, needs no quotes."""
 
@@ -252,9 +261,15 @@ class File(Setting[str]):
     """A path or a URL. In a TOML file, a path starts from that file's folder.
 
     is_name: tells the texts that are not paths, such as the names of bundled models.
+    written: whether it is an output of the command, which may then be none of its inputs.
     """
 
     is_name: Callable[[str], bool] | None = None
+    written: bool = False
+
+    def files(self, value: str) -> Iterator[tuple["File", str]]:
+        if not ("://" in value or "::" in value or (self.is_name and self.is_name(value))):
+            yield self, value
 
     def placeholder(self) -> str:
         return "PATH"
@@ -263,9 +278,7 @@ class File(Setting[str]):
         if not (isinstance(value, str | PathLike) and (path := fspath(value))):
             quotes = ", in quotes," if folder else ""
             raise ChebgravError(f"expected the path of a file{quotes} for {label}; got {checks.shown(value)}")
-        if folder is None or "://" in path or "::" in path or (self.is_name and self.is_name(path)):
-            return path
-        return str(folder / as_path(path))
+        return str(folder / as_path(path)) if folder and any(self.files(path)) else path
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -313,6 +326,9 @@ class Several(Setting[tuple[T, ...]]):
             self.each.read(f"{self.each.name} {n}" if self.each.name else f"each of {label}", item, folder)
             for n, item in enumerate(items, 1)
         )
+
+    def files(self, value: tuple[T, ...]) -> Iterator[tuple[File, str]]:
+        return chain.from_iterable(map(self.each.files, value))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -414,6 +430,10 @@ class Values:
         """What an error should call `setting`: its flag or its key, as the user wrote it."""
         return self._labels[self._own(setting)]
 
+    def files(self) -> Iterator[tuple[File, str]]:
+        """Every local file that the user named, with its setting."""
+        return chain.from_iterable(self._own(key).files(value) for key, value in self._given.items())
+
     def refuse(self, reason: str, *settings: Setting[Any]) -> None:
         """Refuse any of `settings` that was given. `reason` ends the sentence "--x has no meaning"."""
         for setting in filter(self.__contains__, settings):
@@ -462,4 +482,9 @@ def read_settings(settings: Sequence[Setting[Any]], flags: Mapping[str, object])
                         given[key] = key.read(key.toml_key, value, as_path(path).parent)
                     labels[key] = key.toml_key
     with within(path):
-        return Values(labels, given, path)
+        values = Values(labels, given, path)
+    check_apart(
+        outputs=[name for file, name in values.files() if file.written],
+        inputs=[name for file, name in values.files() if not file.written],
+    )
+    return values

@@ -1,19 +1,16 @@
-"""Reading and writing text files, however they were saved. Every reader and writer goes through here."""
+"""Reading text files, however they were saved. Every reader goes through here."""
 
 import codecs
 import gzip
 import io
 import os
 import re
-import secrets
-import shutil
 import tomllib
 import zlib
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Generator, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from chebgrav.checks import shown
 from chebgrav.errors import ChebgravError, warn
@@ -57,7 +54,8 @@ def line_error(path: PathLike, line: int, cause: str) -> ChebgravError:
     return ChebgravError(f"{path}, line {line}: {cause}")
 
 
-def _byte_blocks(path: PathLike, limit: int) -> Iterator[bytes]:
+def byte_blocks(path: PathLike, limit: int) -> Generator[bytes, None, None]:
+    """Yield a file's bytes, unpacked, of which there may be up to `limit`."""
     where = as_path(path)
     try:
         if where.is_dir():
@@ -132,7 +130,7 @@ def _decoded(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
 def read_blocks(path: PathLike, limit: int = SIZE_LIMIT) -> Generator[str, None, None]:
     """Yield a file's text in blocks of whole lines, as `read_text` would give it."""
     rest = ""
-    for text in _decoded(path, _byte_blocks(path, limit)):
+    for text in _decoded(path, byte_blocks(path, limit)):
         whole, newline, rest = (rest + text).rpartition("\n")
         if newline:
             yield whole + newline
@@ -155,7 +153,7 @@ def read_text(path: PathLike, limit: int = SIZE_LIMIT) -> str:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """The content of a TOML file."""
-    raw = b"".join(_byte_blocks(path, limit=4_000_000))
+    raw = b"".join(byte_blocks(path, limit=4_000_000))
     text = "".join(_decoded(path, iter([raw])))
     try:
         table = tomllib.loads(re.sub(r'(?m)^[^"\'\n]+', lambda bare: bare[0].replace("\xa0", " "), text))
@@ -180,44 +178,6 @@ def check_keys(where: object, table: object, valid: Collection[str], required: C
             raise ChebgravError(f"{where}: unknown key {shown(key)}{hint}; the keys are {', '.join(valid)}")
     if missing := [key for key in required if key not in table]:
         raise ChebgravError(f"{where}: missing {', '.join(map(repr, missing))}")
-
-
-def check_writable(path: PathLike) -> Path:
-    """Refuse an output file that could not be written, before the work that fills it."""
-    where = Path(os.path.realpath(as_path(path)))
-    if os.path.isdir(where):
-        raise ChebgravError(f"cannot write {path}: it is a folder")
-    if not os.path.isdir(where.parent):
-        raise ChebgravError(f"cannot write {path}: there is no folder {where.parent}")
-    if not os.access(where if os.path.exists(where) else where.parent, os.W_OK):
-        raise ChebgravError(f"cannot write {path}: permission denied")
-    return where
-
-
-def write_text(path: PathLike, text: str | Iterable[str]) -> None:
-    """Write a string as it is, or lines each with a newline added, as UTF-8; gzipped if named .gz.
-
-    A failure leaves any earlier file whole.
-    """
-    pieces = [text] if isinstance(text, str) else (line + "\n" for line in text)
-    given = as_path(path)
-    in_place = os.path.exists(given) and not (os.path.isfile(given) or os.path.isdir(given))  # such as a pipe
-    final = given if in_place else check_writable(path)
-    temporary = final if in_place else final.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        opener: Callable[..., IO[str]] = gzip.open if given.suffix.lower() == ".gz" else open
-        with opener(temporary, "wt", encoding="utf-8", errors="replace", newline="\n") as stream:
-            stream.writelines(pieces)
-        if not in_place:
-            with suppress(OSError):
-                shutil.copymode(final, temporary)
-            os.replace(temporary, final)
-    except OSError as error:
-        raise ChebgravError(f"cannot write {path}: {error.strerror or error}") from None
-    finally:
-        if not in_place:
-            with suppress(OSError):
-                temporary.unlink()
 
 
 def one_line(text: object) -> str:

@@ -9,27 +9,30 @@ import typer
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
+from chebgrav.output_files import check_output
 from chebgrav.progress import note
-from chebgrav.settings import HOUR, KM, File, Integer, Values
+from chebgrav.settings import FORCE, HOUR, KM, File, Integer, Values
 
 _MODEL, _ALTITUDE, _TOLERANCE = "EGM2008", (300e3, 1000e3), 1e-12
 
 DEGREE = Integer("degree", f"The degree of {_MODEL} to use.", low=2, default=120)
-OUTPUT = File("output", "The report's HTML page.", default_text="in the cache folder", short="-o")
+OUTPUT = File(
+    "output", "The report's HTML page.", default_text="in the cache folder", short="-o", written=True
+)
 
 
-@takes(DEGREE, OUTPUT, JSON)
+@takes(DEGREE, OUTPUT, FORCE, JSON)
 def command(values: Values) -> None:
     """The table covers 300 to 1000 km at a tolerance of 1e-12. An orbit is propagated and fitted with it.
 
     The table is kept for later runs, in the user's cache folder or in the one that CHEBGRAV_CACHE names.
     """
     from chebgrav.models.load import load_model
-    from chebgrav.text import check_writable
+    from chebgrav.reports.report import PAGE
 
     degree = values[DEGREE]
     model = load_model(_MODEL, degree=degree)
-    page = check_writable(values[OUTPUT]) if OUTPUT in values else _default_page(degree)
+    page = check_output(values[OUTPUT], PAGE, values[FORCE]) if OUTPUT in values else _default_page(degree)
 
     from chebgrav.reports import demo
     from chebgrav.reports.table_report import TableReport
@@ -53,7 +56,7 @@ def command(values: Values) -> None:
     note("4/5 Fitting simulated tracking with the force file ...")
     found["fit"] = demo.fit_with_force_file(table)
     note("5/5 Drawing the report ...")
-    report.save(page)
+    report.save(page, force=values[FORCE])
     found["report"] = page
     emit(values[JSON], found, _summary(found))
     if not (report.passed and found["fit"]["converged"]):
@@ -64,13 +67,12 @@ def _default_page(degree: int) -> Path:
     """Beside the cached table or, if the cache cannot be written, in a new temporary folder."""
     import tempfile
 
-    from chebgrav.reports.report import make_folder
+    from chebgrav.reports.report import PAGE, make_folder
     from chebgrav.tables.cache import cache_folder
-    from chebgrav.text import check_writable
 
     name = f"chebgrav-demo-{degree}.html"
     try:
-        return check_writable(make_folder(cache_folder()) / name)
+        return check_output(make_folder(cache_folder()) / name, PAGE)
     except ChebgravError:
         return Path(tempfile.mkdtemp(prefix="chebgrav-")) / name
 

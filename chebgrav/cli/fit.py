@@ -1,6 +1,5 @@
 """`chebgrav fit`: fit an orbit to positions, ranges and range rates."""
 
-import os
 import warnings
 from typing import TYPE_CHECKING, cast
 
@@ -10,20 +9,21 @@ from chebgrav.cli.output import JSON, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.result import ConvergenceWarning, FitResult
 from chebgrav.harmonics.engine import Harmonics
-from chebgrav.scenarios.fit import FILES, FORCE_FILE, GUESS, SETTINGS, STATIONS, fit_scenario
-from chebgrav.scenarios.model import MODEL
+from chebgrav.orbits.output import orbit_kind
+from chebgrav.output_files import check_output
+from chebgrav.reports.report import PAGE
+from chebgrav.scenarios.fit import FORCE_FILE, SETTINGS, fit_scenario
 from chebgrav.scenarios.orbit import EVERY
-from chebgrav.settings import File, Values
-from chebgrav.text import check_writable
+from chebgrav.settings import FORCE, File, Values
 
 if TYPE_CHECKING:
     from chebgrav.tables.table import Table
 
-OUTPUT = File("output", "A file to write the fitted orbit to, as an OEM.", short="-o")
-REPORT = File("report", "An HTML page to write, of the residuals and the convergence.")
+OUTPUT = File("output", "A file to write the fitted orbit to, as an OEM.", short="-o", written=True)
+REPORT = File("report", "An HTML page to write, of the residuals and the convergence.", written=True)
 
 
-@takes(*SETTINGS, OUTPUT, EVERY, REPORT, JSON)
+@takes(*SETTINGS, OUTPUT, EVERY, REPORT, FORCE, JSON)
 def command(values: Values) -> None:
     """A file of positions needs no option. Ranges and range rates need --stations, and --guess or --state.
 
@@ -35,7 +35,7 @@ def command(values: Values) -> None:
         result = fit_scenario(values)
     _print(result, values[JSON])
     if result.converged and OUTPUT in values:
-        result.write_oem(values[OUTPUT], values[EVERY])
+        result.write_oem(values[OUTPUT], values[EVERY], force=values[FORCE])
     if result.converged and (kept := result.force_file) and (path := values.get(FORCE_FILE)):
         if kept.discarded:
             progress.note(f"{path} was made for another {kept.discarded}, so it was made anew")
@@ -43,18 +43,16 @@ def command(values: Values) -> None:
     if REPORT in values:
         from chebgrav.reports.fit_report import FitReport
 
-        FitReport(result).save(values[REPORT])
+        FitReport(result).save(values[REPORT], force=values[FORCE])
     if not result.converged:
         raise ChebgravError(result.message)
 
 
 def _check_outputs(values: Values) -> None:
-    others = [values[file] for file in (STATIONS, GUESS, MODEL, FORCE_FILE) if file in values]
-    taken = {os.path.realpath(path) for path in (*values[FILES], *others)}
-    for path in filter(None, map(values.get, (OUTPUT, REPORT))):
-        if (place := str(check_writable(path))) in taken:
-            raise ChebgravError(f"{path} is already an input or output of this fit; choose another name")
-        taken.add(place)
+    if OUTPUT in values:
+        check_output(values[OUTPUT], orbit_kind(values[OUTPUT]), values[FORCE])
+    if REPORT in values:
+        check_output(values[REPORT], PAGE, values[FORCE])
 
 
 def _print(result: FitResult, as_json: bool) -> None:

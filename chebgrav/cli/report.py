@@ -10,6 +10,7 @@ import typer
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, emit
 from chebgrav.errors import ChebgravError
+from chebgrav.output_files import check_output
 from chebgrav.progress import note
 from chebgrav.scenarios.model import (
     BUILD_TOLERANCE,
@@ -21,8 +22,7 @@ from chebgrav.scenarios.model import (
     load_up_to,
     model_keywords,
 )
-from chebgrav.settings import Choice, File, Integer, Number, Several, Switch, Values, Vector, numbers
-from chebgrav.text import as_path, check_writable
+from chebgrav.settings import FORCE, Choice, File, Integer, Number, Several, Switch, Values, Vector, numbers
 
 if TYPE_CHECKING:
     from chebgrav.reports.report import Report
@@ -35,8 +35,8 @@ SOURCE = File(
     positional=True,
     metavar="TABLE",
 )
-OUTPUT = File("output", "The HTML page to write.", short="-o")
-FIGURES = File("figures", "A folder to save every figure in.", metavar="FOLDER")
+OUTPUT = File("output", "The HTML page to write.", short="-o", written=True)
+FIGURES = File("figures", "A folder to save every figure in.", metavar="FOLDER", written=True)
 FORMAT = Choice("format", "The format of the saved figures.", choices=("png", "svg"), default="png")
 STUDY = Switch("study", "Study cell size, Chebyshev degree and tolerance for a model, with no table.")
 POINTS = Integer(
@@ -77,6 +77,7 @@ _FOR_A_STUDY = (
 @takes(
     *(SOURCE, OUTPUT, FIGURES, FORMAT, POINTS, HOURS, THREADS, STUDY),
     *(replace(setting, needs=STUDY) for setting in _FOR_A_STUDY),
+    FORCE,
     JSON,
 )
 def command(values: Values) -> None:
@@ -84,15 +85,15 @@ def command(values: Values) -> None:
     if not (values[STUDY] or SOURCE in values):
         raise ChebgravError("name a stored table (see chebgrav build), or give --study")
     output, figures = (Path(values[path]) if path in values else None for path in (OUTPUT, FIGURES))
-    _check_outputs(values.get(SOURCE), output, figures)
+    _check_outputs(output, figures, values[FORCE])
 
     report, as_json = _study(values) if values[STUDY] else _table_report(values), values[JSON]
     text, saved = str(report), []
     if output:
-        report.save(output)
+        report.save(output, force=values[FORCE])
         text += f"\n\nThe page is {output}"
     if figures:
-        saved = report.save_figures(figures, values[FORMAT])
+        saved = report.save_figures(figures, values[FORMAT], force=values[FORCE])
         text += f"\n{len(saved)} figures are in {figures}"
     emit(as_json, {**report.numbers, "page": output, "figures": saved}, text)
     if not (output or figures or as_json):
@@ -103,18 +104,15 @@ def command(values: Values) -> None:
         raise typer.Exit(1)
 
 
-def _check_outputs(source: str | None, output: Path | None, figures: Path | None) -> None:
-    from chebgrav.reports.report import make_folder
+def _check_outputs(output: Path | None, figures: Path | None, force: bool) -> None:
+    from chebgrav.reports.report import PAGE, make_folder
 
-    for path in filter(None, (output, figures)):
-        if source and Path(os.path.realpath(as_path(path))).is_relative_to(os.path.realpath(as_path(source))):
-            raise ChebgravError(f"cannot write {path}: that would change {source}, which is the input")
     if output and output.suffix.lower().lstrip(".") in FORMAT.choices:
         raise ChebgravError(f"cannot write {output}: the page is HTML; --figures FOLDER saves pictures")
     if figures:
         make_folder(figures)
     if output:
-        check_writable(output)
+        check_output(output, PAGE, force)
 
 
 def _table_report(values: Values) -> "Report":

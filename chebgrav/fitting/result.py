@@ -66,11 +66,12 @@ class FitResult:
         """The parameters' standard deviations."""
         return dict(zip(self.parameters, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
 
-    def write_oem(self, path: PathLike, step: float = 60.0) -> None:
+    def write_oem(self, path: PathLike, step: float = 60.0, *, force: bool = False) -> None:
         """Write the fitted orbit as a CCSDS OEM that covers the epoch and all the observations.
 
         path: the file to write.
         step: the seconds between its rows.
+        force: replace a file at `path` even if it is of another kind.
         """
         first, last = min(0.0, self.residuals.seconds.min()), max(0.0, self.residuals.seconds.max())
         stretch = SimpleNamespace(
@@ -80,7 +81,7 @@ class FitResult:
             vectors=lambda seconds: self.orbit.vectors(first + seconds),
         )
         comment = f"Fitted by chebgrav: {self.message}, RMS {self.rms:.4g} {self.rms_unit}"
-        write_oem(path, cast(Trajectory, stretch), step, self.name, comments=comment)
+        write_oem(path, cast(Trajectory, stretch), step, self.name, comments=comment, force=force)
 
     def summary(self) -> dict[str, Any]:
         """The result in plain types and SI units, as `chebgrav fit --json` prints it."""

@@ -161,14 +161,14 @@ class Mascons(CompiledField):
         except ChebgravError as error:
             raise ChebgravError(f"{path}: {error}") from None
 
-    def write_csv(self, path: PathLike) -> None:
+    def write_csv(self, path: PathLike, *, force: bool = False) -> None:
         """Write a file that `read_csv` reads back exactly.
 
-        path: the file, which is gzipped if it is named .gz.
+        path: the file, which is packed if it is named .gz, .bz2 or .xz.
+        force: replace a file at `path` even if it is of another kind.
         """
-        files.write_columns(
-            path, self._columns, None if self.radius == self.enclosing_radius else self.radius
-        )
+        radius = None if self.radius == self.enclosing_radius else self.radius
+        files.write_columns(path, self._columns, radius, force)
 
     def to_model(self, degree: int) -> Model:
         """The spherical-harmonic series of the masses. It converges only outside the enclosing sphere.

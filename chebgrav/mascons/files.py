@@ -10,8 +10,10 @@ from chebgrav import checks
 from chebgrav.csv_files import Row, parse_number, read_csv
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.text import PathLike, as_path, line_error, read_lines, write_text
+from chebgrav.output_files import Kind, write_lines
+from chebgrav.text import PathLike, as_path, line_error, read_lines
 
+MASSES_CSV = Kind("a CSV file of masses", rb"(#.*\n)*x_k?m,y_k?m,z_k?m,gm_k?m3_s2\r?\n")
 _GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
 _METRES = {"m": 1.0, "km": 1e3}
 _SIZE_LIMIT = 128_000_000  # bytes
@@ -74,7 +76,7 @@ def read_columns(path: PathLike, unit: str | None, most_rows: int) -> Floats:
     return np.array([[row.number(name) * factor for name, factor in columns] for row in kept])
 
 
-def write_columns(path: PathLike, columns: Floats, radius: float | None) -> None:
+def write_columns(path: PathLike, columns: Floats, radius: float | None, force: bool) -> None:
     """Write x, y, z and GM in SI units to the last digit, after a comment with the radius if one is given."""
 
     def lines() -> Iterator[str]:
@@ -84,4 +86,4 @@ def write_columns(path: PathLike, columns: Floats, radius: float | None) -> None
         for row in columns.tolist():
             yield ",".join(map(repr, row))
 
-    write_text(path, lines())
+    write_lines(path, lines(), MASSES_CSV, force, count=len(columns))

@@ -3,13 +3,20 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from chebgrav.text import one_line
+from chebgrav.output_files import Kind, write_lines
+from chebgrav.text import PathLike, one_line
 
 if TYPE_CHECKING:
     from chebgrav.models.model import Model
 
+_ICGEM = Kind("an ICGEM file", rb"(?sm).*?^ *end_of_head")
 
-def icgem_lines(model: "Model") -> Iterator[str]:
+
+def write_icgem(path: PathLike, model: "Model", force: bool) -> None:
+    write_lines(path, _lines(model), _ICGEM, force, count=(model.degree + 1) ** 2 // 2)
+
+
+def _lines(model: "Model") -> Iterator[str]:
     """A model as ICGEM 1.0. Seventeen digits give every float64 back exactly."""
     entries = {
         "product_type": "gravity_field",

@@ -10,8 +10,8 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.models import tides
-from chebgrav.models.icgem_writer import icgem_lines
-from chebgrav.text import PathLike, write_text
+from chebgrav.models.icgem_writer import write_icgem
+from chebgrav.text import PathLike
 
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide", "unknown")
 
@@ -145,12 +145,13 @@ class Model:
         """
         return self
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write an ICGEM file that `load_model` reads back exactly.
 
-        path: the file, which is gzipped if it is named .gz.
+        path: the file, which is packed if it is named .gz, .bz2 or .xz.
+        force: replace a file at `path` even if it is of another kind.
         """
-        write_text(path, icgem_lines(self))
+        write_icgem(path, self, force)
 
     @classmethod
     def from_pyshtools(cls, coefficients: SHGravCoeffs, *, tide_system: str = "unknown") -> "Model":

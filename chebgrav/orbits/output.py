@@ -12,12 +12,22 @@ from chebgrav.errors import ChebgravError
 from chebgrav.orbits.bodies import EARTH
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.trajectory import Trajectory
-from chebgrav.text import PathLike, one_line, write_text
+from chebgrav.output_files import Kind, format_suffix, write_lines
+from chebgrav.text import PathLike, one_line
 
+OEM = Kind("an OEM", rb"\s*CCSDS_OEM_VERS")
+ORBIT_CSV = Kind(
+    "a CSV file of an orbit from chebgrav", rb"time_\w+,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds\r?\n"
+)
 MOST_ROWS = 50_000_000
 _BATCH = 20_000  # rows held at a time
 _LINE_LIMIT = 254  # characters, in the standard
 _NUMBERS = ["{:.9f}"] * 3 + ["{:.12f}"] * 3
+
+
+def orbit_kind(path: PathLike) -> Kind:
+    """The kind of orbit file that a name asks for."""
+    return ORBIT_CSV if format_suffix(path) == ".csv" else OEM
 
 
 def row_count(duration: float, step: float) -> int:
@@ -62,15 +72,18 @@ def write_oem(
     object_id: str = "UNKNOWN",
     scale: str | None = None,
     comments: Iterable[str] = (),
+    *,
+    force: bool = False,
 ) -> None:
     """Write an orbit as a CCSDS Orbit Ephemeris Message, version 2.0.
 
-    path: the file, which is compressed if its name ends in .gz.
+    path: the file, which is packed if it is named .gz, .bz2 or .xz.
     orbit: from `propagate`.
     step: the seconds between rows.
     scale: the time scale, such as "TAI". By default, that of the start.
     name, object_id: the spacecraft's name and its designator, for the header.
     comments: lines of text for the header.
+    force: replace a file at `path` even if it is of another kind.
     """
     count, scale = row_count(orbit.duration, step), str(scale or orbit.start.epoch.scale).upper()
     first, last = orbit.start.epoch.stamps(sorted([0, orbit.duration]), scale, _digits(orbit, step, scale))
@@ -94,17 +107,21 @@ def write_oem(
         "",
     ]
     rows = _rows(orbit, step, scale, " ".join(["{}", *_NUMBERS]))
-    write_text(path, chain((line[:_LINE_LIMIT] for line in header), rows))
+    write_lines(path, chain((line[:_LINE_LIMIT] for line in header), rows), OEM, force, count)
 
 
-def write_csv(path: PathLike, orbit: Trajectory, step: float = 60.0, scale: str | None = None) -> None:
+def write_csv(
+    path: PathLike, orbit: Trajectory, step: float = 60.0, scale: str | None = None, *, force: bool = False
+) -> None:
     """Write an orbit as CSV: the time, the state in km and km/s, and the seconds from the start.
 
-    path: the file, which is compressed if its name ends in .gz.
+    path: the file, which is packed if it is named .gz, .bz2 or .xz.
     orbit: from `propagate`.
     step: the seconds between rows.
     scale: the time scale, such as "TAI". By default, that of the start.
+    force: replace a file at `path` even if it is of another kind.
     """
     scale = str(scale or orbit.start.epoch.scale)
     header = f"time_{scale.lower()},x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
-    write_text(path, chain([header], _rows(orbit, step, scale, ",".join(["{}", *_NUMBERS, "{:.15g}"]))))
+    rows = _rows(orbit, step, scale, ",".join(["{}", *_NUMBERS, "{:.15g}"]))
+    write_lines(path, chain([header], rows), ORBIT_CSV, force, row_count(orbit.duration, step))

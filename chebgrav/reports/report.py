@@ -12,13 +12,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from chebgrav import __version__, checks
 from chebgrav.errors import ChebgravError
-from chebgrav.store.filesystems import replacing, reporting
-from chebgrav.text import PathLike, as_path, check_writable, write_text
+from chebgrav.output_files import Kind, check_output, output_stream, write_lines
+from chebgrav.text import PathLike, as_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMATS = ("png", "svg")
+PAGE = Kind("an HTML page", rb"(?i)\s*<(!doctype html|html)")
+_PICTURES = {
+    "png": Kind("a PNG picture", rb"\x89PNG\r\n"),
+    "svg": Kind("an SVG picture", rb"\s*(<[?!][^>]*>\s*)*<svg\b"),
+}
+FORMATS = tuple(_PICTURES)
 
 
 class Plot(NamedTuple):
@@ -79,42 +84,44 @@ class Report(ABC):
 
         return drawing.render(self.figure(name), formats)
 
-    def save_figure(self, name: str, path: PathLike) -> None:
+    def save_figure(self, name: str, path: PathLike, *, force: bool = False) -> None:
         """Write one figure.
 
         name: one of `figures`.
         path: the file, whose name ends in .png or .svg.
+        force: replace a file at `path` even if it is of another kind.
         """
         suffix = as_path(path).suffix.lower().lstrip(".")
         if suffix not in FORMATS:
             raise ChebgravError(f"cannot write {path}: a figure's name must end in .png or .svg")
-        where = check_writable(path)
-        image = self._images(name, [suffix])[suffix]
-        temporary = where.with_name(f".{os.urandom(8).hex()}.part")
-        with reporting("write", path), replacing(where, temporary) as stream:
-            stream.write(image)
+        with output_stream(path, _PICTURES[suffix], force) as stream:
+            stream.write(self._images(name, [suffix])[suffix])
 
-    def save_figures(self, folder: PathLike, format: str = "png") -> list[Path]:
+    def save_figures(self, folder: PathLike, format: str = "png", *, force: bool = False) -> list[Path]:
         """Write every figure, each to a file of its own name, and return the files.
 
         folder: where they go; it is made if it does not exist.
         format: "png" or "svg".
+        force: replace files of those names even if they are of another kind.
         """
         checks.choice("the figure format", format, FORMATS)
         where = make_folder(folder)
         paths = [where / f"{name}.{format}" for name in self.figures]
         for path in paths:
-            self.save_figure(path.stem, path)
+            check_output(path, _PICTURES[format], force)
+        for path in paths:
+            self.save_figure(path.stem, path, force=force)
         return paths
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the page: one HTML file that holds no script and loads nothing.
 
         path: the file to write.
+        force: replace a file at `path` even if it is of another kind.
         """
         import jinja2
 
-        check_writable(path)
+        check_output(path, PAGE, force)
         images = {
             name: {
                 kind: base64.b64encode(data).decode() for kind, data in self._images(name, FORMATS).items()
@@ -127,7 +134,9 @@ class Report(ABC):
         )
         date = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d at %H:%M UTC")
         content = {"facts": self._facts(), "sections": self._sections(), "images": images}
-        write_text(path, template.render(report=self, version=__version__, date=date, **content))
+        write_lines(
+            path, [template.render(report=self, version=__version__, date=date, **content)], PAGE, force
+        )
 
     def __str__(self) -> str:
         facts = self._facts()

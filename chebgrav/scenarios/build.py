@@ -25,7 +25,11 @@ CHEBYSHEV_DEGREE = Integer(
     "chebyshev_degree", "The degree of each cell's series.", default_text="chosen for the tolerance"
 )
 OUTPUT = File(
-    "output", "A folder, a .zip file or a URL to store the table in.", default_text="the cache", short="-o"
+    "output",
+    "A folder, a .zip file or a URL to store the table in.",
+    default_text="the cache",
+    short="-o",
+    written=True,
 )
 
 _OPTIONS = (

@@ -96,7 +96,7 @@ REUSE = Number(
     high=1e9,
     default_text="0 with a table, 500 with harmonics, less around a smaller body",
 )
-FORCE_FILE = File("force_file", "Keep the force file here for later fits.")
+FORCE_FILE = File("force_file", "Keep the force file here for later fits.", written=True)
 
 SETTINGS = (
     *(FILES, HOURS, SKIP, SATELLITE, STATIONS, FRAME, SCALE, ROUND_TRIP, GUESS),

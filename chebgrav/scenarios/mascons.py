@@ -14,17 +14,20 @@ from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.radii import Radii
 from chebgrav.mascons.estimation import fit_mascons, parameter_groups
 from chebgrav.mascons.field import Mascons
+from chebgrav.mascons.files import MASSES_CSV
 from chebgrav.mascons.raney import FourMass, ThreeMass, TwoMass
 from chebgrav.mascons.result import MasconFit, command_unit
 from chebgrav.orbits.bodies import BODIES, Body
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
+from chebgrav.output_files import check_output
 from chebgrav.scenarios.bodies import BODY, SPIN_PERIOD, spinning_body
 from chebgrav.scenarios.fit import MAX_ITERATIONS, SATELLITE, SIGMA, STATIONS
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
 from chebgrav.scenarios.model import RADIUS
 from chebgrav.scenarios.orbit import START_SETTINGS, start_from
 from chebgrav.settings import (
+    FORCE,
     Choice,
     File,
     NamedNumbers,
@@ -41,7 +44,7 @@ from chebgrav.settings import (
     read_settings,
     within,
 )
-from chebgrav.text import PathLike, as_path, check_writable
+from chebgrav.text import PathLike, as_path
 
 _MODELS = {"two-mass": TwoMass, "three-mass": ThreeMass, "four-mass": FourMass}
 
@@ -104,7 +107,7 @@ PRIOR = NamedNumbers(
     "A priori sigmas, each in its parameter's unit: by name, or for masses, positions, start_position and "
     "start_velocity.",
 )
-OUTPUT = File("output", "A CSV file to write the fitted masses to.", short="-o")
+OUTPUT = File("output", "A CSV file to write the fitted masses to.", short="-o", written=True)
 
 KEYS: Settings = (
     *(MASSES, ARCS, replace(BODY, default_text=""), SPIN_PERIOD, SURFACE),
@@ -115,7 +118,7 @@ KEYS: Settings = (
     OUTPUT,
 )
 SCENARIO = SettingsFile("scenario", "A TOML file with the keys below.", keys=KEYS, required=True)
-SETTINGS = (SCENARIO, OUTPUT)
+SETTINGS = (SCENARIO, OUTPUT, FORCE)
 
 
 def _first_guess(masses: Values) -> Mascons:
@@ -154,16 +157,6 @@ def _prior(values: Values, guess: Mascons) -> dict[str, float]:
     }
 
 
-def _checked_output(values: Values) -> Path:
-    target = check_writable(values[OUTPUT])
-    inputs = [values[SCENARIO], values[MASSES].get(MASS_FILE)]
-    inputs += [arc.get(file) for arc in values[ARCS] for file in (OBSERVATIONS, RADII, STATIONS)]
-    paths = map(as_path, filter(None, inputs))
-    if target.exists() and any(path.exists() and target.samefile(path) for path in paths):
-        raise ChebgravError(f"the output {values[OUTPUT]} would overwrite one of the fit's own inputs")
-    return as_path(values[OUTPUT])
-
-
 @dataclass(frozen=True)
 class Scenario:
     """A fit whose files have been read."""
@@ -195,7 +188,8 @@ class Scenario:
                 raise ChebgravError("a fit needs at least one [[arc]]")
             forces = forces_from(values, guess, body, observations[0][0].epoch)
             prior = _prior(values, guess)
-        output = _checked_output(values) if OUTPUT in values else None
+        if output := as_path(values[OUTPUT]) if OUTPUT in values else None:
+            check_output(values[OUTPUT], MASSES_CSV, values[FORCE])
         return cls(values, forces, observations, starts, prior, output)
 
     def run(self) -> MasconFit:
@@ -212,5 +206,5 @@ class Scenario:
             max_iterations=self.values[MAX_ITERATIONS],
         )
         if self.output and result.converged:
-            result.mascons.write_csv(self.output)
+            result.mascons.write_csv(self.output, force=self.values[FORCE])
         return result

@@ -1,13 +1,13 @@
 """The settings of `chebgrav propagate`, and the run that they describe."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.integrators.selection import DEFAULT_TOLERANCE, Integrator
-from chebgrav.orbits.output import row_count, write_csv, write_oem
+from chebgrav.orbits.output import OEM, orbit_kind, row_count, write_csv, write_oem
 from chebgrav.orbits.propagation import LONGEST_RUN, propagate
 from chebgrav.orbits.trajectory import Trajectory
+from chebgrav.output_files import check_output, format_suffix
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
 from chebgrav.scenarios.model import TOLERANCE
 from chebgrav.scenarios.orbit import (
@@ -24,6 +24,7 @@ from chebgrav.scenarios.orbit import (
     wants_table,
 )
 from chebgrav.settings import (
+    FORCE,
     HOUR,
     File,
     Number,
@@ -35,7 +36,6 @@ from chebgrav.settings import (
     Values,
     within,
 )
-from chebgrav.text import as_path, check_writable
 
 _OUTPUT_MEMORY = 256e6  # bytes of the trajectory kept for the output files
 
@@ -57,7 +57,10 @@ INTEGRATOR_TOLERANCE = Number(
 )
 STM = Switch("stm", "Also give the state transition matrix, in SI units.", off="--no-stm")
 OUTPUT = Several(
-    "output", "A file to write the orbit to: .oem or .csv, with or without .gz.", each=File(), short="-o"
+    "output",
+    "A file to write the orbit to: .oem or .csv, and then any of .gz, .bz2 and .xz.",
+    each=File(written=True),
+    short="-o",
 )
 NAME = Text("name", "The object's name in an OEM.", default="SATELLITE")
 
@@ -79,18 +82,14 @@ SCENARIO = SettingsFile(
     "A TOML file whose keys are these options, written as spin_period. Flags override it.",
     keys=KEYS,
 )
-SETTINGS: Settings = (SCENARIO, *KEYS)
-
-
-def _suffix(path: str) -> str:
-    return Path(as_path(path).name.lower().removesuffix(".gz")).suffix
+SETTINGS: Settings = (SCENARIO, *KEYS, FORCE)
 
 
 def _check_outputs(values: Values) -> None:
     for path in values[OUTPUT]:
-        if _suffix(path) not in (".oem", ".csv"):
-            raise ChebgravError(f"an output file must be named .oem or .csv, with or without .gz; got {path}")
-        check_writable(path)
+        if format_suffix(path) not in (".oem", ".csv"):
+            raise ChebgravError(f"an output file must be named .oem or .csv, and then any .gz; got {path}")
+        check_output(path, orbit_kind(path), values[FORCE])
         row_count(values[HOURS], values[EVERY])
 
 
@@ -111,8 +110,8 @@ def propagate_scenario(values: Values) -> Trajectory:
     memory = _OUTPUT_MEMORY if values[OUTPUT] else 0
     orbit = propagate(start, values[HOURS], forces, values[STM], integrator=integrator, memory=memory)
     for path in values[OUTPUT]:
-        if _suffix(path) == ".oem":
-            write_oem(path, orbit, values[EVERY], name=values[NAME])
+        if orbit_kind(path) is OEM:
+            write_oem(path, orbit, values[EVERY], name=values[NAME], force=values[FORCE])
         else:
-            write_csv(path, orbit, values[EVERY])
+            write_csv(path, orbit, values[EVERY], force=values[FORCE])
     return orbit

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from chebgrav.errors import ChebgravError
+from chebgrav.output_files import replacing
 from chebgrav.text import PathLike, as_path
 
 METADATA = "zarr.json"
@@ -37,20 +38,6 @@ def reporting(action: str, name: object) -> Iterator[None]:
         cause = (isinstance(error, OSError) and error.strerror) or str(error) or type(error).__name__
         kind = WriteError if action == "write" else ChebgravError
         raise kind(f"cannot {action} {name}: {cause}") from None
-
-
-@contextmanager
-def replacing(path: Path, part: Path) -> Iterator[IO[bytes]]:
-    """A stream to `part`, which takes the place of `path` once it is whole and on the disk."""
-    try:
-        with open(part, "wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(part, path)
-    finally:
-        with suppress(OSError):
-            part.unlink()
 
 
 class Folder:

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav.errors import ChebgravError
+from chebgrav.output_files import FORCE_HINT, replacing
 from chebgrav.store.filesystems import (
     LOCK,
     METADATA,
@@ -25,7 +26,6 @@ from chebgrav.store.filesystems import (
     is_archive,
     is_empty,
     locate,
-    replacing,
     reporting,
 )
 from chebgrav.store.lock import locked
@@ -43,7 +43,6 @@ from chebgrav.store.zarr_array import Bytes, Checksums, DamageError, Grid, Store
 from chebgrav.text import PathLike
 
 _CHECKPOINT = "notes.json"
-_FORCE = "pass force=True (--force on the command line)"
 
 
 def _staging_place(target: Folder | Remote) -> Folder | Remote:
@@ -69,7 +68,7 @@ def check_target(path: PathLike, force: bool) -> None:
                 raise _not_a_store(target.name)
             header = header_at(target, METADATA) if work is target else None
             if not force and not (header and header.get("group", "") is None):
-                raise ChebgravError(f"{target.name} already holds a {kind}; {_FORCE} to replace it")
+                raise ChebgravError(f"{target.name} already holds a {kind}; {FORCE_HINT} to replace it")
         if isinstance(work, Folder) and not os.access(_nearest_folder(work.path), os.W_OK | os.X_OK):
             raise WriteError(f"cannot write {target.name}: permission denied")
 
@@ -137,7 +136,7 @@ class StoreWriter:
         elif intact and not force:
             raise ChebgravError(
                 f"{self._target.name} holds an unfinished {kind_at(self._work) or 'store'} from another job; "
-                f"run that job again to finish it, or {_FORCE} to discard it"
+                f"run that job again to finish it, or {FORCE_HINT} to discard it"
             )
         else:
             self.checkpoint, self._resumable = {"job": job}, False

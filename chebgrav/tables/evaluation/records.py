@@ -12,8 +12,9 @@ import numpy as np
 
 from chebgrav import compiled
 from chebgrav.callbacks import Callback
+from chebgrav.output_files import replacing
 from chebgrav.sizes import size_text
-from chebgrav.store.filesystems import WriteError, replacing, reporting
+from chebgrav.store.filesystems import WriteError, reporting
 from chebgrav.store.reader import digest
 from chebgrav.store.zarr_array import Bytes, StoredArray, crc
 from chebgrav.tables.cache import cache_folder, entry_lock, touch
