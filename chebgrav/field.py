@@ -27,6 +27,7 @@ from chebgrav.compiled import (
 )
 from chebgrav.errors import ChebgravError
 from chebgrav.jit import inner, kernel
+from chebgrav.units import in_unit
 
 if TYPE_CHECKING:
     from chebgrav.models.model import Model
@@ -92,20 +93,20 @@ class FieldValues(NamedTuple):
     gradient: Floats
 
 
-def as_positions(r: ArrayLike) -> Floats:
-    """`r` as a contiguous float64 array of shape (..., 3)."""
+def as_positions(r: ArrayLike, name: str = "positions", unit: str = "m") -> Floats:
+    """`r`, or other vectors, as a contiguous float64 array of shape (..., 3)."""
     try:
-        array = np.asarray(r)
+        array = np.asarray(r if type(r) is ndarray and r.dtype is _FLOAT64 else in_unit(name, r, unit))
         if array.dtype.kind not in "fiuO":
             raise TypeError
         array = np.asarray(array, np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise ChebgravError(
-            f"positions must be real numbers of shape (3,) or (..., 3); got {checks.shown(r)}"
+            f"{name} must be real numbers of shape (3,) or (..., 3); got {checks.shown(r)}"
         ) from None
     if array.shape[-1:] != (3,):
         hint = "; transpose it" if array.ndim == 2 and len(array) == 3 else ""
-        raise ChebgravError(f"positions must have shape (3,) or (..., 3); got {array.shape}{hint}")
+        raise ChebgravError(f"{name} must have shape (3,) or (..., 3); got {array.shape}{hint}")
     return array
 
 

@@ -54,7 +54,7 @@ class PythonField(CompiledField):
     """Whatever the field raises, Ctrl-C included, comes out of the compiled loop that called it."""
 
     def __init__(self, field: Field) -> None:
-        self.gm = checks.positive("the field's gm", field.gm)
+        self.gm = checks.positive("the field's gm", field.gm, "m³/s²")
         self.radius = float(traits(field).radius)
         self._call = Callback(partial(_answer, field))
 

@@ -102,7 +102,7 @@ def test_mypy_sees_every_name_and_catches_misspelt_names_and_keywords(tmp_path):
     ]
     environment = os.environ | {"MYPYPATH": str(ROOT)}
     printed = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True).stdout
-    errors = re.findall(r"^program\.py:(\d+): error: .*\[([\w-]+)\]$", printed, re.MULTILINE)
+    errors = list(dict.fromkeys(re.findall(r"(?m)^program\.py:(\d+): error: .*\[([\w-]+)\]$", printed)))
     lines = enumerate(PROGRAM.splitlines(), 1)
     assert errors == [(str(number), line.split("# ")[1]) for number, line in lines if "# " in line], printed
     revealed = re.findall(r'Revealed type is "(.*)"', printed)

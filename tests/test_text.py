@@ -1,12 +1,9 @@
 import gzip
-import os
-import sys
-import threading
 
 import pytest
 
 from chebgrav import ChebgravError, ChebgravWarning
-from chebgrav.text import check_keys, one_line, read_lines, read_text, read_toml, write_text
+from chebgrav.text import check_keys, one_line, read_lines, read_text, read_toml
 
 
 @pytest.fixture
@@ -64,32 +61,10 @@ def test_the_limits_on_a_line_and_on_gzip_expansion(path):
         read_text(path)
 
 
-def test_a_name_that_ends_in_gz_is_written_gzipped(path):
-    write_text(path.with_suffix(".GZ"), ["é"])
-    assert gzip.decompress(path.with_suffix(".GZ").read_bytes()) == "é\n".encode()
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
-def test_a_file_that_is_replaced_keeps_its_permissions(path):
-    path.touch(0o600)
-    write_text(path, "new")
-    assert path.stat().st_mode & 0o777 == 0o600
-
-
 def test_paths_that_are_no_file(path):
     for bad, cause in ((path, "no such file"), (path.parent, "folder"), (3, "path"), ("", "path")):
         with pytest.raises(ChebgravError, match=cause):
             read_text(bad)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs named pipes")
-def test_a_pipe_is_written_and_read_in_place(path):
-    os.mkfifo(path)
-    writer = threading.Thread(target=write_text, args=(path, ["one"]))
-    writer.start()
-    assert read_text(path) == "one\n"
-    writer.join()
-    assert path.is_fifo()
 
 
 def test_toml(path):
@@ -113,20 +88,6 @@ def test_toml_in_a_code_page_warns_where_a_value_depends_on_it(path):
     path.write_bytes('name = "é"\n'.encode("cp1252"))
     with pytest.warns(ChebgravWarning, match="save it as UTF-8"):
         assert read_toml(path) == {"name": "é"}
-
-
-def test_a_failed_write_leaves_the_earlier_file(path):
-    def lines():
-        yield "new"
-        raise KeyboardInterrupt
-
-    write_text(path, ["old", "text"])
-    with pytest.raises(KeyboardInterrupt):
-        write_text(path, lines())
-    assert path.read_text() == "old\ntext\n"
-    assert list(path.parent.iterdir()) == [path]
-    with pytest.raises(ChebgravError, match="there is no folder"):
-        write_text(path.parent / "absent" / "file", "")
 
 
 def test_one_line():

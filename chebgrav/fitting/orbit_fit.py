@@ -121,7 +121,8 @@ def fit(
     coefficients = [name for name in names[6:] if name not in biases]
     known = [0.0 if name in biases else forces.parameter(name) for name in names[6:]]
     guess = np.concatenate([state.vector, known])
-    covariance = prior_covariance(prior, names, biases, loose)
+    units = {name: biases[name].unit if name in biases else unit_of(name, forces) for name in names}
+    covariance = prior_covariance(prior, units, biases, loose)
     if start is None and np.isfinite(np.diag(covariance)[:6]).any():
         raise ChebgravError("an a priori covariance of the state needs the a priori state: give start")
 
@@ -157,7 +158,7 @@ def fit(
         forces=orbit.forces,
         orbit=orbit,
         parameters=dict(zip(names, solution.parameters.tolist(), strict=True)),
-        units={name: biases[name].unit if name in biases else unit_of(name, forces) for name in names},
+        units=units,
         covariance=solution.covariance,
         residuals=residuals,
         weighted_rms=problem.weighted_rms(solution),

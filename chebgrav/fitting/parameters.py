@@ -1,7 +1,7 @@
 """Which parameters a fit estimates, and what is known of them beforehand."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from chebgrav.fitting.solver.problem import STATE
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Conic
 from chebgrav.orbits.state import State
+from chebgrav.units import in_unit
 
 # These terms resonate with the orbit, and so absorb most of what a force model lacks.
 EMPIRICAL = ("along", "along_cos", "along_sin", "cross_cos", "cross_sin")
@@ -66,11 +67,11 @@ def parameter_names(estimate: Iterable[str], forces: Forces, biases: Collection[
 
 
 def prior_sigmas(
-    prior: Mapping[str, float], names: Sequence[str], groups: Mapping[str, Collection[str]]
+    prior: Mapping[str, float], units: Mapping[str, str], groups: Mapping[str, Collection[str]]
 ) -> dict[str, float]:
-    """The a priori sigmas that `prior` gives to any of `names`. A parameter's own overrides its group's."""
-    members = {group: [name for name in each if name in names] for group, each in groups.items()}
-    members = {group: each for group, each in members.items() if each} | {name: [name] for name in names}
+    """The a priori sigmas that `prior` gives to the parameters in `units`. Their own override a group's."""
+    members = {group: [name for name in each if name in units] for group, each in groups.items()}
+    members = {group: each for group, each in members.items() if each} | {name: [name] for name in units}
     sigmas: dict[str, float] = {}
     for key in sorted(prior, key=lambda key: key not in groups):
         if key not in members:
@@ -78,26 +79,26 @@ def prior_sigmas(
                 f"{checks.shown(key)} is not among the estimated parameters; "
                 f"a parameter with an a priori sigma must be one of {listed(list(members), 40)}"
             )
-        sigma = checks.number(f"the a priori sigma of {key}", prior[key], 1e-30, 1e30)
+        sigma = checks.number(f"the a priori sigma of {key}", prior[key], 1e-30, 1e30, units[members[key][0]])
         sigmas |= dict.fromkeys(members[key], sigma)
     return sigmas
 
 
 def prior_covariance(
     prior: Mapping[str, float] | ArrayLike | None,
-    names: Sequence[str],
+    units: Mapping[str, str],
     biases: Collection[str],
     loose: Mapping[str, float],
 ) -> Floats:
-    """The covariance of `names` from `prior`, else from the `loose` sigmas, else infinite."""
-    sigmas = dict(loose)
+    """The covariance of the parameters in `units`, from `prior`, else the `loose` sigmas, else infinite."""
+    names, sigmas = list(units), dict(loose)
     if isinstance(prior, Mapping):
         groups = {"position": STATE[:3], "velocity": STATE[3:], **_groups(biases)}
-        sigmas |= prior_sigmas(prior, names, groups)
+        sigmas |= prior_sigmas(prior, units, groups)
     covariance = np.diag([sigmas.get(name, math.inf) ** 2 for name in names])
     if not (prior is None or isinstance(prior, Mapping)):
         try:
-            matrix = np.array(prior, float)
+            matrix = np.array(in_unit("each entry of a covariance, in SI units,", prior, ""), float)
         except (TypeError, ValueError):
             matrix = np.empty(0)
         if matrix.shape not in ((6, 6), covariance.shape):

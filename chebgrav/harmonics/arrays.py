@@ -5,12 +5,13 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
+from chebgrav.units import in_unit
 
 
-def finite_array(name: str, value: object) -> Floats:
-    """`value` as a new float64 array of finite numbers."""
+def finite_array(name: str, value: object, unit: str = "") -> Floats:
+    """`value` as a new float64 array of finite numbers of `unit`."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(in_unit(name, value, unit))
         if array.dtype.kind in "fiu" and np.isfinite(array).all():
             return array.astype(np.float64)
     except ValueError:

@@ -21,8 +21,8 @@ def to_cartesian(surface: Surface, latitude: ArrayLike, longitude: ArrayLike, he
     """Body-fixed positions, (..., 3), from radians and metres."""
     import erfa
 
-    north, east = finite_array("latitude", latitude), finite_array("longitude", longitude)
-    up = finite_array("height", height)
+    north, east = finite_array("latitude", latitude, "rad"), finite_array("longitude", longitude, "rad")
+    up = finite_array("height", height, "m")
     common_shape(latitude=north.shape, longitude=east.shape, height=up.shape)
     if (beyond := north[np.abs(north) > np.pi / 2 + 1e-6]).size:  # float32 rounds π/2 up
         raise ChebgravError(
@@ -44,7 +44,7 @@ def angles_of(surface: Surface, positions: Floats) -> tuple[Floats, Floats]:
 def north_east_down(vectors: Floats, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
     """Body-fixed `vectors` in the local north-east-down frame at a latitude and longitude."""
     x, y, z = np.moveaxis(vectors, -1, 0)
-    north, east = np.asarray(latitude, np.float64), np.asarray(longitude, np.float64)
+    north, east = finite_array("latitude", latitude, "rad"), finite_array("longitude", longitude, "rad")
     sine, cosine = np.sin(north), np.cos(north)
     outward, eastward = x * np.cos(east) + y * np.sin(east), y * np.cos(east) - x * np.sin(east)
     return np.stack([z * cosine - outward * sine, eastward, -z * sine - outward * cosine], axis=-1)

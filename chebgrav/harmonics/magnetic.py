@@ -106,7 +106,7 @@ class MagneticField:
 
 
 def _coefficients(name: str, values: ArrayLike) -> Floats:
-    array = finite_array(name, values)
+    array = finite_array(name, values, "T")
     if array.ndim != 2 or not 0 < array.shape[1] <= array.shape[0]:
         raise ChebgravError(f"{name} must have the shape (degree + 1, order + 1); got {array.shape}")
     if array[0, 0] or np.triu(array, 1).any():

@@ -68,7 +68,7 @@ def _rotations(attitude: ArrayLike | RotationLike) -> Floats:
 
 
 def _tensors(inertia: ArrayLike) -> Floats:
-    tensor = finite_array("inertia", inertia)
+    tensor = finite_array("inertia", inertia, "kg m²")
     if tensor.shape == (3,):
         tensor = np.diag(tensor)
     if tensor.shape[-2:] != (3, 3):

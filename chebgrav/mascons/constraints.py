@@ -37,7 +37,7 @@ class Constraints:
     ) -> None:
         self._guess, self.names, self.scales = guess, names, natural_scales(guess, names)
         self._kept = [center_of_mass is not None] * 3 + [total_gm is not None]
-        self._total = guess.gm if total_gm is None else checks.positive("total_gm", total_gm)
+        self._total = guess.gm if total_gm is None else checks.positive("total_gm", total_gm, "m³/s²")
         self._center = np.zeros(3) if center_of_mass is None else as_positions(center_of_mass)
         if self._center.shape != (3,) or not np.isfinite(self._center).all():
             raise ChebgravError(

@@ -19,7 +19,7 @@ from chebgrav.fitting.solver.least_squares import MAX_ITERATIONS, Solution
 from chebgrav.fitting.solver.linear import listed
 from chebgrav.mascons.arcs import observed_arcs
 from chebgrav.mascons.constraints import Constraints, natural_scales
-from chebgrav.mascons.field import Mascons, known_parameter
+from chebgrav.mascons.field import Mascons, known_parameter, parameter_unit
 from chebgrav.mascons.problem import ADVICE, MasconProblem, MassParameters
 from chebgrav.mascons.result import MasconFit, command_unit
 from chebgrav.orbits.force_model import Forces
@@ -65,7 +65,7 @@ def _prior_sigmas(
     groups = parameter_groups(mascons)
     groups["start_position"] = [name for at, name in enumerate(states) if at % 6 < 3]
     groups["start_velocity"] = [name for at, name in enumerate(states) if at % 6 >= 3]
-    sigmas = prior_sigmas(prior, names + states, groups)
+    sigmas = prior_sigmas(prior, {name: parameter_unit(name) for name in names + states}, groups)
     return np.array([sigmas.get(name, math.inf) for name in names + states])
 
 

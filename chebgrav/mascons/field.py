@@ -16,6 +16,7 @@ from chebgrav.field import CompiledField, Floats, as_positions
 from chebgrav.mascons import files, kernels, series
 from chebgrav.models.model import Model
 from chebgrav.text import PathLike, as_path
+from chebgrav.units import in_unit
 
 if TYPE_CHECKING:
     from chebgrav.tables.table import BuildOptions, Table
@@ -24,6 +25,12 @@ MAX_MASSES = 1_000_000
 _LARGEST = 1e30  # of a coordinate or a GM; fifth powers of distances stay finite
 _ROUNDING = 1e-12  # masses put on a sphere may round to just outside it
 _QUANTITIES = ("x", "y", "z", "gm")
+_UNITS = {
+    **dict.fromkeys(("m", "k"), ""),
+    **dict.fromkeys(("alpha", "latitude", "longitude"), "rad"),
+    **dict.fromkeys(("vx", "vy", "vz"), "m/s"),
+    "gm": "m³/s²",
+}
 
 
 class Derivatives(NamedTuple):
@@ -43,6 +50,11 @@ def known_parameter(name: Any, valid: Collection[str]) -> str:
     return name
 
 
+def parameter_unit(name: str) -> str:
+    """The SI unit of a parameter of any masses, or of an arc's state, such as "x3", "alpha" or "vx"."""
+    return _UNITS.get(name.rpartition(" ")[2].rstrip("0123456789"), "m")
+
+
 def _columns(positions: ArrayLike, gms: ArrayLike) -> Floats:
     """A checked, read-only (n, 4) array of x, y, z and GM."""
     points = as_positions(positions)
@@ -52,7 +64,7 @@ def _columns(positions: ArrayLike, gms: ArrayLike) -> Floats:
         )
     points = points.reshape(-1, 3)
     try:
-        values = np.array(gms, ndmin=1)
+        values = np.array(in_unit("gms", gms, "m³/s²"), ndmin=1)
         if values.dtype.kind not in "fiuO":
             raise TypeError
         values = values.astype(np.float64)
@@ -91,7 +103,7 @@ class Mascons(CompiledField):
         self.positions, self.gms = self._columns[:, :3], self._columns[:, 3]
         self.gm = checks.positive("the sum of the masses' GM", math.fsum(self.gms))
         self.enclosing_radius = float(np.linalg.norm(self.positions, axis=1).max())
-        self._radius = None if radius is None else checks.positive("radius", radius)
+        self._radius = None if radius is None else checks.positive("radius", radius, "m")
         self.radius = self._radius or self.enclosing_radius
         if self.radius < self.enclosing_radius * (1 - _ROUNDING):
             raise ChebgravError(
@@ -231,7 +243,7 @@ class Mascons(CompiledField):
         """
         values = self.parameters
         for name, value in changes.items():
-            values[known_parameter(name, values)] = checks.number(name, value)
+            values[name] = checks.number(known_parameter(name, values), value, unit=parameter_unit(name))
         return self._from_values(values)
 
     def derivatives(self, names: Sequence[str]) -> Derivatives:

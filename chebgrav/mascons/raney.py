@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from chebgrav import checks
-from chebgrav.mascons.field import Derivatives, Mascons, known_parameter
+from chebgrav.mascons.field import Derivatives, Mascons, known_parameter, parameter_unit
 
 _STEP = 1e-30  # of the complex-step derivative, which is exact to rounding
 
@@ -20,9 +20,9 @@ class FewMasses(Mascons):
 
     def __init__(self, name: str, radius: float | None, **values: float) -> None:
         self._values_by_name: dict[str, Any] = {
-            key: checks.number(key, value) for key, value in values.items()
+            key: checks.number(key, value, unit=parameter_unit(key)) for key, value in values.items()
         }
-        checks.positive("gm", values["gm"])
+        checks.positive("gm", self._values_by_name["gm"])
         columns = np.array(self._place(**self._values_by_name))
         super().__init__(columns[:, :3], columns[:, 3], radius=radius, name=name)
 

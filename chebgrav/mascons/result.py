@@ -9,22 +9,23 @@ import numpy as np
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.fitting.solver.linear import listed
-from chebgrav.mascons.field import Mascons
+from chebgrav.mascons.field import Mascons, parameter_unit
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 
 _ROWS = 40  # parameters that the text shows
-_UNITS = {
-    **dict.fromkeys(("m", "k"), ("", 1.0)),
-    **dict.fromkeys(("alpha", "latitude", "longitude"), ("°", math.pi / 180)),
-    **dict.fromkeys(("vx", "vy", "vz"), ("km/s", 1e3)),
-    "gm": ("km³/s²", 1e9),
+_COMMAND_UNITS = {
+    "": ("", 1.0),
+    "rad": ("°", math.pi / 180),
+    "m": ("km", 1e3),
+    "m/s": ("km/s", 1e3),
+    "m³/s²": ("km³/s²", 1e9),
 }
 
 
 def command_unit(name: str) -> tuple[str, float]:
     """The unit that commands and summaries use for a parameter, and its size in SI."""
-    return _UNITS.get(name.rpartition(" ")[2].rstrip("0123456789"), ("km", 1e3))
+    return _COMMAND_UNITS[parameter_unit(name)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -74,7 +74,10 @@ def expand(mascons: "Mascons", degree: int, progress: bool | None = None) -> Ser
 
 def truncation_error(mascons: "Mascons", degree: int, altitude: float) -> float:
     """The bound in this module's docstring, summed over the masses and divided by GM/r²."""
-    degree, altitude = checks.integer("degree", degree, 0, 10**9), checks.number("altitude", altitude)
+    degree, altitude = (
+        checks.integer("degree", degree, 0, 10**9),
+        checks.number("altitude", altitude, unit="m"),
+    )
     distance = mascons.radius + altitude
     if distance <= mascons.enclosing_radius:
         raise ChebgravError(
@@ -90,7 +93,10 @@ def truncation_error(mascons: "Mascons", degree: int, altitude: float) -> float:
 
 def degree_needed(mascons: "Mascons", altitude: float, tolerance: float) -> int:
     """The lowest degree whose bound is within `tolerance`."""
-    tolerance = checks.positive("tolerance", tolerance)
+    altitude, tolerance = (
+        checks.number("altitude", altitude, unit="m"),
+        checks.positive("tolerance", tolerance),
+    )
     degrees = range(MAX_DEGREE + 1)
     degree = bisect_left(degrees, True, key=lambda n: truncation_error(mascons, n, altitude) <= tolerance)
     if degree > MAX_DEGREE:

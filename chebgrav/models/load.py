@@ -49,8 +49,8 @@ def load_with_format(
 ) -> tuple[Model, str]:
     """As `load_model`, with the name of the format."""
     degree = None if degree is None else checks.integer("degree", degree, 0)
-    gm = None if gm is None else checks.positive("gm", gm)
-    radius = None if radius is None else checks.positive("radius", radius)
+    gm = None if gm is None else checks.positive("gm", gm, "m³/s²")
+    radius = None if radius is None else checks.positive("radius", radius, "m")
     year = None if epoch is None else decimal_year(epoch)
     if name := bundled_name(source):
         model = load_bundled(name).truncated(degree, order)

@@ -12,6 +12,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.models import tides
 from chebgrav.models.icgem_writer import write_icgem
 from chebgrav.text import PathLike
+from chebgrav.units import in_unit
 
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide", "unknown")
 
@@ -72,7 +73,7 @@ class Model:
         s[:, 1:columns] += given_s[:, 1:]
         c[0, 0] = 1.0
         c.flags.writeable = s.flags.writeable = False
-        gm, radius = checks.positive("gm", self.gm), checks.positive("radius", self.radius)
+        gm, radius = checks.positive("gm", self.gm, "m³/s²"), checks.positive("radius", self.radius, "m")
         self.__dict__.update(gm=gm, radius=radius, c=c, s=s, degree=rows - 1, order=columns - 1)
 
     @cached_property
@@ -207,7 +208,7 @@ def kept_size(name: str, held: int, degree: int | None, order: int | None) -> tu
 
 def _coefficients(name: str, values: Any) -> np.ndarray:
     try:
-        array = np.asarray(values)
+        array = np.asarray(in_unit(name, values, ""))
     except ValueError:
         raise ChebgravError(f"the rows of {name} must all have the same length") from None
     if array.dtype.kind not in "iuf":

@@ -12,6 +12,7 @@ from chebgrav.models.model import Model
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
+from chebgrav.orbits.time import Duration, EpochLike
 from chebgrav.store.filesystems import WriteError
 from chebgrav.tables.cache import drop_damaged, entry_lock, find_covering
 from chebgrav.tables.request import DEFAULT_TOLERANCE
@@ -21,7 +22,9 @@ _ROUGH_DEGREE = 20
 _MARGIN = 1e-3  # of the distance, for what the higher degrees add to it
 
 
-def _altitude_range(start: State, duration: float, forces: Forces, model: Model) -> tuple[float, float]:
+def _altitude_range(
+    start: State, duration: Duration | EpochLike, forces: Forces, model: Model
+) -> tuple[float, float]:
     """The altitudes (m) above the model's radius, from a quick run at a low degree, with a margin."""
     rough = Harmonics(model.truncated(min(model.degree, _ROUGH_DEGREE)))
     with warnings.catch_warnings():  # the real run will say the same
@@ -31,7 +34,7 @@ def _altitude_range(start: State, duration: float, forces: Forces, model: Model)
 
 
 def table_covering(
-    start: State, duration: float, forces: Forces, tolerance: float = DEFAULT_TOLERANCE
+    start: State, duration: Duration | EpochLike, forces: Forces, tolerance: float = DEFAULT_TOLERANCE
 ) -> Table:
     """A table of the model in `forces.field` for this orbit, from the cache or newly added to it.
 

@@ -13,8 +13,9 @@ from chebgrav.orbits.rotation.attitude import Rotation, SteadySpin
 from chebgrav.orbits.rotation.earth import EarthRotation
 from chebgrav.orbits.rotation.iau import ELEMENTS
 from chebgrav.orbits.spice import LunarPck, kernel_path
-from chebgrav.orbits.time import EpochLike, Floats, as_epoch, as_seconds
+from chebgrav.orbits.time import EpochLike, Floats, Times, as_epoch, as_seconds
 from chebgrav.text import PathLike
+from chebgrav.units import in_unit
 
 _FASTEST_SPIN = 1.0  # rad/s
 
@@ -37,6 +38,9 @@ class Body:
     radius: float | None = None
     flattening: float = 0.0
     naif: int | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(gm=in_unit("gm", self.gm, "m³/s²"), radius=in_unit("radius", self.radius, "m"))
 
     @classmethod
     def spinning(cls, rate: float, radius: float | None = None) -> "Body":
@@ -69,16 +73,17 @@ class Body:
         """Text that differs between bodies that rotate differently."""
         return f"{self.name} {self.orientation!r}"
 
-    def rotation(self, epoch: EpochLike, seconds: ArrayLike = 0.0) -> Floats:
+    def rotation(self, epoch: EpochLike, seconds: Times = 0.0) -> Floats:
         """The matrix from the inertial to the body-fixed frame, with shape (..., 3, 3).
 
         epoch: the time from which `seconds` count.
         seconds: one time, or an array of them.
         """
-        return self.orientation.attitude(as_epoch(epoch), as_seconds(seconds)).matrix()
+        epoch = as_epoch(epoch)
+        return self.orientation.attitude(epoch, as_seconds(seconds, epoch)).matrix()
 
     def to_fixed(
-        self, epoch: EpochLike, seconds: ArrayLike, position: ArrayLike, velocity: ArrayLike | None = None
+        self, epoch: EpochLike, seconds: Times, position: ArrayLike, velocity: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
         """Inertial positions and velocities, transformed to the body-fixed frame.
 
@@ -90,7 +95,7 @@ class Body:
         return _transformed(*self._rotation_and_rate(epoch, seconds), position, velocity)
 
     def to_inertial(
-        self, epoch: EpochLike, seconds: ArrayLike, position: ArrayLike, velocity: ArrayLike | None = None
+        self, epoch: EpochLike, seconds: Times, position: ArrayLike, velocity: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
         """Body-fixed positions and velocities, transformed to the inertial frame.
 
@@ -102,10 +107,10 @@ class Body:
         matrix, rate = self._rotation_and_rate(epoch, seconds)
         return _transformed(matrix.mT, rate.mT, position, velocity)
 
-    def _rotation_and_rate(self, epoch: EpochLike, seconds: ArrayLike) -> tuple[Floats, Floats]:
+    def _rotation_and_rate(self, epoch: EpochLike, seconds: Times) -> tuple[Floats, Floats]:
         # A five-point difference over 0.003 rad of spin is good to about 1e-11 of the rate.
         delta = 0.003 / max(abs(self.orientation.rate), 1e-5)
-        times = np.add.outer(delta * np.arange(-2, 3), as_seconds(seconds))
+        times = np.add.outer(delta * np.arange(-2, 3), as_seconds(seconds, as_epoch(epoch)))
         m = self.rotation(epoch, times)
         return m[2], (8 * (m[3] - m[1]) - (m[4] - m[0])) / (12 * delta)
 
@@ -124,7 +129,7 @@ def _transformed(
     matrix: Floats, rate: Floats, position: ArrayLike, velocity: ArrayLike | None
 ) -> tuple[Floats, Floats]:
     r = as_positions(position)[..., None]
-    v = np.zeros((3, 1)) if velocity is None else as_positions(velocity)[..., None]
+    v = np.zeros((3, 1)) if velocity is None else as_positions(velocity, "velocities", "m/s")[..., None]
     try:
         return (matrix @ r)[..., 0], (matrix @ v + rate @ r)[..., 0]
     except ValueError:

@@ -152,7 +152,10 @@ class Forces:
         if body is None:
             check_gravity_field(field, None)
             body = body_with_gm(field.gm)
-        bare, area = cls(field, body, ephemeris=ephemeris), checks.positive("area_to_mass", area_to_mass)
+        bare, area = (
+            cls(field, body, ephemeris=ephemeris),
+            checks.positive("area_to_mass", area_to_mass, "m²/kg"),
+        )
         return bare.including(force for kind in FORCES for force in kind.standard(bare.body, area))
 
     def including(self, forces: Iterable[Force]) -> "Forces":

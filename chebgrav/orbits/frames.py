@@ -46,7 +46,8 @@ def to_gcrf(
         )
     back = _CELESTIAL[name](*as_epoch(epoch).julian("TT", as_seconds(seconds))).mT
 
-    def rotated(vector: ArrayLike) -> Floats:
-        return (back @ as_positions(vector)[..., None])[..., 0]
+    def rotated(vector: Floats) -> Floats:
+        return (back @ vector[..., None])[..., 0]
 
-    return rotated(position), None if velocity is None else rotated(velocity)
+    rate = None if velocity is None else rotated(as_positions(velocity, "velocities", "m/s"))
+    return rotated(as_positions(position)), rate

@@ -10,7 +10,7 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.bodies import EARTH
-from chebgrav.orbits.time import Floats
+from chebgrav.orbits.time import Duration, Epoch, Floats
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.output_files import Kind, format_suffix, write_lines
 from chebgrav.text import PathLike, one_line
@@ -30,9 +30,12 @@ def orbit_kind(path: PathLike) -> Kind:
     return ORBIT_CSV if format_suffix(path) == ".csv" else OEM
 
 
+def _checked_step(step: Duration) -> float:
+    return checks.number("the time between rows", step, 1e-3, unit="s")
+
+
 def row_count(duration: float, step: float) -> int:
     """How many rows lie `step` seconds apart from the start, with one more at the end."""
-    step = checks.number("the time between rows", step, 1e-3, unit="s")
     # A row just before the last would spoil a reader's interpolation.
     count = max(math.ceil(abs(duration) / step - 1e-3), abs(duration) > 1e-9) + 1
     if count > MOST_ROWS:
@@ -67,7 +70,7 @@ def _rows(orbit: Trajectory, step: float, scale: str, layout: str) -> Iterator[s
 def write_oem(
     path: PathLike,
     orbit: Trajectory,
-    step: float = 60.0,
+    step: Duration = 60.0,
     name: str = "SATELLITE",
     object_id: str = "UNKNOWN",
     scale: str | None = None,
@@ -85,7 +88,8 @@ def write_oem(
     comments: lines of text for the header.
     force: replace a file at `path` even if it is of another kind.
     """
-    count, scale = row_count(orbit.duration, step), str(scale or orbit.start.epoch.scale).upper()
+    step = _checked_step(step)
+    count, scale = row_count(orbit.duration, step), Epoch(orbit.start.epoch, scale).scale
     first, last = orbit.start.epoch.stamps(sorted([0, orbit.duration]), scale, _digits(orbit, step, scale))
     body = orbit.forces.body
     header = [
@@ -111,7 +115,7 @@ def write_oem(
 
 
 def write_csv(
-    path: PathLike, orbit: Trajectory, step: float = 60.0, scale: str | None = None, *, force: bool = False
+    path: PathLike, orbit: Trajectory, step: Duration = 60.0, scale: str | None = None, *, force: bool = False
 ) -> None:
     """Write an orbit as CSV: the time, the state in km and km/s, and the seconds from the start.
 
@@ -121,7 +125,7 @@ def write_csv(
     scale: the time scale, such as "TAI". By default, that of the start.
     force: replace a file at `path` even if it is of another kind.
     """
-    scale = str(scale or orbit.start.epoch.scale)
+    step, scale = _checked_step(step), Epoch(orbit.start.epoch, scale).scale
     header = f"time_{scale.lower()},x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
     rows = _rows(orbit, step, scale, ",".join(["{}", *_NUMBERS, "{:.15g}"]))
     write_lines(path, chain([header], rows), ORBIT_CSV, force, row_count(orbit.duration, step))

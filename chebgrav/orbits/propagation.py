@@ -20,7 +20,7 @@ from chebgrav.orbits.integrators.selection import (
     choose_integrator,
 )
 from chebgrav.orbits.state import State
-from chebgrav.orbits.time import DAY, Epoch
+from chebgrav.orbits.time import DAY, Duration, Epoch, EpochLike, seconds_after
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.progress import progress_bar
 
@@ -84,7 +84,7 @@ def _on_threads(
 @overload
 def propagate(
     start: State,
-    duration: float,
+    duration: Duration | EpochLike,
     forces: Forces,
     stm: bool = ...,
     *,
@@ -99,7 +99,7 @@ def propagate(
 @overload
 def propagate(
     start: Sequence[State],
-    duration: float,
+    duration: Duration | EpochLike,
     forces: Forces,
     stm: bool = ...,
     *,
@@ -113,7 +113,7 @@ def propagate(
 ) -> list[Trajectory]: ...
 def propagate(
     start: State | Sequence[State],
-    duration: float,
+    duration: Duration | EpochLike,
     forces: Forces,
     stm: bool = False,
     *,
@@ -128,7 +128,7 @@ def propagate(
     """Propagate a state to a Trajectory, or a list of states to a list of them.
 
     start: the state at the beginning, or several.
-    duration: in seconds; a negative one runs backward.
+    duration: in seconds, where a negative one runs backward; or the epoch at which to end.
     forces: the central field and whatever else acts.
     stm: also integrate the state transition matrix.
     parameters: names of force parameters, such as "cd", whose sensitivities are wanted; implies `stm`.
@@ -140,7 +140,7 @@ def propagate(
     progress: show a bar on stderr during a long run; by default, only on a terminal.
     """
     starts = _checked_starts(start, forces)
-    duration = checks.number("the duration", duration, -LONGEST_RUN, LONGEST_RUN, "s")
+    durations = [seconds_after(state.epoch, "the duration", duration, LONGEST_RUN) for state in starts]
     names, given = _checked_parameters(parameters, forces), as_integrator(integrator)
     threads = checks.integer("threads", threads, 1, MAX_THREADS)
     memory = math.inf if memory == math.inf else checks.number("memory", memory, 0, unit="bytes")
@@ -155,7 +155,7 @@ def propagate(
         advance(seconds)
 
     def run(index: int, wanted: Integrator = given) -> Trajectory:
-        state = starts[index]
+        state, duration = starts[index], durations[index]
         chosen = choose_integrator(state, forces, wanted)
         if chosen.step and abs(duration) / chosen.step > MOST_STEPS:
             raise ChebgravError(f"steps of {chosen.step:g} s would be over the limit of {MOST_STEPS:,} steps")
@@ -168,7 +168,7 @@ def propagate(
         except StepTooLong:
             return run(index, Integrator("dop853"))
 
-    with progress_bar("Propagating", abs(duration) * len(starts), progress) as advance:
+    with progress_bar("Propagating", sum(map(abs, durations)), progress) as advance:
         orbits = _on_threads(run, len(starts), threads, stop)
     if hit := [orbit for orbit in orbits if orbit.impact]:
         which = f"{len(hit)} of {len(orbits)} orbits end early; the first" if orbits[1:] else "the orbit"

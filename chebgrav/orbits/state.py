@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.time import Epoch, EpochLike, Floats, as_epoch
+from chebgrav.units import in_unit
 
 LIGHT_SPEED = 299792458.0
 _FARTHEST = 1e18  # m; squares and cubes of distances must stay finite
@@ -29,7 +30,7 @@ class Elements(NamedTuple):
 
 def _vector(name: str, value: Any, limit: float, unit: str) -> Floats:
     try:
-        vector = np.array(value)
+        vector = np.array(in_unit(f"the {name}", value, unit))
         if vector.shape != (3,) or vector.dtype.kind not in "fiu":
             raise ValueError
     except ValueError:
@@ -89,10 +90,11 @@ class State:
         argp: the argument of periapsis.
         anomaly: the true anomaly.
         """
-        gm, a, e = checks.positive("gm", gm), checks.number("a", a), checks.number("e", e, 0, 1e6)
+        gm, a = checks.positive("gm", gm, "m³/s²"), checks.number("a", a, unit="m")
+        e = checks.number("e", e, 0, 1e6)
         i = checks.number("the inclination", i, 0, math.pi, "rad")
-        raan, argp = checks.number("raan", raan), checks.number("argp", argp)
-        anomaly = checks.number("the anomaly", anomaly)
+        raan, argp = checks.number("raan", raan, unit="rad"), checks.number("argp", argp, unit="rad")
+        anomaly = checks.number("the anomaly", anomaly, unit="rad")
         p = a * (1 - e * e)  # semi-latus rectum
         if p <= 0:
             raise ChebgravError(
@@ -115,7 +117,7 @@ class State:
 
         gm: the central body's, in m³/s².
         """
-        gm = checks.positive("gm", gm)
+        gm = checks.positive("gm", gm, "m³/s²")
         r, v = self.position, self.velocity
         normal = np.cross(r, v)
         if not normal.any():

@@ -5,10 +5,12 @@ release.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
-from typing import overload
+from typing import Any, TypeGuard, overload
 
 import erfa
 import numpy as np
@@ -16,13 +18,13 @@ from erfa import ufunc
 from numpy.typing import ArrayLike, NDArray
 
 from chebgrav import checks
-from chebgrav.dates import SCALES, TimeLike, parse_time
+from chebgrav.dates import MJD_ZERO, SCALES, TimeLike, array_fields, parse_time
 from chebgrav.errors import ChebgravError
+from chebgrav.units import in_unit, is_from
 
 Floats = NDArray[np.float64]
 
 DAY = 86400.0
-MJD_ZERO = 2400000.5
 J2000 = 2451545.0
 
 _AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "TDB": 32.184, "GPS": -19.0}
@@ -85,8 +87,8 @@ def _tai(fields: ArrayLike, scale: str) -> tuple[Floats, Floats]:
 class Epoch:
     """An instant, such as `Epoch("2024-01-01T00:00:00 UTC")`. Sums and differences are in SI seconds.
 
-    time: an ISO 8601 text, by month and day or by day of year, which may end in its time scale; or a date,
-        a datetime or a numpy.datetime64.
+    time: a text such as an ISO 8601 time or "MJD 60310.5", which may end in its time scale or its offset from
+        UTC; a Julian or modified Julian date; or a date, datetime, numpy.datetime64 or astropy Time.
     scale: "UTC", "TAI", "TT", "TDB" or "GPS". The default is the one that `time` names, or else UTC.
     """
 
@@ -94,8 +96,11 @@ class Epoch:
     second: float  # of that day
     scale: str = field(compare=False)  # the one in which it is shown
 
-    def __init__(self, time: TimeLike, scale: str | None = None) -> None:
-        fields, named = parse_time(time)
+    def __init__(self, time: "EpochLike | float", scale: str | None = None) -> None:
+        if isinstance(time, Epoch):
+            self._set(time.day, time.second, _scale(scale or time.scale))
+            return
+        fields, named = parse_time(time, _scale(scale or "UTC"))
         if named and scale and _scale(named) != _scale(scale):
             raise ChebgravError(f"the time {time!r} is not in {scale}")
         scale = _scale(named or scale or "UTC")
@@ -125,22 +130,23 @@ class Epoch:
         hour, minute, second: the time of day. The second reaches 60 only in a leap second of UTC.
         scale: the clock's time scale.
         """
-        scale = _scale(scale)
+        scale, second = _scale(scale), in_unit("the second", second, "s")
         return object.__new__(cls)._set(*_tai((year, month, day, hour, minute, second), scale), scale)
 
-    def __add__(self, seconds: float) -> "Epoch":
-        seconds = checks.number("the seconds added to an epoch", seconds)
+    def __add__(self, seconds: "Duration") -> "Epoch":
+        seconds = checks.number("the seconds added to an epoch", seconds, unit="s")
         days = math.trunc(seconds / DAY)
         return object.__new__(Epoch)._set(self.day + days, self.second + (seconds - days * DAY), self.scale)
 
     @overload
-    def __sub__(self, other: "Epoch") -> float: ...
+    def __sub__(self, other: "EpochLike") -> float: ...
     @overload
-    def __sub__(self, other: float) -> "Epoch": ...
-    def __sub__(self, other: "Epoch | float") -> "Epoch | float":
-        if isinstance(other, Epoch):
+    def __sub__(self, other: "Duration") -> "Epoch": ...
+    def __sub__(self, other: "EpochLike | Duration") -> "Epoch | float":
+        if _is_epoch(other):
+            other = as_epoch(other)
             return (self.day - other.day) * DAY + (self.second - other.second)
-        return self + -checks.number("the seconds taken from an epoch", other)
+        return self + -checks.number("the seconds taken from an epoch", other, unit="s")
 
     def seconds_to(self, fields: ArrayLike, scale: str) -> Floats:
         """The seconds from this epoch to each of some calendar times.
@@ -151,14 +157,14 @@ class Epoch:
         day, seconds = _tai(fields, _scale(scale))
         return (day - self.day) * DAY + (seconds - self.second)
 
-    def julian(self, scale: str, seconds: ArrayLike = 0.0) -> tuple[Floats, Floats]:
+    def julian(self, scale: str, seconds: "Times" = 0.0) -> tuple[Floats, Floats]:
         """Julian dates in two parts whose sum is the date, as ERFA takes them.
 
         scale: the time scale of the dates.
         seconds: the times after this epoch, in s. The default gives the epoch itself.
         """
         scale = _scale(scale)
-        days, seconds = np.divmod(np.asarray(seconds, float), DAY)
+        days, seconds = np.divmod(as_seconds(seconds, self), DAY)
         day, seconds = self.day + days, seconds + self.second
         if scale == "UTC":
             _learn_leap_seconds()
@@ -168,7 +174,7 @@ class Epoch:
             seconds = seconds + _tdb_minus_tt(day, seconds)
         return MJD_ZERO + day, seconds / DAY
 
-    def stamps(self, seconds: ArrayLike, scale: str | None = None, digits: int = 6) -> list[str]:
+    def stamps(self, seconds: "Times", scale: str | None = None, digits: int = 6) -> list[str]:
         """ISO 8601 texts of some times, without the name of the scale.
 
         seconds: the times after this epoch, in s.
@@ -176,9 +182,9 @@ class Epoch:
         digits: the decimals of the second, from 0 to 9.
         """
         scale, digits = _scale(scale or self.scale), checks.integer("digits", digits, 0, 9)
-        *date, clock, _ = ufunc.d2dtf(scale, digits, *self.julian(scale, np.ravel(seconds)))
+        *day, clock, _ = ufunc.d2dtf(scale, digits, *self.julian(scale, as_seconds(seconds, self).ravel()))
         layout = "{:04}-{:02}-{:02}T{:02}:{:02}:{:02}" + (f".{{:0{digits}}}" if digits else "")
-        columns = [*date, *(clock[name] for name in "hmsf")]
+        columns = [*day, *(clock[name] for name in "hmsf")]
         return list(map(layout.format, *(column.tolist() for column in columns)))
 
     def iso(self, scale: str | None = None, digits: int = 6) -> str:
@@ -197,6 +203,15 @@ class Epoch:
 
 
 EpochLike = Epoch | TimeLike
+Duration = float | timedelta | np.timedelta64  # seconds; or astropy's Quantity or TimeDelta
+Times = ArrayLike | Duration | EpochLike | Sequence[Duration | EpochLike]  # seconds after an epoch, or epochs
+
+
+def _is_epoch(value: object) -> TypeGuard[EpochLike]:
+    """Whether a value that might be a duration is an epoch. A bare number is none, even in quotes."""
+    if isinstance(value, str):
+        return not value.strip().replace(".", "").isdigit()
+    return isinstance(value, Epoch | date | np.datetime64) or is_from("astropy.time", "Time", value)
 
 
 def as_epoch(time: EpochLike) -> Epoch:
@@ -204,12 +219,35 @@ def as_epoch(time: EpochLike) -> Epoch:
     return time if isinstance(time, Epoch) else Epoch(time)
 
 
-def as_seconds(seconds: ArrayLike) -> Floats:
-    """`seconds` as an array of finite numbers."""
+def _after(epoch: Epoch, times: Any) -> Any:
+    """`times` with each epoch among them replaced by its seconds after `epoch`."""
+    if isinstance(times, list | tuple):
+        return [time if type(time) is float else _after(epoch, time) for time in times]
+    if not np.ndim(times) and _is_epoch(times):
+        return as_epoch(times) - epoch
+    if found := array_fields(times) or array_fields(times := np.asarray(times)):
+        return epoch.seconds_to(found[0], found[1] or "UTC")
+    listed = times.dtype.kind in "OU" and times.ndim
+    return _after(epoch, in_unit("times", times.tolist(), "s")) if listed else times
+
+
+def as_seconds(seconds: Times, epoch: Epoch | None = None) -> Floats:
+    """Seconds or durations as an array of finite numbers. Epochs serve too, if there is one to count from."""
     try:
-        array = np.asarray(seconds)
+        bare = type(seconds) is float or (type(seconds) is np.ndarray and seconds.dtype.kind == "f")
+        given = seconds if bare else in_unit("times", seconds, "s")
+        array = np.asarray(given if bare or epoch is None else _after(epoch, given))
     except ValueError:
         array = np.array(None)
+    if array.dtype.kind == "f" and array.ndim and not np.isfinite(array).all():
+        at = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise ChebgravError(f"seconds{at} must be finite; got {array[tuple(at)]}")
     if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
-        raise ChebgravError(f"times must be finite numbers of seconds; got {checks.shown(seconds)}")
+        epochs = "" if epoch is None else ", or epochs"
+        raise ChebgravError(f"times must be finite numbers of seconds{epochs}; got {checks.shown(seconds)}")
     return array.astype(float, copy=False)
+
+
+def seconds_after(epoch: Epoch, name: str, time: Duration | EpochLike, longest: float = math.inf) -> float:
+    """One duration, or the time from `epoch` to another, in seconds and within ±`longest`."""
+    return checks.number(name, as_epoch(time) - epoch if _is_epoch(time) else time, -longest, longest, "s")

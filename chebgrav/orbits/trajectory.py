@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.dynamics.run import Run
@@ -13,7 +12,7 @@ from chebgrav.orbits.force_model import Forces, problem_for
 from chebgrav.orbits.integrators.dense_output import DenseOutput
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
-from chebgrav.orbits.time import EpochLike, Floats, as_epoch, as_seconds
+from chebgrav.orbits.time import Duration, EpochLike, Floats, Times, as_seconds
 
 _SLACK = 1e-6  # s; times that were read from text may overshoot the ends by this much
 
@@ -29,6 +28,8 @@ class States(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory:
     """What `propagate` returns. Times are seconds from the start, and are negative in a backward run.
+
+    Wherever seconds are asked for, durations and epochs serve too.
 
     start: the first state.
     forces: those that acted.
@@ -56,8 +57,8 @@ class Trajectory:
         position, velocity = self._output.ends[1].reshape(2, -1)[:, :3]
         return State(self.start.epoch + self.duration, position, velocity)
 
-    def _seconds(self, seconds: ArrayLike) -> Floats:
-        times = as_seconds(seconds)
+    def _seconds(self, seconds: Times) -> Floats:
+        times = as_seconds(seconds, self.start.epoch)
         low, high = sorted((0.0, self.duration))
         outside = (times < low - _SLACK) | (times > high + _SLACK)
         if outside.any():
@@ -67,7 +68,7 @@ class Trajectory:
             )
         return times.clip(low, high)
 
-    def vectors(self, seconds: ArrayLike) -> Floats:
+    def vectors(self, seconds: Times) -> Floats:
         """Position and velocity, with shape (..., 6).
 
         seconds: from the start; one time or an array.
@@ -76,23 +77,21 @@ class Trajectory:
         return self._output.sample(times.ravel(), 1).reshape(*times.shape, 6)
 
     @overload
-    def at(self, seconds: float | EpochLike) -> State: ...  # type: ignore[overload-overlap]
+    def at(self, seconds: Duration | EpochLike) -> State: ...  # type: ignore[overload-overlap]
     @overload
-    def at(self, seconds: ArrayLike) -> States: ...
-    def at(self, seconds: ArrayLike | EpochLike) -> State | States:
+    def at(self, seconds: Times) -> States: ...
+    def at(self, seconds: Times) -> State | States:
         """The State at one time, or the positions and velocities at many.
 
-        seconds: from the start, one time or an array; or an epoch.
+        seconds: from the start, one time or an array.
         """
-        if isinstance(seconds, EpochLike):
-            seconds = as_epoch(seconds) - self.start.epoch
         times = self._seconds(seconds)
         vectors = self.vectors(times)
         if times.ndim:
             return States(times, vectors[..., :3], vectors[..., 3:])
         return State(self.start.epoch + float(times), vectors[:3], vectors[3:])
 
-    def partials(self, seconds: ArrayLike | None = None) -> Floats:
+    def partials(self, seconds: Times | None = None) -> Floats:
         """The state's derivatives by the initial state and then by each parameter: (..., 6, 6 + parameters).
 
         seconds: from the start; by default, the end.
@@ -104,14 +103,14 @@ class Trajectory:
         values = self._output.sample(times.ravel(), columns).reshape(-1, 2, columns, 3)
         return values[:, :, 1:].transpose(0, 1, 3, 2).reshape(*times.shape, 6, columns - 1)
 
-    def stm(self, seconds: ArrayLike | None = None) -> Floats:
+    def stm(self, seconds: Times | None = None) -> Floats:
         """The state transition matrix from the start, (..., 6, 6).
 
         seconds: from the start; by default, the end.
         """
         return self.partials(seconds)[..., :6]
 
-    def accelerations(self, seconds: ArrayLike) -> dict[str, Floats]:
+    def accelerations(self, seconds: Times) -> dict[str, Floats]:
         """Each force's inertial acceleration along the orbit, by name, with shape (..., 3).
 
         seconds: from the start; one time or an array.

@@ -38,7 +38,8 @@ class _Time(Setting[Epoch]):
 
 EPOCH = _Time(
     "epoch",
-    "The time of the start, such as 2024-01-01T12:00:00. It is in UTC unless TAI, TT, TDB or GPS follows.",
+    "The time of the start, such as 2024-01-01T12:00:00 or MJD60310.5. "
+    "It is in UTC unless TAI, TT, TDB, GPS or an offset such as +01:00 follows.",
     metavar="TIME",
 )
 STATE = Vector(

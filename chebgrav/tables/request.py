@@ -35,7 +35,8 @@ def _altitude_pair(altitude: tuple[float, float]) -> tuple[float, float]:
         raise ChebgravError(
             f"altitude must be a pair (lowest, highest) in metres; got {checks.shown(altitude)}"
         ) from None
-    return checks.number("the lowest altitude", low), checks.number("the highest altitude", high)
+    lowest = checks.number("the lowest altitude", low, unit="m")
+    return lowest, checks.number("the highest altitude", high, unit="m")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,10 @@ class Request:
             degree = checks.integer("the Chebyshev degree", self.chebyshev_degree, MIN_DEGREE, MAX_DEGREE)
             object.__setattr__(self, "chebyshev_degree", degree)
         if self.cell_size is not None:
-            size, largest = checks.number("the cell size", self.cell_size), math.pi / (MIN_BANDS - 1)
+            size, largest = (
+                checks.number("the cell size", self.cell_size, unit="rad"),
+                math.pi / (MIN_BANDS - 1),
+            )
             if not _SMALLEST_CELL <= size <= largest:
                 raise ChebgravError(
                     f"the cell size must be from {math.degrees(_SMALLEST_CELL):g}° to "

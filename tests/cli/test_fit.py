@@ -133,5 +133,5 @@ def test_bad_input_gets_one_message(cli, arguments, message):
 
 def test_an_input_is_never_overwritten(cli, tmp_path):
     copy = Path(shutil.copy(DATA / "predicted.oem", tmp_path))
-    assert "already an input" in cli("fit", copy, "-o", copy).err
+    assert "which is an input" in cli("fit", copy, "-o", copy).err
     assert copy.read_bytes() == (DATA / "predicted.oem").read_bytes()

@@ -83,7 +83,7 @@ def test_no_convergence_fails_and_writes_nothing(cli, example, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("four_mass_radii.csv", "own inputs"), ("no/out.csv", "no folder")]
+    ("name", "message"), [("four_mass_radii.csv", "which is an input"), ("no/out.csv", "no folder")]
 )
 def test_a_bad_output_is_refused(cli, example, tmp_path, name, message):
     run = cli("mascons", example(), "-o", tmp_path / name)

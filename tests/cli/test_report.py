@@ -70,7 +70,7 @@ def test_a_study_needs_no_table(cli):
         (("TABLE", "--format", "jpg"), "'png', 'svg'"),
         (("TABLE", "-o", "none/page.html"), "no folder"),
         (("TABLE", "-o", "page.png"), "--figures"),
-        (("TABLE", "-o", "TABLE/zarr.json"), "which is the input"),
+        (("TABLE", "-o", "TABLE/zarr.json"), "which is an input"),
     ],
 )
 def test_bad_input_gets_one_message_and_writes_nothing(cli, stored, tmp_path, monkeypatch, arguments, words):

@@ -298,7 +298,7 @@ def test_csv_tracking_with_its_stations_and_empty_cells(read):
         (tdm(RANGE).replace("DATA_STOP", ""), "cut short"),
         ("time,x,y,z\n2020-06-01,1,2,3\n", "'x' must name its unit"),
         ("time,x_m,y_m\n2020-06-01,1,2\n", "needs the columns x_km, y_km and z_km"),
-        ("time,x_m,y_m,z_m\n01/06/2020,1,2,3\n", "line 2: cannot read the time '01/06/2020'"),
+        ("time,x_m,y_m,z_m\n01/06/2020,1,2,3\n", "line 2: the date 01/06/2020 may start with the day"),
         ("time,x_m,y_m,z_m\n2020-06-01,1,2,3\n2020-06-02,1,,3\n", "line 3: y_m must be a finite number"),
         ("time,x_m,y_m,z_m,sigma_m\n2020-06-01,1,2,3,0\n", "line 2: a sigma must be above 0"),
         (

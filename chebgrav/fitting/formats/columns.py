@@ -31,7 +31,7 @@ from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.text import PathLike
 
 _ANGLE = {"deg": math.pi / 180, "rad": 1.0, "degrees": math.pi / 180}
-_KNOWN = ("time", "epoch", "x", "y", "z", "station", "range")
+_KNOWN = ("time", "epoch", "jd", "mjd", "x", "y", "z", "station", "range")
 _SAME_PLACE = 1e-3  # m
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chebgrav.csv_files import Row
-from chebgrav.dates import SCALES, spreadsheet_to_iso
+from chebgrav.dates import SCALES, day_comes_first, parse_time
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.row_times import Times
@@ -16,9 +16,7 @@ from chebgrav.orbits.time import Epoch
 
 LENGTH = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3}
 SPEED = {f"{unit}{per}": size for unit, size in LENGTH.items() for per in ("_s", "_per_s", "ps")}
-_TIMES = ("time", "epoch", "datetime", "date_time", "timestamp", "date", *(name.lower() for name in SCALES))
-
-_ENDING = re.compile(r"(.*\d:\d\d(?:[.,]\d*)?)\s*(?:([A-Za-z]+)|\+00(?::?00)?)")
+_TIMES = ("time", "epoch", "datetime", "date_time", "timestamp", "date", "jd", "mjd", *map(str.lower, SCALES))
 
 
 class Column(NamedTuple):
@@ -58,18 +56,28 @@ def row_times(rows: Sequence[Row], given_scale: str | None = None) -> tuple[Epoc
     headings = [name for name in rows[0].cells if name.startswith(_TIMES)]
     if not headings:
         raise missing_columns(rows[0], "a column 'time' with times such as 2024-01-31T12:00:00")
-    dated = (name for name in headings if re.match(r"\d{4}-\d", spreadsheet_to_iso(rows[0].cells[name])))
+    clock = next((name for name in headings if re.match(r"\d\d?:\d\d", rows[0].cells[name])), None)
+    dated = (
+        name
+        for name in headings
+        if re.match(r".*\d{4}[-/. ]\w+[-/. ]|.*\w[-/. ]\d{4}\b", rows[0].cells[name])
+    )
     name = next(dated, headings[0])
-    clock = next((other for other in headings if re.match(r"\d\d?:\d\d", rows[0].cells[other])), None)
     words = f"{name}_{clock}".upper().split("_")
     default = next((word for word in words if word in (*SCALES, "UT1", "TCB", "TCG", "LOCAL")), "UTC")
+    julian = next((f"{word} " for word in words if word in ("JD", "MJD")), "")
+    day_first = day_comes_first(row.cells[name].lstrip("'") for row in rows)
     times = Times(rows[0].path)
     for row in rows:
         text = row.cells[name].lstrip("'") + (f" {row.cells[clock]}" if clock and clock != name else "")
+        if not julian and re.fullmatch(r"\d{1,6}([.,]\d*)?", text):  # it may be a spreadsheet's count of days
+            raise row.error(f"the time {text} is a bare number; if it is a modified Julian date, head it mjd")
         scale = row.cells.get("scale") or row.cells.get("time_scale") or default
-        if found := _ENDING.fullmatch(text[:100]):
-            text, scale = found[1], "UTC" if found[2] in (None, "Z", "z") else found[2]
-        times.add(row.line, spreadsheet_to_iso(text), given_scale or scale)
+        try:
+            fields, named = parse_time(julian + text, (given_scale or scale).upper(), day_first)
+        except ChebgravError as error:
+            raise row.error(str(error)) from None
+        times.add(row.line, fields, given_scale or named or scale)
     return times.resolve()
 
 

@@ -14,15 +14,18 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.model import MeasurementModel, Quantity
 from chebgrav.orbits.bodies import Body
-from chebgrav.orbits.time import Epoch, EpochLike, as_epoch
+from chebgrav.orbits.time import Duration, Epoch, EpochLike, Times, as_epoch, as_seconds, seconds_after
+from chebgrav.units import Unit, in_unit
 
 EDGE = 1e-6  # s; a time this close to the end of a window is inside it
 
 
-def as_numbers(name: str, values: ArrayLike, shape: tuple[int, ...], *, gaps: bool = False) -> Floats:
+def as_numbers(
+    name: str, values: ArrayLike, shape: tuple[int, ...], unit: Unit = "", *, gaps: bool = False
+) -> Floats:
     """`values` as finite numbers of this shape; one value, or one row, stands for all."""
     try:
-        array = np.asarray(values)
+        array = np.asarray(in_unit(name, values, unit))
         if array.dtype.kind not in "fiu":
             raise ValueError
         array = np.broadcast_to(array.astype(float), shape)
@@ -33,6 +36,12 @@ def as_numbers(name: str, values: ArrayLike, shape: tuple[int, ...], *, gaps: bo
         at = tuple(np.argwhere(bad)[0].tolist())
         raise ChebgravError(f"{name}{list(at)} must be finite; got {array[at]}")
     return array
+
+
+def row_seconds(epoch: EpochLike, seconds: Times) -> Floats:
+    """The times of some rows, as seconds after `epoch` with the shape (rows,)."""
+    times = as_seconds(seconds, as_epoch(epoch))
+    return as_numbers("seconds", times, (times.size,))
 
 
 def as_labels(name: str, values: ArrayLike, count: int, valid: Collection[str]) -> NDArray[np.str_]:
@@ -64,16 +73,17 @@ class Observations(ABC):
     def __init__(
         self,
         epoch: EpochLike,
-        seconds: ArrayLike,
+        seconds: Times,
         sigma: ArrayLike | None,
         name: str,
         columns: Mapping[str, NDArray[Any] | None],
         sigma_shape: tuple[int, ...] = (),
+        sigma_unit: Unit = "",
     ) -> None:
-        seconds = as_numbers("seconds", seconds, (np.size(seconds),))
+        seconds = row_seconds(epoch, seconds)
         if not len(seconds):
             raise ChebgravError("there are no observations")
-        sigma = np.nan if sigma is None else sigma
+        sigma = np.nan if sigma is None else in_unit("sigma", sigma, sigma_unit)
         if sigma_shape and np.shape(sigma) == seconds.shape != sigma_shape:  # one value for each time
             sigma = np.asarray(sigma)[:, None]
         sigma = as_numbers("sigma", sigma, (len(seconds), *sigma_shape), gaps=True)
@@ -105,13 +115,13 @@ class Observations(ABC):
     def _within(self, start: float, stop: float) -> NDArray[np.bool_]:
         return (self.seconds >= start - EDGE) & (self.seconds <= stop + EDGE)
 
-    def between(self, start: float, stop: float | None = None) -> Self:
+    def between(self, start: Duration | EpochLike, stop: Duration | EpochLike | None = None) -> Self:
         """The observations in a window of time, both of its ends included.
 
-        start, stop: seconds after `epoch`. Without `stop` the window runs to the last observation.
+        start, stop: seconds after `epoch`, or epochs. Without `stop` it runs to the last observation.
         """
-        start, stop = checks.number("start", start), math.inf if stop is None else checks.number("stop", stop)
-        rows = self._within(start, stop)
+        last = math.inf if stop is None else seconds_after(self.epoch, "stop", stop)
+        rows = self._within(seconds_after(self.epoch, "start", start), last)
         if not rows.any():
             raise ChebgravError(f"no observation lies in the time asked for; they run {self._span()}")
         return self[rows]

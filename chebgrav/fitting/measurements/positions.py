@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
-from chebgrav.fitting.measurements.observations import EDGE, Observations, as_numbers
+from chebgrav.fitting.measurements.observations import EDGE, Observations, as_numbers, row_seconds
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.frames import to_gcrf
-from chebgrav.orbits.time import Epoch, EpochLike
+from chebgrav.orbits.time import Epoch, EpochLike, Times
 
 POSITION = Quantity(
     name="position",
@@ -51,7 +51,7 @@ class Positions(Observations):
     def __init__(
         self,
         epoch: EpochLike,
-        seconds: ArrayLike,
+        seconds: Times,
         positions: ArrayLike,
         *,
         sigma: ArrayLike | None = None,
@@ -61,15 +61,16 @@ class Positions(Observations):
         segment: ArrayLike = 0,
         center: str | None = None,
     ) -> None:
-        shape = (np.size(seconds), 3)
+        seconds = row_seconds(epoch, seconds)
+        shape = (len(seconds), 3)
         columns = {
-            "positions": as_numbers("positions", positions, shape),
+            "positions": as_numbers("positions", positions, shape, "m"),
             "velocities": None
             if velocities is None
-            else as_numbers("velocities", velocities, shape, gaps=True),
+            else as_numbers("velocities", velocities, shape, "m/s", gaps=True),
             "segment": as_numbers("segment", segment, shape[:1]).astype(int),
         }
-        super().__init__(epoch, seconds, sigma, name, columns, (3,))
+        super().__init__(epoch, seconds, sigma, name, columns, (3,), "m")
         vars(self).update(frame=frame, center=center)
 
     def measurement_model(self, body: Body, epoch: Epoch) -> MeasurementModel:

@@ -15,11 +15,12 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.csv_columns import LENGTH, SPEED, find_column, row_sigmas, row_times
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Rows
-from chebgrav.fitting.measurements.observations import Observations, as_numbers
+from chebgrav.fitting.measurements.observations import Observations, as_numbers, row_seconds
 from chebgrav.fitting.measurements.tracking import KINDS, RANGE, RANGE_RATE
 from chebgrav.orbits.bodies import Body
-from chebgrav.orbits.time import Epoch, EpochLike
+from chebgrav.orbits.time import Epoch, EpochLike, Times
 from chebgrav.text import PathLike
+from chebgrav.units import in_unit
 
 _CSV_COLUMNS = (("radius", LENGTH), ("radial_rate", SPEED))
 
@@ -43,16 +44,17 @@ class Radii(Observations):
     def __init__(
         self,
         epoch: EpochLike,
-        seconds: ArrayLike,
+        seconds: Times,
         radius: ArrayLike = np.nan,
         radial_rate: ArrayLike = np.nan,
         *,
         sigma: ArrayLike | None = None,
         name: str = "SATELLITE",
     ) -> None:
+        seconds, sigma = row_seconds(epoch, seconds), in_unit("sigma", sigma, ("m", "m/s"))
         columns = {
-            key: as_numbers(key, values, (np.size(seconds),), gaps=True)
-            for key, values in (("radius", radius), ("radial_rate", radial_rate))
+            key: as_numbers(key, values, seconds.shape, unit, gaps=True)
+            for key, values, unit in (("radius", radius, "m"), ("radial_rate", radial_rate, "m/s"))
         }
         if sigma is not None and np.shape(sigma)[-1:] != (2,):
             raise ChebgravError("sigma must be a pair: one for the radius and one for its rate")

@@ -13,6 +13,7 @@ from chebgrav.fitting.measurements.row_times import MAX_ROWS
 from chebgrav.fitting.measurements.stations import geodetic, station_positions
 from chebgrav.fitting.measurements.tracking import KINDS, LONGEST_LIGHT_TIME, Tracking, TrackingModel
 from chebgrav.orbits.trajectory import Trajectory
+from chebgrav.units import in_unit
 
 # Latitude and longitude in degrees of made-up stations that are spread over the Earth.
 _NETWORK = {
@@ -63,7 +64,7 @@ def simulate_tracking(
         names += [name] * (2 * len(seen))
     if not times:
         raise ChebgravError("no station sees the orbit")
-    sigma = None if noise is None else np.resize(noise, len(times))
+    sigma = None if noise is None else np.resize(in_unit("noise", noise, ("m", "m/s")), len(times))
     tracking = Tracking(epoch, times, names, np.resize(KINDS, len(times)), 0.0, places, sigma=sigma)
     errors = np.nan_to_num(tracking.sigma) * np.random.default_rng(seed).standard_normal(len(times))
     return replace(tracking, values=TrackingModel(tracking, body, epoch).computed(orbit) + errors)

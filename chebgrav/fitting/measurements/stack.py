@@ -29,7 +29,7 @@ def _with_sigma(rows: Rows, sigma: Sigma) -> Rows:
         sigma = {name: sigma for name, quantity in named.items() if quantity.unit == "m"}
     for name, value in sigma.items():
         quantity = named[checks.choice("a kind of sigma", name, named)]
-        values[quantity.among(rows.kind)] = checks.number("sigma", value, 1e-12, 1e12)
+        values[quantity.among(rows.kind)] = checks.number("sigma", value, 1e-12, 1e12, quantity.unit)
     return rows._replace(sigma=values)
 
 

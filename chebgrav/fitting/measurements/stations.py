@@ -10,6 +10,7 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.observations import as_numbers
+from chebgrav.units import in_unit
 
 
 def station_positions(stations: Mapping[str, ArrayLike]) -> dict[str, Floats]:
@@ -17,9 +18,11 @@ def station_positions(stations: Mapping[str, ArrayLike]) -> dict[str, Floats]:
     if not isinstance(stations, Mapping):
         raise ChebgravError(f"stations must map names to positions; got {checks.shown(stations)}")
     for name, position in stations.items():
-        if np.ndim(position) != 1:
+        if np.ndim(in_unit(f"station {name}", position, "m")) != 1:
             raise ChebgravError(f"the position of station {name} must be three numbers, in metres")
-    return {str(name): as_numbers(f"station {name}", position, (3,)) for name, position in stations.items()}
+    return {
+        str(name): as_numbers(f"station {name}", position, (3,), "m") for name, position in stations.items()
+    }
 
 
 def geodetic(latitude: float, longitude: float, height: float = 0.0) -> Floats:

@@ -16,11 +16,11 @@ from numpy.typing import ArrayLike, NDArray
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
-from chebgrav.fitting.measurements.observations import Observations, as_labels, as_numbers
+from chebgrav.fitting.measurements.observations import Observations, as_labels, as_numbers, row_seconds
 from chebgrav.fitting.measurements.stations import station_positions
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.state import LIGHT_SPEED
-from chebgrav.orbits.time import Epoch, EpochLike
+from chebgrav.orbits.time import Epoch, EpochLike, Times
 
 RANGE = Quantity(
     name="range",
@@ -78,7 +78,7 @@ class Tracking(Observations):
     def __init__(
         self,
         epoch: EpochLike,
-        seconds: ArrayLike,
+        seconds: Times,
         station: ArrayLike,
         kind: ArrayLike,
         values: ArrayLike,
@@ -90,20 +90,22 @@ class Tracking(Observations):
         tag: ArrayLike = "receive",
         interval: ArrayLike = 0.0,
     ) -> None:
-        count = np.size(seconds)
+        seconds = row_seconds(epoch, seconds)
+        count, kinds = len(seconds), as_labels("kind", kind, len(seconds), KINDS)
+        units = np.where(kinds == "range", RANGE.unit, RANGE_RATE.unit).tolist()
         vars(self)["stations"] = station_positions(stations)
-        interval = as_numbers("interval", interval, (count,))
+        interval = as_numbers("interval", interval, (count,), "s")
         if (interval < 0).any():
             raise ChebgravError(f"interval must be at least 0 s; got {interval.min():g}")
         columns: dict[str, NDArray] = {
             "station": as_labels("station", station, count, self.stations),
-            "kind": as_labels("kind", kind, count, KINDS),
-            "values": as_numbers("values", values, (count,)),
+            "kind": kinds,
+            "values": as_numbers("values", values, (count,), units),
             "link": as_labels("link", link, count, LINKS),
             "tag": as_labels("tag", tag, count, TAGS),
             "interval": interval,
         }
-        super().__init__(epoch, seconds, sigma, name, columns)
+        super().__init__(epoch, seconds, sigma, name, columns, sigma_unit=units)
 
     def measurement_model(self, body: Body, epoch: Epoch) -> MeasurementModel:
         return TrackingModel(self, body, epoch)

@@ -73,7 +73,7 @@ class Arc:
         return self.backward.duration if self.backward else 0.0, self.forward.duration
 
     def _joined(self, sample: Callable[[Trajectory, Floats], Floats], seconds: ArrayLike) -> Floats:
-        times = as_seconds(seconds)
+        times = as_seconds(seconds, self.start.epoch)
         if self.backward is None:
             return sample(self.forward, times)
         values = sample(self.forward, np.maximum(times, 0))
@@ -121,7 +121,7 @@ class Arc:
 
         seconds: times within `span`.
         """
-        times, vectors = as_seconds(seconds), self.vectors(seconds)
+        times, vectors = as_seconds(seconds, self.start.epoch), self.vectors(seconds)
         if times.ndim:
             return States(times, vectors[..., :3], vectors[..., 3:])
         return State(self.forward.start.epoch + float(times), vectors[:3], vectors[3:])

@@ -63,8 +63,8 @@ class Exponential:
     def __post_init__(self) -> None:
         vars(self).update(
             density=checks.number("the density", self.density, 0, 1e4, "kg/m³"),
-            altitude=checks.number("the atmosphere's reference altitude", self.altitude),
-            scale_height=checks.positive("the scale height", self.scale_height),
+            altitude=checks.number("the atmosphere's reference altitude", self.altitude, unit="m"),
+            scale_height=checks.positive("the scale height", self.scale_height, "m"),
         )
 
     def layers(self) -> Floats:

@@ -82,7 +82,9 @@ class Empirical(Force):
     settings = (EMPIRICAL,)
 
     def __post_init__(self) -> None:
-        vars(self).update({name: checks.number(name, value) for name, value in vars(self).items()})
+        vars(self).update(
+            {name: checks.number(name, value, unit="m/s²") for name, value in vars(self).items()}
+        )
 
     def inputs(self, environment: Environment, start: State) -> _Inputs:
         (x, y, z), (u, v, w) = start.position.tolist(), start.velocity.tolist()

@@ -63,7 +63,7 @@ class Integrator:
         duration: that of the run, in seconds.
         """
         if self.step:
-            return math.ceil(abs(duration) / self.step) + 2 * REACH + 1
+            return math.ceil(abs(checks.number("duration", duration, unit="s")) / self.step) + 2 * REACH + 1
         return None if self.steps is None else STAGES * len(self.steps)
 
 
