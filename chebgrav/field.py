@@ -96,7 +96,7 @@ class FieldValues(NamedTuple):
 def as_positions(r: ArrayLike, name: str = "positions", unit: str = "m") -> Floats:
     """`r`, or other vectors, as a contiguous float64 array of shape (..., 3)."""
     try:
-        array = np.asarray(r if type(r) is ndarray and r.dtype is _FLOAT64 else in_unit(name, r, unit))
+        array = np.asarray(in_unit(name, r, unit))
         if array.dtype.kind not in "fiuO":
             raise TypeError
         array = np.asarray(array, np.float64, order="C")

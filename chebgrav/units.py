@@ -28,7 +28,7 @@ def in_unit(name: str, value: Any, unit: Unit) -> Any:
 
     name: what an error calls the value.
     """
-    if type(value) in _PLAIN:
+    if type(value) in _PLAIN or _is_bare_array(value):
         return value
     if isinstance(value, list | tuple):
         if _PLAIN.issuperset(map(type, value)):
@@ -53,6 +53,11 @@ def in_unit(name: str, value: Any, unit: Unit) -> Any:
         found = "a duration"
     need = f"in {wanted[0]} or a unit that converts to it" if wanted[0] else "a pure number"
     raise ChebgravError(f"{name} must be {need}; got {found}")
+
+
+def _is_bare_array(value: Any) -> bool:
+    numpy = sys.modules.get("numpy")
+    return numpy is not None and type(value) in (numpy.ndarray, numpy.float64) and value.dtype.kind == "f"
 
 
 def _is_row(item: object) -> bool:

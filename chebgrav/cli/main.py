@@ -1,5 +1,7 @@
 """The `chebgrav` entry point: finds the command, and turns errors and warnings into plain messages."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -12,6 +14,8 @@ import typer
 
 from chebgrav import __version__, progress
 from chebgrav.errors import ChebgravError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 # The line that `chebgrav --help` shows for each command. The module of that name has its `command`.
 COMMANDS = {
@@ -69,6 +73,10 @@ def _show_warning(message: Warning | str, *ignored: object, **also_ignored: obje
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None:
+        # The process is ours. numba makes many objects and little garbage, which is slow to look for.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     progress.announce_compilation = True
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -84,6 +84,14 @@ class Model:
             digest.update(np.ascontiguousarray(part, dtype="<f8").data)
         return digest.hexdigest()
 
+    @cached_property
+    def degree_amplitudes(self) -> np.ndarray:
+        """The root sum of squares of each degree's coefficients."""
+        with np.errstate(under="ignore", over="ignore"):
+            amplitudes = np.hypot(np.linalg.norm(self.c, axis=1), np.linalg.norm(self.s, axis=1))
+        amplitudes.flags.writeable = False
+        return amplitudes
+
     def truncated(self, degree: int | None, order: int | None = None) -> "Model":
         """The model without its higher terms.
 
@@ -133,8 +141,8 @@ class Model:
         with np.errstate(under="ignore", over="ignore"):
             # Degree n alone has a mean square of (n + 1)(2n + 1) (R/r)^2n Σ_m (C² + S²). By the addition
             # theorem and Cauchy-Schwarz, its square is nowhere more than 2n + 1 times that.
-            amplitude = np.hypot(np.linalg.norm(self.c, axis=1), np.linalg.norm(self.s, axis=1))
-            size = np.sqrt((n + 1) * (2 * n + 1)) * amplitude * (self.radius / (self.radius + altitude)) ** n
+            size = np.sqrt((n + 1) * (2 * n + 1)) * self.degree_amplitudes
+            size *= (self.radius / (self.radius + altitude)) ** n
             from_top = (size if rms else size * np.sqrt(2 * n + 1))[:0:-1]
             dropped = np.hypot.accumulate(from_top) if rms else np.cumsum(from_top)
         return int(np.count_nonzero(dropped > tolerance))

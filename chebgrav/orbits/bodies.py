@@ -114,6 +114,9 @@ class Body:
         m = self.rotation(epoch, times)
         return m[2], (8 * (m[3] - m[1]) - (m[4] - m[0])) / (12 * delta)
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # quicker than all the fields, and each run looks up its bodies' series
+
     def __str__(self) -> str:
         name = self.name.title() if self.naif else self.name
         return name if self.naif and self.name not in ("sun", "earth", "moon") else f"the {name}"

@@ -35,8 +35,8 @@ def _vector(name: str, value: Any, limit: float, unit: str) -> Floats:
             raise ValueError
     except ValueError:
         raise ChebgravError(f"the {name} must be three numbers; got {checks.shown(value)}") from None
-    vector = vector.astype(float)
-    if not math.hypot(*vector) < limit:
+    vector = vector.astype(float, copy=False)
+    if not math.hypot(*vector.tolist()) < limit:
         raise ChebgravError(f"the {name} must be finite and under {limit:.3g} {unit}; got {vector.tolist()}")
     vector.flags.writeable = False
     return vector

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ class Terms:
         """(i, j, k) of each coefficient, in the order of the record."""
         return np.concatenate([term_indices(0, self.leading), term_indices(self.leading + 1, self.degree)])
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype[np.void]:
         """One cell's record: the leading coefficients, the trailing ones, and zeros up to the next record."""
         leading, trailing = (

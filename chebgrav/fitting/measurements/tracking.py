@@ -153,8 +153,10 @@ class TrackingModel(MeasurementModel):
         self._first_share = np.where(data.link[rows] == "two-way", 0.5, at_station)
 
         # Over a light time, a station's path is its Taylor series to the acceleration.
-        self._place, self._velocity = body.to_inertial(epoch, self._times, places[which][rows])
-        later = body.to_inertial(epoch, self._times + 1.0, places[which][rows])[1]
+        now_and_later = np.add.outer([0.0, 1.0], self._times)
+        (self._place, _), (self._velocity, later) = body.to_inertial(
+            epoch, now_and_later, places[which][rows]
+        )
         self._acceleration = later - self._velocity
 
     @property

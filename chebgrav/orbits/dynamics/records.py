@@ -4,6 +4,7 @@ Their constructors refuse a missing or misspelt field, and numba refuses a missp
 """
 
 from functools import cache
+from struct import Struct
 from typing import Any, get_type_hints
 
 import numba
@@ -41,6 +42,12 @@ def layout(kind: type) -> np.dtype[Any]:
     return np.dtype(
         [(name, "f8" if of == types.float64 else "i8") for name, of in _compiled_types(kind).items()]
     )
+
+
+@cache
+def packer(kind: type) -> Struct:
+    """What converts such a NamedTuple to the bytes of its `layout`."""
+    return Struct("".join("d" if of == types.float64 else "q" for of in _compiled_types(kind).values()))
 
 
 def record_at(kind: type) -> Any:

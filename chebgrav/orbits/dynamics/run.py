@@ -1,5 +1,6 @@
 """A problem laid out in memory for the compiled equations of motion."""
 
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.equations import compiled_equations
 from chebgrav.orbits.dynamics.force_call import compiled_force
 from chebgrav.orbits.dynamics.problem import Problem
-from chebgrav.orbits.dynamics.records import layout
+from chebgrav.orbits.dynamics.records import layout, packer
 from chebgrav.orbits.dynamics.time_series import TimeSeries
 from chebgrav.orbits.dynamics.workspace import ForceCall, Surface, Workspace
 from chebgrav.orbits.forces import kernel
@@ -29,10 +30,10 @@ class Run:
         self._problem, self._channels = problem, series.channels
         self._kept: list[Any] = []
         self._handles: dict[int, tuple[CompiledField, Handle]] = {}
-        self._vectors = np.zeros(workspace.FORCES + 3 * len(problem.forces))
-        self._failure = np.zeros(kernel.FAILURE_WORDS, np.int64)
         segments, _, channels = series.coefficients.shape
-        self._now, vectors = self._keep(np.zeros(channels)), self._keep(self._vectors)
+        self._now = self._words(bytes(8 * channels))
+        vectors, self._vectors = self._zeros(workspace.FORCES + 3 * len(problem.forces), float)
+        failure, self._failure = self._zeros(kernel.FAILURE_WORDS, np.int64)
         self._field = as_compiled(environment.field)
         surfaces = [
             Surface(self._word(Position(body)), body.polar_radius) for body in environment.third_bodies
@@ -46,7 +47,7 @@ class Run:
             columns=problem.columns,
             step=step,
             vectors=vectors,
-            failure=self._keep(self._failure),
+            failure=failure,
             coefficients=self._keep(series.coefficients),
             segments=segments,
             channels=channels,
@@ -66,25 +67,34 @@ class Run:
             partials_count=own.count if own else 0,
         )
         self.address = self._records(Workspace, [values])
-        self.workspace = self._kept[-1][0]
+        self.workspace = np.frombuffer(self._kept[-1], layout(Workspace))[0]
 
-    def _keep(self, array: Any) -> int:
-        self._kept.append(array)
-        return int(array.ctypes.data)
+    def _keep(self, values: Any) -> int:
+        self._kept.append(values)
+        return int(values.ctypes.data)
 
     def _records(self, kind: type, rows: Sequence[tuple[Any, ...]]) -> int:
-        return self._keep(np.array(rows, layout(kind))) if rows else 0
+        return self._words(b"".join([packer(kind).pack(*row) for row in rows])) if rows else 0
+
+    def _words(self, content: bytes | list[int]) -> int:
+        """Like `_keep` for a few words, which NumPy would take several times as long to lay out."""
+        self._kept.append(words := array("q", content))
+        return words.buffer_info()[0]
+
+    def _zeros(self, count: int, dtype: type) -> tuple[int, Any]:
+        """Their address, and an array that shows them."""
+        return self._words(bytes(8 * count)), np.frombuffer(self._kept[-1], dtype)
 
     def _word(self, value: Any) -> Any:
         """One of a force's inputs as the number or address that stands for it."""
-        if isinstance(value, float | int | None):
+        if value is None or isinstance(value, (float, int)):
             return value or 0
+        if isinstance(value, Series):
+            return self._now + 8 * self._channels[value]
         if isinstance(value, np.ndarray):
             return self._keep(np.ascontiguousarray(value, float))
         if isinstance(value, tuple):
-            return self._keep(np.array([self._word(each) for each in value], np.int64))
-        if isinstance(value, Series):
-            return self._now + 8 * self._channels[value]
+            return self._words([self._word(each) for each in value])
         if isinstance(value, CompiledField):
             handle = value.handle()
             self._handles[address := handle.ctypes.data] = value, handle
@@ -97,16 +107,15 @@ class Run:
             self._problem.inputs[index],
             self._problem.parameters,
         )
-        wanted = [
-            (7 + parameters.index(name), at) for at, name in enumerate(force.parameters) if name in parameters
-        ]
+        names = enumerate(force.parameters if parameters else ())
+        wanted = [(7 + parameters.index(name), at) for at, name in names if name in parameters]
         if wanted and force.kernel.sensitivity is None:
             raise TypeError(f"the force {force.name!r} has parameters, so its kernel needs a sensitivity")
         return ForceCall(
             function=compiled_force(force.kernel, type(inputs)).address,
             inputs=self._records(type(inputs), [tuple(map(self._word, inputs))]),
             acceleration=acceleration,
-            wanted=self._keep(np.array(wanted, np.int64)) if wanted else 0,
+            wanted=self._words([word for pair in wanted for word in pair]) if wanted else 0,
             wanted_count=len(wanted),
         )
 

@@ -24,6 +24,8 @@ _HARRIS_PRIESTER = np.array([
     (1000, 0.001150, 0.01810),
 ]) * (1e3, 1e-12, 1e-12)
 # fmt: on
+_FALLS = -np.diff(np.log(_HARRIS_PRIESTER[:, 1:]), axis=0) / np.diff(_HARRIS_PRIESTER[:, :1], axis=0)
+_LAYERS = np.hstack([_HARRIS_PRIESTER[:-1], _FALLS])
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,7 @@ class HarrisPriester:
 
     def layers(self) -> Floats:
         """Rows of the base height, the night and day densities there, and the two inverse scale heights."""
-        height, densities = _HARRIS_PRIESTER[:, :1], _HARRIS_PRIESTER[:, 1:]
-        falls = -np.diff(np.log(densities), axis=0) / np.diff(height, axis=0)
-        return np.hstack([_HARRIS_PRIESTER[:-1], falls])
+        return _LAYERS
 
 
 @dataclass(frozen=True)

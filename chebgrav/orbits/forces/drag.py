@@ -69,7 +69,8 @@ def _density(air: _Inputs, pole: Vector, r: Vector) -> tuple[float, Vector]:
         apex = plus(scaled(_BULGE_COS, sun), _BULGE_SIN, cross(pole, sun))
         apex = scaled(1 / length(sun), plus(apex, (1 - _BULGE_COS) * dot(pole, sun), pole))
         cos, power = max(dot(up, apex), 1e-12 - 1), air.bulge_exponent / 2
-        share, day = (0.5 + 0.5 * cos) ** power, layers[5 * low + 2] * math.exp(-above * day_fall)
+        nearness, day = 0.5 + 0.5 * cos, layers[5 * low + 2] * math.exp(-above * day_fall)
+        share = nearness * nearness if power == 2 else nearness**power  # the default spares a slow call
         sideways = scaled((day - night) * share * power / ((1 + cos) * distance), plus(apex, -cos, up))
         night, day = (1 - share) * night, share * day
     return night + day, plus(sideways, -night * night_fall - day * day_fall, normal)

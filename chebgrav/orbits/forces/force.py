@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from chebgrav import checks
@@ -28,7 +29,7 @@ class Environment:
     third_bodies: tuple[Body, ...]  # they cast shadows, and an orbit can hit them
     ephemeris: PathLike | None
 
-    @property
+    @cached_property
     def radius(self) -> float:
         """The central body's equatorial radius."""
         return float(traits(self.field).radius) if self.body.radius is None else self.body.radius

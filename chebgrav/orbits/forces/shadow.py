@@ -48,10 +48,10 @@ def sunlight(r: Vector, v: Vector, a: Vector, sun: Vector, radius: float, step: 
     far = length(sun)
     sunward, travel = dot(r, sun) / far, 2.2 * abs(step) * length(v)
     fringe = 1.1 * length(r) * (SUN_RADIUS + radius) / far + travel
-    off_axis = math.sqrt(max(0.0, dot(r, r) - sunward * sunward))
-    if sunward > fringe or off_axis > radius + fringe:
+    off_axis_squared = dot(r, r) - sunward * sunward
+    if sunward > fringe or off_axis_squared > (radius + fringe) ** 2:
         return 1.0, 0.0
-    if off_axis < radius - fringe and sunward < 0:
+    if off_axis_squared < (radius - fringe) ** 2 and fringe < radius and sunward < 0:
         return 0.0, 0.0
     disc = math.asin(min(1.0, SUN_RADIUS / length(plus(sun, -1.0, r))))
     gap, body = _angles(r, sun, radius)

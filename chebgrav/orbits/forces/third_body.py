@@ -83,6 +83,10 @@ def _field_variation(body: _WholeField, kept: Any, dr: Vector, dv: Vector) -> Ve
     return field_variation(rotation, gradient, dr)
 
 
+_POINT_MASS = Kernel(_point_mass_acceleration, _point_mass_variation)
+_WHOLE_FIELD = Kernel(_field_acceleration, _field_variation)
+
+
 @dataclass(frozen=True, init=False)
 class ThirdBody(Force):
     """A body that pulls on both the spacecraft and the central body.
@@ -106,9 +110,7 @@ class ThirdBody(Force):
 
     @property
     def kernel(self) -> Kernel:
-        if self.field is None:
-            return Kernel(_point_mass_acceleration, _point_mass_variation)
-        return Kernel(_field_acceleration, _field_variation)
+        return _POINT_MASS if self.field is None else _WHOLE_FIELD
 
     @cached_property
     def _far_field(self) -> Harmonics | None:

@@ -59,15 +59,13 @@ class _TidalMatrix(Series):
     def sample(self, times: Times) -> Floats:
         gm, radius, equator = self.gm, self.radius, times.attitude.equator
         # The normalized coefficients C20, C21 + i S21 and C22 + i S22.
-        c20, c21, c22 = -permanent_tide(self.system), 0j, 0j
-        for body in (SUN, MOON):
-            assert body.gm
-            x, y, z = np.moveaxis((equator @ times.ephemeris.position(body)[..., None])[..., 0], -1, 0)
-            square, across = x * x + y * y + z * z, x + 1j * y
-            size = body.gm / gm * radius**3 / (5 * square**2.5)
-            c20 += K20 * math.sqrt(5) / 2 * size * (3 * z * z - square)
-            c21 += _K21.conjugate() * math.sqrt(15) * size * z * across
-            c22 += _K22.conjugate() * math.sqrt(15) / 2 * size * across**2
+        bodies = equator @ np.stack([times.ephemeris.position(body) for body in (SUN, MOON)], -1)
+        x, y, z = bodies[..., 0, :], bodies[..., 1, :], bodies[..., 2, :]
+        square, across = x * x + y * y + z * z, x + 1j * y
+        size = np.array([SUN.gm, MOON.gm]) / gm * radius**3 / (5 * square**2.5)
+        c20 = K20 * math.sqrt(5) / 2 * (size * (3 * z * z - square)).sum(-1) - permanent_tide(self.system)
+        c21 = _K21.conjugate() * math.sqrt(15) * (size * z * across).sum(-1)
+        c22 = _K22.conjugate() * math.sqrt(15) / 2 * (size * across**2).sum(-1)
 
         whole, fraction = times.epoch.julian("TT", times.seconds)
         t = (whole - J2000 + fraction) / 36525

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,8 +86,8 @@ class Conic(NamedTuple):
 
     @classmethod
     def through(cls, state: State, gm: float) -> "Conic":
-        r, v = state.position, state.velocity
-        distance, speed2, radial = math.sqrt(r @ r), float(v @ v), float(r @ v)
+        (x, y, z), (u, v, w) = state.position.tolist(), state.velocity.tolist()
+        distance, speed2, radial = math.hypot(x, y, z), u * u + v * v + w * w, x * u + y * v + z * w
         p = max(0.0, distance * distance * speed2 - radial * radial) / gm
         e = math.sqrt(max(0.0, 1 + p * (speed2 / gm - 2 / distance)))
         return cls(p / (1 + e), e)
@@ -98,6 +99,13 @@ class Conic(NamedTuple):
     def rate(self, gm: float) -> float:
         """The angular rate at periapsis, rad/s."""
         return math.sqrt(gm * (1 + self.eccentricity) / self.periapsis**3)
+
+
+@lru_cache(8)
+def _degree_weights(degree: int) -> tuple[Floats, Floats]:
+    """Each degree n, and what its amplitude counts for in the error of the start."""
+    n = np.arange(degree + 1.0)
+    return n, (n + 1) * n**13
 
 
 def natural_step(forces: Forces, conic: Conic) -> float:
@@ -113,10 +121,9 @@ def natural_step(forces: Forces, conic: Conic) -> float:
     model = traits(forces.field).model
     if model is None:
         return angle / over_ground / 4
-    n = np.arange(model.degree + 1.0)
-    power = np.einsum("nm,nm->n", model.c, model.c) + np.einsum("nm,nm->n", model.s, model.s)
-    ripple = (n + 1) * np.sqrt(power) * min(1.0, model.radius / conic.periapsis) ** n
-    roughness = float(ripple @ n**13)
+    n, weights = _degree_weights(model.degree)
+    ripple = model.degree_amplitudes * min(1.0, model.radius / conic.periapsis) ** n
+    roughness = float(ripple @ weights)
     return min(angle / rate, (_ROUGHNESS / roughness) ** (1 / 14) / over_ground if roughness else math.inf)
 
 

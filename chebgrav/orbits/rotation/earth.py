@@ -22,7 +22,11 @@ def _columns(path: str, spans: tuple[tuple[int, int], ...], after: float = 0.0) 
     with open(path, "rb") as file:
         lines = [line for line in file if line[:1] != b"#" and line[slice(*spans[-1])].strip()]
     first = max(0, int(after - float(lines[0][slice(*spans[0])])) + 1)
-    return np.array([[float(line[start:stop]) for line in lines[first:]] for start, stop in spans])
+    width = max(stop for _, stop in spans)
+    text = np.array(lines[first:], f"S{width}").view("S1").reshape(-1, width)
+    return np.array(
+        [text[:, start:stop].copy().view(f"S{stop - start}")[:, 0].astype(float) for start, stop in spans]
+    )
 
 
 @cache
