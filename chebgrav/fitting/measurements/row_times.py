@@ -1,6 +1,9 @@
 """The times of the rows of an observation file, in whatever time scales they are."""
 
+from array import array
+
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from chebgrav.checks import shown
 from chebgrav.dates import SCALES, Calendar, calendar_fields
@@ -10,6 +13,7 @@ from chebgrav.orbits.time import Epoch
 from chebgrav.text import PathLike, line_error
 
 MAX_ROWS = 1_000_000
+_CHUNK = 1 << 16  # rows that are converted at a time
 
 # Scales that differ from a known one by a constant: (that scale, the seconds by which they lag it).
 _OTHER_SCALES = {
@@ -19,6 +23,7 @@ _OTHER_SCALES = {
     "BDT": ("GPS", 14.0),
     "GLO": ("UTC", 0.0),  # as SP3 and RINEX mean it, without Moscow's three hours
 }
+_NAMES = (*SCALES, *_OTHER_SCALES)
 
 
 class Times:
@@ -26,28 +31,43 @@ class Times:
 
     def __init__(self, path: PathLike) -> None:
         self._path = path
-        self._lines: list[int] = []
-        self._fields: list[Calendar] = []
-        self._scales: list[str] = []
+        self._lines, self._fields, self._scales = array("q"), array("d"), array("B")
+
+    def _admit(self, line: int, count: int, scale: str) -> int:
+        """The index of the scale of `count` further rows, if there is room for them."""
+        if len(self._lines) + count > MAX_ROWS:
+            raise ChebgravError(f"{self._path} has more than the limit of {MAX_ROWS:,} observations")
+        if (scale := scale.upper()) not in _NAMES:
+            raise line_error(
+                self._path, line, f"the time scale {shown(scale)} is not one of {', '.join(_NAMES)}"
+            )
+        return _NAMES.index(scale)
 
     def add(self, line: int, time: str | Calendar, scale: str) -> None:
         """Add a row's time, as ISO 8601 text or as calendar fields."""
-        if len(self._lines) == MAX_ROWS:
-            raise ChebgravError(f"{self._path} has more than the limit of {MAX_ROWS:,} observations")
-        if (scale := scale.upper()) not in SCALES and scale not in _OTHER_SCALES:
-            cause = f"the time scale {shown(scale)} is not one of {', '.join([*SCALES, *_OTHER_SCALES])}"
-            raise line_error(self._path, line, cause)
+        index = self._admit(line, 1, scale)
         try:
-            self._fields.append(calendar_fields(time) if isinstance(time, str) else time)
+            self._fields.extend(calendar_fields(time) if isinstance(time, str) else time)
         except ChebgravError as error:
             raise line_error(self._path, line, str(error)) from None
         self._lines.append(line)
-        self._scales.append(scale)
+        self._scales.append(index)
+
+    def extend(self, lines: ArrayLike, fields: ArrayLike, scale: str) -> None:
+        """Add many rows in one scale, from their line numbers (n,) and their calendar fields (n, 6)."""
+        lines = np.asarray(lines, np.int64)
+        if len(lines):
+            self._scales.frombytes(bytes([self._admit(lines[0], len(lines), scale)]) * len(lines))
+            self._fields.frombytes(np.asarray(fields, float).reshape(len(lines), 6).tobytes())
+            self._lines.frombytes(lines.tobytes())
 
     def _epoch(self, row: int) -> Epoch:
-        scale, lag = _OTHER_SCALES.get(self._scales[row], (self._scales[row], 0.0))
+        name = _NAMES[self._scales[row]]
+        scale, lag = _OTHER_SCALES.get(name, (name, 0.0))
+        *whole, second = self._fields[6 * row : 6 * row + 6]
         try:
-            return Epoch.from_calendar(*self._fields[row], scale) + lag
+            year, month, day, hour, minute = map(int, np.nan_to_num(whole))
+            return Epoch.from_calendar(year, month, day, hour, minute, second, scale) + lag
         except ChebgravError as error:
             raise line_error(self._path, self._lines[row], str(error)) from None
 
@@ -55,26 +75,25 @@ class Times:
         """The earliest time, and every row's seconds after it."""
         if not self._lines:
             raise ChebgravError(f"{self._path} holds no observations")
-        epoch = self._epoch(int(self._seconds_after(self._epoch(0)).argmin()))
-        return epoch, self._seconds_after(epoch)
+        seconds = self._seconds_after(epoch := self._epoch(0))
+        if earliest := int(seconds.argmin()):
+            seconds = self._seconds_after(epoch := self._epoch(earliest))
+        return epoch, seconds
 
     def _seconds_after(self, epoch: Epoch) -> Floats:
-        fields, scales = np.array(self._fields, float), np.array(self._scales)
-        seconds = np.empty(len(fields))
-        for name in set(self._scales):
-            scale, lag = _OTHER_SCALES.get(name, (name, 0.0))
-            rows = scales == name
-            try:
-                seconds[rows] = epoch.seconds_to(fields[rows], scale) + lag
-            except ChebgravError:
-                suspects = np.flatnonzero(rows)
-                while len(suspects) > 1:  # bisect for the first bad line
-                    suspects, rest = np.array_split(suspects, 2)
-                    try:
-                        epoch.seconds_to(fields[suspects], scale)
-                        suspects = rest
-                    except ChebgravError:
-                        pass
-                self._epoch(suspects[0])
-                raise
+        scales, seconds = np.frombuffer(self._scales, np.uint8), np.empty(len(self._lines))
+        for index in np.unique(scales):
+            rows = np.flatnonzero(scales == index)
+            for chunk in np.split(rows, range(_CHUNK, len(rows), _CHUNK)):
+                seconds[chunk] = self._converted(epoch, chunk, _NAMES[index])
         return seconds
+
+    def _converted(self, epoch: Epoch, rows: NDArray[np.intp], name: str) -> Floats:
+        scale, lag = _OTHER_SCALES.get(name, (name, 0.0))
+        try:
+            return epoch.seconds_to(np.frombuffer(self._fields).reshape(-1, 6)[rows], scale) + lag
+        except ChebgravError as error:
+            if len(rows) == 1:
+                raise line_error(self._path, self._lines[rows[0]], str(error)) from None
+        # Bisection finds the first bad line.
+        return np.concatenate([self._converted(epoch, half, name) for half in np.array_split(rows, 2)])
