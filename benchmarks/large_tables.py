@@ -1,6 +1,6 @@
 """Tables of gigabytes: their builds, an orbit on one that is loaded in part, and estimates for larger ones.
 
-It takes about five minutes, 4 GB of memory and 3 GB of disk in cache/, which it frees, and needs the cluster
+It takes about seven minutes, 4 GB of memory and 3 GB of disk in cache/, which it frees, and needs the cluster
 extra. Each measurement runs in a new process, whose peak resident memory it reports (Linux only).
 """
 
