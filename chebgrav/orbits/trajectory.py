@@ -57,15 +57,19 @@ class Trajectory:
         position, velocity = self._output.ends[1].reshape(2, -1)[:, :3]
         return State(self.start.epoch + self.duration, position, velocity)
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The earliest and the latest seconds. Those of a fitted orbit may lie on both sides of its start."""
+        return min(0.0, self.duration), max(0.0, self.duration)
+
     def _seconds(self, seconds: Times) -> Floats:
         times = as_seconds(seconds, self.start.epoch)
-        low, high = sorted((0.0, self.duration))
+        low, high = self.span
         outside = (times < low - _SLACK) | (times > high + _SLACK)
         if outside.any():
             cause = f", where it hit {self.impact}" if self.impact else ""
-            raise ChebgravError(
-                f"the orbit runs from 0 to {self.duration:.12g} s{cause}; got {times[outside].flat[0]:.12g} s"
-            )
+            span = "{:.12g} to {:.12g}".format(*((low, high) if high else (high, low)))
+            raise ChebgravError(f"the orbit runs from {span} s{cause}; got {times[outside].flat[0]:.12g} s")
         return times.clip(low, high)
 
     def vectors(self, seconds: Times) -> Floats:
