@@ -1,19 +1,24 @@
 """The settings of `chebgrav fit`, and the fit that they describe."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.fitting.force_file.file import KIND, ForceFile
-from chebgrav.fitting.formats.read import read_observations
-from chebgrav.fitting.measurements.positions import Positions, inertial_states
+from chebgrav.fitting.formats.ephemeris import UNNAMED
+from chebgrav.fitting.formats.read import PATHS, read_observations
+from chebgrav.fitting.measurements.positions import BODY_FIXED, Positions, inertial_states
 from chebgrav.fitting.measurements.registry import quantities
+from chebgrav.fitting.measurements.row_times import NoObservationsError
 from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.fitting.orbit_fit import fit, starting_state
 from chebgrav.fitting.result import FitResult
 from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.frames import frame_name
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
@@ -33,6 +38,7 @@ from chebgrav.scenarios.orbit import (
 )
 from chebgrav.settings import (
     HOUR,
+    Choice,
     File,
     Integer,
     NamedNumbers,
@@ -49,7 +55,11 @@ _LONGEST = 1e7 * HOUR
 _GUESS_ROWS = 200
 
 FILES = Several(
-    "files", "The observations: SP3, CCSDS OEM or TDM, or CSV.", each=File(), positional=True, required=True
+    "files",
+    "The observations: SP3, CCSDS OEM or TDM, STK, CPF, Horizons, GMAT or CSV.",
+    each=File(),
+    positional=True,
+    required=True,
 )
 HOURS = Number("hours", "The length of the arc to fit.", unit="hours", positive=True, default_text="all")
 SKIP = Number(
@@ -58,10 +68,20 @@ SKIP = Number(
 SATELLITE = Text("satellite", "The satellite to fit, if a file has several.", metavar="NAME")
 STATIONS = File("stations", "A CSV file of the stations' coordinates.")
 FRAME = Text(
-    "frame", "The frame of the positions, such as GCRF or ITRF, in place of the file's.", metavar="NAME"
+    "frame", "The frame of the positions, such as ITRF or TOD_FK5, in place of the file's.", metavar="NAME"
 )
 SCALE = Text("scale", "The time scale, such as UTC or GPS, in place of the file's.", metavar="NAME")
 ROUND_TRIP = Switch("round_trip", "Two-way ranges and rates are for the whole path, not half of it.")
+RANGE_PATH = Choice(
+    "range_path",
+    "How much of its path a two-way range covers.",
+    choices=PATHS,
+    default_text="half for a distance, whole for a light time",
+)
+DOPPLER_PATH = Choice(
+    "doppler_path", "How much of its path a two-way range rate covers.", choices=PATHS, default_text="half"
+)
+READER_SETTINGS = (SATELLITE, STATIONS, FRAME, SCALE, ROUND_TRIP, RANGE_PATH, DOPPLER_PATH)
 GUESS = File(
     "guess", "A file of positions to start from. Ranges and rates need this or --state.", excludes=(STATE,)
 )
@@ -99,7 +119,7 @@ REUSE = Number(
 FORCE_FILE = File("force_file", "Keep the force file here for later fits.", written=True)
 
 SETTINGS = (
-    *(FILES, HOURS, SKIP, SATELLITE, STATIONS, FRAME, SCALE, ROUND_TRIP, GUESS),
+    *(FILES, HOURS, SKIP, *READER_SETTINGS, GUESS),
     replace(STATE, help="An inertial position and velocity to start from.", needs=EPOCH),
     replace(EPOCH, help="The time of --state and of the solution, such as 2024-01-01T12:00:00.", needs=STATE),
     *CENTRAL_SETTINGS,
@@ -112,28 +132,65 @@ def _first_time(sets: Sequence[Positions | Tracking]) -> Epoch:
     return min(data.epoch + float(data.seconds[0]) for data in sets)
 
 
+def read_file(path: str, values: Values, **instead: Any) -> Positions | Tracking:
+    """A file of observations, read as READER_SETTINGS say, but for the options given `instead`."""
+    options: dict[str, Any] = {setting.name: values.get(setting) for setting in READER_SETTINGS}
+    return read_observations(path, **options | instead)
+
+
 def _observations(values: Values) -> list[Positions | Tracking]:
-    sets = [
-        read_observations(
-            path,
-            satellite=values.get(SATELLITE),
-            stations=values.get(STATIONS),
-            frame=values.get(FRAME),
-            scale=values.get(SCALE),
-            round_trip=values[ROUND_TRIP],
-        )
-        for path in values[FILES]
-    ]
-    begin, skip, length = _first_time(sets), values[SKIP], min(values.get(HOURS) or _LONGEST, _LONGEST)
-    return [data.between(begin - data.epoch + skip, begin - data.epoch + skip + length) for data in sets]
+    """What each file has within the arc. One that has nothing is skipped, unless all are like that."""
+    files, sets, reasons = {}, [], []
+    for path in values[FILES]:
+        try:
+            files[path] = read_file(path, values)
+        except NoObservationsError as error:
+            reasons.append(str(error))
+    if not files:
+        raise ChebgravError(". ".join(reasons))
+    begin, length = _first_time(list(files.values())), min(values.get(HOURS) or _LONGEST, _LONGEST)
+    for path, data in files.items():
+        start = begin - data.epoch + values[SKIP]
+        whole = start <= data.seconds[0] and data.seconds[-1] < start + length
+        try:
+            sets.append(data if whole else data.between(start, start + length))
+        except ChebgravError as error:
+            reasons.append(f"{path}: {error}")
+    if not sets:
+        raise ChebgravError(". ".join(reasons))
+    for reason in reasons:
+        warn(f"{reason}. That file is skipped")
+    names = dict.fromkeys(data.name.upper() for data in sets if isinstance(data, Positions))
+    if len(names.keys() - {UNNAMED}) > 1:
+        warn(f"the files name different satellites ({', '.join(names)}), which are fitted as one")
+    return sets
 
 
-def _given_start(values: Values, forces: Forces, begin: Epoch) -> State | None:
+def _guess(values: Values, sets: Sequence[Positions | Tracking]) -> Positions | Tracking:
+    """The file of --guess. It takes the options of the observations where its own labels do not serve."""
+
+    def read(**instead: Any) -> Positions | Tracking:
+        try:
+            return read_file(values[GUESS], values, **instead)
+        except NoObservationsError:  # its one satellite may go by another name than in the observations
+            return read_file(values[GUESS], values, satellite=None, **instead)
+
+    # Beside tracking alone, --frame can only be meant for this file.
+    frame = None if any(isinstance(data, Positions) for data in sets) else values.get(FRAME)
+    if values[GUESS] not in values[FILES]:
+        with suppress(ChebgravError):
+            data = read(frame=frame, scale=None)
+            if isinstance(data, Tracking) or data.frame == BODY_FIXED or frame_name(data.frame, quiet=True):
+                return data
+    return read()
+
+
+def _given_start(values: Values, forces: Forces, sets: Sequence[Positions | Tracking]) -> State | None:
     if STATE in values:
         return State(values[EPOCH], values[STATE][:3], values[STATE][3:])
     if GUESS not in values:
         return None
-    data = read_observations(values[GUESS])
+    data, begin = _guess(values, sets), _first_time(sets)
     if not isinstance(data, Positions):
         raise ChebgravError(f"--guess needs a file of positions, and {values[GUESS]} holds tracking")
     # The last row that is not after the first observation, which is the right side of a jump there.
@@ -175,7 +232,7 @@ def fit_scenario(values: Values) -> FitResult:
     body = central_body(values, field.gm)
     forces = fit_forces_from(values, field, body, values.get(EPHEMERIS))
     force_file = _force_file(values, forces)
-    given = _given_start(values, forces, begin)
+    given = _given_start(values, forces, sets)
     if wants_table(values):
         from chebgrav.orbits.auto_table import table_covering
 

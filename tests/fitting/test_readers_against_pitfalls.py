@@ -1,14 +1,20 @@
 import gzip
+import re
+import tracemalloc
+from datetime import datetime, timedelta
 from pathlib import Path
 
+import erfa
 import numpy as np
 import pytest
 
 import chebgrav as cg
 from chebgrav import ChebgravError, ChebgravWarning
+from chebgrav.fitting.measurements.positions import inertial_states
 from chebgrav.fitting.measurements.stations import geodetic
 
 EXAMPLES = Path(__file__).parents[2] / "data" / "observations"
+CASES = Path(__file__).parent / "cases"
 STATIONS = {"GOLD": [6378e3, 0, 0]}
 
 
@@ -107,6 +113,52 @@ def test_sp3_cut_short(read):
         read(whole.replace("*  2020  6  1  0  2", "*  2020  6 31  0  2"))
 
 
+def test_sp3_flag_on_an_absent_position_passes_to_the_next_row(read):
+    lines = sp3(("G01", "G02")).splitlines()
+    row = [index for index, line in enumerate(lines) if line.startswith("PG01")][1]
+    lines[row] = ("PG01" + "      0.000000" * 3 + " 999999.999999").ljust(78) + "M"
+    assert list(read("\n".join(lines), satellite="G01").segment) == [0, 1, 1]
+    assert list(read("\n".join(lines), satellite="G02").segment) == [0, 0, 0, 0]
+
+
+def test_joined_sp3_files_keep_their_own_scales_frames_and_units(read):
+    later = re.sub(r"(\*  2020  6  1)  0", r"\1  1", sp3(unit=1e3))
+    data = read(sp3(scale="UTC") + later)
+    assert list(data.seconds) == [0, 60, 120, 180, 3582, 3642, 3702, 3762]
+    assert (set(data.segment), set(data.velocities[:, 1])) == ({0}, {3000})
+    data = read(sp3() + later.replace("IGS14", "GCRF "))
+    assert data.frame == "GCRF"
+    assert cg.EARTH.rotation(data.epoch) @ data.positions[0] == pytest.approx(1e3 * place(0, 0), abs=1e-6)
+    assert data.positions[4] == pytest.approx(1e3 * place(0, 0))
+
+
+def with_epochs(epochs, scale="GPS"):
+    text = f"#  2025  5  1  0 58   .00000000       3 ORBIT IGS20 FIT  XYZ\n%c L  cc {scale} ccc\n"
+    return text + "".join(f"*  {epoch}\nPL99 7000.0 1.0 2.0\n" for epoch in epochs.split(",")) + "EOF\n"
+
+
+@pytest.mark.parametrize(
+    ("epochs", "first", "seconds"),
+    [
+        ("2025 5 1 0 58 .0,2025 5 1 0 60 .0,2025 5 1 1 2 .0", "2025-05-01T00:58", [0, 120, 240]),
+        ("2025 5 1 0 58 0,2025 5 1 1 60 0,2025 5 1 1 2 0", "2025-05-01T00:58", [0, 120, 240]),
+        ("2025 5 1 23 56 0,2025 5 1 23 58 0,2025 5 1 24 0 0", "2025-05-01T23:56", [0, 120, 240]),
+        ("2025 5 1 23 56 0,2025 5 1 23 58 0,2025 5 2 24 0 0", "2025-05-01T23:56", [0, 120, 240]),
+        ("2025 5 2 24 0 0,2025 5 2 0 2 0,2025 5 2 0 4 0", "2025-05-02", [0, 120, 240]),
+        ("2025 5 0 24 0 0,2025 5 1 0 2 0", "2025-05-01", [0, 120]),
+        ("2025 5 31 23 58 0,2025 6 0 0 0 0,2025 6 1 0 2 0", "2025-05-31T23:58", [0, 120, 240]),
+        ("2025 6 0 23 56 0,2025 6 0 23 58 0,2025 6 1 0 0 0", "2025-05-31T23:56", [0, 120, 240]),
+        ("2025 5 1 0 0 0,2025 5 1 24 0 0,2025 5 3 0 0 0", "2025-05-01", [0, 86400, 172800]),
+        ("2025 5 1 23 59 30,2025 5 1 23 59 60,2025 5 2 0 0 30", "2025-05-01T23:59:30", [0, 30, 60]),
+        ("2024 12 31 23 60 0", "2025-01-01", [0]),
+        ("2016 12 31 23 59 59,2016 12 31 23 59 60,2017 1 1 0 0 0", "2016-12-31T23:59:59", [0, 1, 2]),
+    ],
+)
+def test_sp3_epochs_that_were_not_carried(read, epochs, first, seconds):
+    data = read(with_epochs(epochs, "UTC"))
+    assert (data.epoch, list(data.seconds)) == (cg.Epoch(first), seconds)
+
+
 def oem(*segments):
     return "CCSDS_OEM_VERS = 2.0\nCOMMENT one\nCOMMENT two\nORIGINATOR = X\n" + "".join(segments)
 
@@ -164,6 +216,91 @@ def test_oem_in_xml_as_the_oem_package_writes_it(tmp_path):
     assert found.positions == pytest.approx(expected.positions, abs=1e-5)
 
 
+def in_gcrf(name, **options):
+    data = cg.read_observations(CASES / name, **options)
+    return inertial_states(data, cg.EARTH, data.epoch)[1]
+
+
+def test_the_theory_of_a_frame_of_date_can_be_chosen():
+    expected = in_gcrf("eme2000.oem")
+    assert in_gcrf("tod_fk5.oem", frame="tod_fk5") == pytest.approx(expected, abs=1e-5)
+    with pytest.warns(ChebgravWarning, match="taken as TOD_IAU2006.*--frame TOD_FK5"):
+        assert cg.read_observations(CASES / "tod_fk5.oem").frame == "TOD"
+    with pytest.warns(ChebgravWarning, match="two meanings"):
+        ambiguous = in_gcrf("tod_fk5.oem")
+    assert np.array_equal(ambiguous, in_gcrf("tod_fk5.oem", frame="TOD_IAU2006"))
+    assert 1 < np.abs(ambiguous - expected).max() < 3
+
+
+def test_oem_with_the_earth_fixed_label_of_gmat():
+    with pytest.warns(ChebgravWarning, match="TDR has two meanings, and is taken as ITRF"):
+        assert in_gcrf("tdr.oem") == pytest.approx(in_gcrf("eme2000.oem"), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("label", "given", "matrix"),
+    [("TOD", "TOD_IAU2006", erfa.pnm06a), ("MOE_EARTH", "MOD_IAU2006", erfa.pmat06)],
+)
+def test_oem_frame_that_is_held_at_an_epoch(read, label, given, matrix):
+    data = read(
+        oem(segment([0, 59], frame=label, more="REF_FRAME_EPOCH = 2019-01-01T00:00:00\n")), frame=given
+    )
+    held = data.positions @ matrix(*cg.Epoch("2019-01-01").julian("TT")).T
+    assert (data.frame, held) == ("GCRF", pytest.approx(np.array([[7e6, 0, 0], [7e6, 59e3, 0]]), abs=1e-6))
+
+
+@pytest.mark.parametrize(
+    ("label", "center"),
+    [("MARS BARYCENTER", "MARS"), ("Luna", "MOON"), ("'Earth'", "EARTH"), ("EARTH BARYCENTER",) * 2],
+)
+def test_oem_centres(read, label, center):
+    assert read(oem(segment([0])).replace("Earth", label)).center == center
+
+
+def test_an_unknown_frame_is_refused_when_it_is_used(read):
+    data = read(oem(segment([0], frame="MCI")))
+    with pytest.raises(ChebgravError, match=r"got 'MCI'.*--frame"):
+        inertial_states(data, cg.EARTH, data.epoch)
+
+
+@pytest.mark.parametrize("scale", ["UT1", "TDB"])
+def test_scales_that_drift_against_astropy(read, scale):
+    iers = pytest.importorskip("astropy.utils.iers")
+    from astropy.time import Time
+
+    stamps = [(datetime(2016, 12, 31) + timedelta(minutes=4 * n)).isoformat() for n in range(720)]
+    data = read(oem(segment([], scale=scale)) + "".join(f"{stamp} 7000 0 0 0 7 0\n" for stamp in stamps))
+    with iers.earth_orientation_table.set(iers.IERS_B.open()), iers.conf.set_temp("auto_download", False):
+        expected = Time(stamps, scale=scale.lower()).tai
+    limit = 1e-7 if scale == "UT1" else 1e-9
+    assert abs(data.epoch - cg.Epoch(expected[0])) < limit
+    assert data.seconds == pytest.approx((expected - expected[0]).sec, rel=0, abs=limit)
+
+
+@pytest.mark.parametrize("form", ["oem", "sp3"])
+def test_a_long_file_is_read_in_batches_and_in_little_memory(tmp_path, form):
+    count = 25_000
+    times = [datetime(2020, 6, 1, 20) + timedelta(seconds=n) for n in range(count)]
+    if form == "oem":
+        text = oem(segment([])) + "".join(
+            f"{time.isoformat()} 7000 {n}.5 0 0 7 0\n" for n, time in enumerate(times)
+        )
+    else:
+        rows = (f"*  {time:%Y %m %d %H %M %S}.0\nPL99 7000.0 {n}.5 0.0\n" for n, time in enumerate(times))
+        text = sp3().partition("\n*")[0] + "\n" + "".join(rows) + "EOF\n"
+    (path := tmp_path / form).write_text(text, encoding="utf-8")
+    tracemalloc.start()
+    data = cg.read_observations(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(data.seconds, np.arange(count))
+    assert np.array_equal(data.positions[:, 1], 1e3 * data.seconds + 500)
+    assert peak < 450 * count
+    path.write_text(text.replace(" 20000.5 ", " 2OOOO.5 "), encoding="utf-8")
+    with pytest.raises(ChebgravError, match=f"line {text.partition(' 20000.5 ')[0].count(chr(10)) + 1}: "):
+        cg.read_observations(path)
+
+
 def tdm(data, path="1,2,1", more=""):
     text = "CCSDS_TDM_VERS = 2.0\nMETA_START\nTIME_SYSTEM = TAI\nPARTICIPANT_1 = Gold\nPARTICIPANT_2 = SAT\n"
     return f"{text}PATH = {path}\n{more}META_STOP\nDATA_START\n{data}\nDATA_STOP\n"
@@ -184,6 +321,12 @@ RANGE, DOPPLER = "RANGE = 2020-06-01T00:00:00 1000", "DOPPLER_INTEGRATED = 2020-
         (tdm(RANGE, "2,1"), {"round_trip": True}, {"values": 1e6, "link": "down"}),
         (tdm(RANGE, "1, 2", "TIMETAG_REF = TRANSMIT\n"), {}, {"link": "up", "tag": "transmit"}),
         (tdm(RANGE, more="RANGE_UNITS = s\n"), {}, {"values": 500 * 299792458}),
+        (tdm(RANGE, more="RANGE_UNITS = s\n"), {"round_trip": True}, {"values": 500 * 299792458}),
+        (tdm(RANGE, more="RANGE_UNITS = s\n"), {"range_path": "whole"}, {"values": 500 * 299792458}),
+        (tdm(RANGE, more="RANGE_UNITS = s\n"), {"range_path": "half"}, {"values": 1000 * 299792458}),
+        (tdm(RANGE, "2,1", "RANGE_UNITS = s\n"), {"range_path": "whole"}, {"values": 1000 * 299792458}),
+        (tdm(RANGE, more="RANGE_MODULUS = 2.0E7\n"), {}, {"values": 1e6}),
+        (tdm(RANGE).replace("Gold", "'Gold'").replace("SAT", '"SAT"'), {}, {"station": "GOLD"}),
         (tdm(RANGE, more="CORRECTION_RANGE = 0.5\nCORRECTIONS_APPLIED = NO\n"), {}, {"values": 1000500}),
         (tdm(RANGE, more="CORRECTION_RANGE = 0.5\nCORRECTIONS_APPLIED = YES\n"), {}, {"values": 1e6}),
         (
@@ -205,6 +348,35 @@ def test_tdm_metadata_give_the_values_their_meaning(read, text, options, expecte
     data = read(text, stations=STATIONS, **options)
     assert (data.name, data.epoch) == ("SAT", cg.Epoch("2020-06-01 TAI"))
     assert {name: getattr(data, name).item() for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        tdm(f"{RANGE}\nDOPPLER_INSTANTANEOUS = 2020-06-01T00:00:00 4"),
+        "time,station,range_km,range_rate_km_s\n2020-06-01,GOLD,1000,4\n",
+    ],
+)
+@pytest.mark.parametrize(
+    ("options", "values"),
+    [
+        ({"range_path": "whole"}, [5e5, 4e3]),
+        ({"doppler_path": "Whole"}, [1e6, 2e3]),
+        ({"round_trip": True}, [5e5, 2e3]),
+        ({"round_trip": True, "doppler_path": "half"}, [5e5, 4e3]),
+    ],
+)
+def test_ranges_and_rates_each_cover_the_whole_path_or_half(read, text, options, values):
+    assert list(read(text, stations=STATIONS, **options).values) == values
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [("DATA_QUALITY = DEGRADED\n", "from GOLD are marked"), ("RANGE_MODULUS = 4e4\n", "MODULUS, 40000 km")],
+)
+def test_doubtful_tdm_data_are_read_with_a_warning(read, more, message):
+    with pytest.warns(ChebgravWarning, match=message):
+        assert list(read(tdm(RANGE, more=more), stations=STATIONS).values) == [1e6]
 
 
 def test_tdm_data_that_are_not_used_are_named(read):
@@ -279,11 +451,11 @@ def test_csv_tracking_with_its_stations_and_empty_cells(read):
     ("text", "message"),
     [
         ("", "is empty"),
-        ("Dear colleague,\nthe orbit follows.\n", "not an SP3, OEM or TDM file"),
+        ("Dear colleague,\nthe orbit follows.\n", "is not .*SP3.*, nor CSV"),
         ("CCSDS_OPM_VERS = 2.0\n", "is a CCSDS OPM"),
         ('<!DOCTYPE a [<!ENTITY b "c">]>\n<oem></oem>', "no DOCTYPE"),
         ("<oem><body>", "not valid XML"),
-        (sp3(scale="UT1"), "time scale 'UT1'"),
+        (sp3(scale="TCB"), "time scale 'TCB'.*--scale"),
         (oem(), "no META_START"),
         (oem(segment([])), "no observations"),
         (oem(segment([0]) + "2020-153T00:05:00 7000 0\n"), "line 17: expected a time, a position"),
@@ -293,6 +465,10 @@ def test_csv_tracking_with_its_stations_and_empty_cells(read):
         (tdm(RANGE, "1,2,3"), "PATH = 1,2,3 is not supported"),
         (tdm(RANGE, more="RANGE_UNITS = RU\n"), "RANGE_UNITS = 'RU' is not supported"),
         (tdm(RANGE, more="RANGE_MODULUS = 32\n"), "ambiguous ranges"),
+        (tdm(RANGE, more="RANGE_MODULUS = 1000\n"), "ambiguous ranges"),
+        (oem(segment([0], frame="TEMEOFEPOCH")), "lacks REF_FRAME_EPOCH"),
+        (oem(segment([0], speed="1e308")), "line 16: expected a time, a position"),
+        (sp3().replace("1  0  2  0.0", "1 25  2  0.0"), "line 15: there is no such time"),
         (tdm(DOPPLER), "needs an INTEGRATION_INTERVAL"),
         (tdm("ANGLE_1 = 2020-06-01 5"), "has none of RANGE"),
         (tdm(RANGE).replace("DATA_STOP", ""), "cut short"),

@@ -87,7 +87,7 @@ def test_the_frame_bias_against_the_iers_angles(frame):
 def test_celestial_frames_against_erfa_and_sidereal_time():
     epoch, r = Epoch("2020-06-01T12:00"), np.array([7e6, 1e6, 2e6])
     tt = epoch.julian("TT")
-    for frame, matrix in (("MOD", erfa.pmat76(*tt)), ("TOD", erfa.pnm80(*tt))):  # the older theory, to 0.1"
+    for frame, matrix in (("MOD_IAU2006", erfa.pmat76(*tt)), ("TOD_IAU2006", erfa.pnm80(*tt))):  # to 0.1"
         assert np.linalg.norm(to_gcrf(frame, epoch, 0, matrix @ r)[0] - r) < 4
     teme = erfa.rz(erfa.eqeq94(*tt), erfa.pnm80(*tt))
     assert np.linalg.norm(to_gcrf("TEME", epoch, 0, teme @ r)[0] - r) < 4

@@ -1,67 +1,43 @@
 """The segments of a CCSDS message, from its keyword (KVN) form or its XML form."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 from xml.parsers import expat
 
 from chebgrav.checks import shown
 from chebgrav.errors import ChebgravError
-from chebgrav.fitting.formats.common import number
-from chebgrav.text import PathLike, line_error, read_lines, read_text
+from chebgrav.fitting.formats.common import QUOTES, read_head
+from chebgrav.fitting.formats.header import Header
+from chebgrav.text import PathLike, line_error, read_blocks, read_lines
 
 Entry = tuple[int, str, str]  # line, keyword (empty for an ephemeris row), value
 
+_MESSAGE = re.compile(r"^\s*CCSDS_(\w+)_VERS|<(?:\w+:)?(oem|tdm|opm|omm|ocm|aem|apm|cdm)\b", re.I | re.M)
 _STATE = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _MARKS = {"META_START", "META_STOP", "DATA_START", "DATA_STOP", "COVARIANCE_START", "COVARIANCE_STOP"}
 
 
-@dataclass
-class Segment:
-    """A block of metadata and the data that it describes."""
-
-    path: PathLike
-    line: int
-    metadata: dict[str, tuple[int, str]] = field(default_factory=dict)
-    data: list[Entry] = field(default_factory=list)
-    unclosed: bool = False  # DATA_START without DATA_STOP
-
-    def text(self, key: str, default: str | None = None) -> str:
-        """A metadata value, which is required unless it has a default."""
-        value = self.metadata.get(key, (0, ""))[1] or default
-        if value is None:
-            raise line_error(self.path, self.line, f"this segment's metadata lacks {key}")
-        return value
-
-    def number(self, key: str) -> float:
-        """A numeric metadata value without its [unit], or 0."""
-        return number(self.path, self.line_of(key), self.text(key, "0").partition("[")[0])
-
-    def choice(self, key: str, choices: tuple[str, ...]) -> str:
-        """A metadata value from a list, whose first entry is the default."""
-        value = self.text(key, choices[0]).upper()
-        if value not in choices:
-            raise self.error(key, f"{key} = {shown(value)} is not supported, only {', '.join(choices)}")
-        return value
-
-    def line_of(self, key: str) -> int:
-        return self.metadata.get(key, (self.line, ""))[0]
-
-    def error(self, key: str, cause: str) -> ChebgravError:
-        return line_error(self.path, self.line_of(key), cause)
+def message_type(head: Sequence[str]) -> str | None:
+    """OEM, TDM or the like, if these are the first lines of a CCSDS message."""
+    found = _MESSAGE.search("\n".join(head))
+    return (found[1] or found[2]).upper() if found else None
 
 
 def _keyword_entries(path: PathLike) -> Iterator[Entry]:
     for line, raw in read_lines(path):
         text = raw.strip()
-        if text.upper() in _MARKS:
+        if text[:1].isdigit():
+            yield line, "", text
+        elif text.upper() in _MARKS:
             yield line, text.upper(), ""
         elif text and not text.upper().startswith(("COMMENT", "#")):
             key, equals, value = text.partition("=")
             yield (line, key.strip().upper(), value.strip()) if equals else (line, "", text)
 
 
-def _xml_entries(path: PathLike) -> list[Entry]:
+def _xml_entries(path: PathLike) -> Iterator[Entry]:
     parser = expat.ParserCreate()
     entries: list[Entry] = []
     leaves: dict[str, str] = {}
@@ -100,31 +76,50 @@ def _xml_entries(path: PathLike) -> list[Entry]:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = pieces.append, refuse_doctype
     try:
-        # The text is decoded already, so a declared encoding no longer holds.
-        parser.Parse(re.sub(r"\A\s*<\?xml.*?\?>", "", read_text(path), flags=re.DOTALL), True)
+        for count, block in enumerate(read_blocks(path)):
+            # The text is decoded already, so a declared encoding no longer holds.
+            parser.Parse(block if count else re.sub(r"\A\s*<\?xml.*?\?>", "", block, flags=re.DOTALL))
+            yield from entries
+            entries.clear()
+        parser.Parse("", True)
     except expat.ExpatError as error:
         raise ChebgravError(f"{path} is not valid XML: {error}") from None
-    return entries
+    yield from entries
 
 
-def read_segments(path: PathLike, xml: bool) -> list[Segment]:
-    """A message's segments, without its header, comments and covariances."""
-    segments: list[Segment] = []
-    block = "header"
-    for line, key, value in _xml_entries(path) if xml else _keyword_entries(path):
+def _data(path: PathLike) -> Iterator[tuple[Header, Entry]]:
+    found = _MESSAGE.search("\n".join(read_head(path)))
+    segment, block = None, "header"
+
+    def check_closed() -> None:
+        if segment and block == "DATA_START":
+            raise line_error(path, segment.line, "this segment has no DATA_STOP; is the file cut short?")
+
+    for entry in _xml_entries(path) if found and found[2] else _keyword_entries(path):
+        line, key, value = entry
         if key == "META_START":
-            segments.append(Segment(path, line))
-        if key.startswith("CCSDS_"):  # messages may be joined
+            check_closed()
+            segment, block = Header(path, line), key
+        elif key.startswith("CCSDS_"):  # messages may be joined
+            check_closed()
             block = "header"
-        elif key in _MARKS and segments:
+        elif segment is None:
+            continue
+        elif key in _MARKS:
             block = key
-            segments[-1].unclosed = key == "DATA_START"
         elif block == "META_START":
             if not key:
                 raise line_error(path, line, f"expected KEYWORD = value or META_STOP; got {shown(value)}")
-            segments[-1].metadata[key] = line, value
+            quoted = len(value) > 1 and value[0] in QUOTES and value[-1] in QUOTES
+            segment.metadata[key] = line, value[1:-1].strip() if quoted else value
         elif block not in ("header", "COVARIANCE_START"):
-            segments[-1].data.append((line, key, value))
-    if not segments:
+            yield segment, entry
+    if segment is None:
         raise ChebgravError(f"{path} has no META_START, so no data")
-    return segments
+    check_closed()
+
+
+def read_segments(path: PathLike) -> Iterator[tuple[Header, Iterator[Entry]]]:
+    """Yield each segment that has data, with those data as they are read. Covariances are left out."""
+    for segment, pairs in groupby(_data(path), itemgetter(0)):
+        yield segment, map(itemgetter(1), pairs)

@@ -2,15 +2,20 @@
 
 import unicodedata
 from collections.abc import Collection, Mapping
+from itertools import islice
 from typing import NamedTuple
 
 from chebgrav.checks import shown
 from chebgrav.csv_files import parse_number
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.text import PathLike, line_error
+from chebgrav.fitting.measurements.row_times import NoObservationsError
+from chebgrav.text import PathLike, line_error, read_lines
 
 KM = 1000.0
+QUOTES = "'\"‘’“”"
+HEAD_WIDTH = 10_000  # characters of a line
+_HEAD_LINES = 2000  # Horizons may put a mission's whole history above its table
 
 
 class Settings(NamedTuple):
@@ -20,7 +25,15 @@ class Settings(NamedTuple):
     stations: Mapping[str, Floats]
     frame: str | None
     scale: str | None
-    round_trip: bool
+    round_trip: bool = False
+    range_path: str | None = None
+
+
+def read_head(path: PathLike) -> list[str]:
+    """The first lines that are not blank, trimmed, by which a file's format is told."""
+    return list(
+        islice(filter(None, (line.strip()[:HEAD_WIDTH] for _, line in read_lines(path))), _HEAD_LINES)
+    )
 
 
 def number(path: PathLike, line: int, text: str) -> float:
@@ -32,20 +45,26 @@ def number(path: PathLike, line: int, text: str) -> float:
 
 
 def _plain(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
+    return unicodedata.normalize("NFKC", name).casefold().strip(QUOTES)
+
+
+def is_wanted(name: str, held: dict[str, None], wanted: str | None) -> bool:
+    """Add a satellite to those that a file has shown, and tell whether `choose_satellite` may choose it."""
+    held[name] = None
+    return len(held) == 1 if wanted is None else _plain(name) == _plain(wanted)
 
 
 def choose_satellite(path: PathLike, held: Collection[str], wanted: str | None) -> str:
     """The one of a file's satellites that the user means."""
     if not held:
-        raise ChebgravError(f"{path} holds no observations")
+        raise NoObservationsError(f"{path} holds no observations")
     matches = [name for name in held if wanted is None or _plain(name) == _plain(wanted)]
     if len(matches) == 1:
         return matches[0]
     names = ", ".join(list(held)[:200]) + (", ..." if len(held) > 200 else "")
     if wanted is None:
         raise ChebgravError(f"{path} holds {len(held)} satellites; choose one (--satellite): {names}")
-    raise ChebgravError(f"{path} has no satellite {shown(wanted)}; it has {names}")
+    raise NoObservationsError(f"{path} has no satellite {shown(wanted)}; it has {names}")
 
 
 def find_station(name: str, stations: Mapping[str, Floats]) -> str | None:

@@ -1,21 +1,42 @@
 """Opening an observation file, whose format is told by its content."""
 
-import re
 from collections.abc import Mapping
-from itertools import islice
+from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.fitting.formats import columns, oem, sp3, tdm
-from chebgrav.fitting.formats.common import Settings
+from chebgrav.fitting.formats import columns
+from chebgrav.fitting.formats.ccsds import message_type
+from chebgrav.fitting.formats.common import Settings, read_head
+from chebgrav.fitting.formats.registry import FORMATS
 from chebgrav.fitting.measurements.positions import Positions
+from chebgrav.fitting.measurements.row_times import NoObservationsError
 from chebgrav.fitting.measurements.stations import station_positions
 from chebgrav.fitting.measurements.tracking import Tracking
-from chebgrav.text import PathLike, read_lines
+from chebgrav.orbits.frames import frame_name
+from chebgrav.text import PathLike
 
-_HEAD_LINES = 200
-_CCSDS = re.compile(r"^\s*CCSDS_(\w+)_VERS|(<)(?:\w+:)?(oem|tdm|opm|omm|ocm|aem|apm|cdm)\b", re.I | re.M)
+PATHS = ("half", "whole")
+
+
+def _read(path: PathLike, settings: Settings) -> Positions | Tracking:
+    if not (head := read_head(path)):
+        raise NoObservationsError(f"{path} is empty")
+    for each in FORMATS:
+        if each.recognises(head):
+            return each.read(path, settings)
+    if message := message_type(head):
+        raise ChebgravError(f"{path} is a CCSDS {message}; observations come from an OEM or a TDM")
+    return columns.read(path, settings)
+
+
+def _path(name: str, given: str | None, round_trip: bool) -> str | None:
+    if given is None:
+        return "whole" if round_trip else None
+    return checks.choice(name, given.lower() if isinstance(given, str) else given, PATHS)
 
 
 def read_observations(
@@ -26,15 +47,24 @@ def read_observations(
     frame: str | None = None,
     scale: str | None = None,
     round_trip: bool = False,
+    range_path: str | None = None,
+    doppler_path: str | None = None,
 ) -> Positions | Tracking:
-    """Read positions (SP3, CCSDS OEM, CSV), or ranges and range rates (CCSDS TDM, CSV).
+    """Read positions (SP3, OEM, STK, CPF, Horizons, GMAT, CSV), or ranges and range rates (TDM, CSV).
 
-    path: the file, which may be gzipped. Its content tells its format.
+    path: the file, which may be compressed. Its content tells its format.
     satellite: which one to read, if the file has several.
     stations: a CSV file of stations, or their body-fixed positions in metres by name. A TDM needs them.
     frame, scale: the frame of positions and the time scale, in place of the file's own.
-    round_trip: whether two-way values are for the whole path. By default they are half of it.
+    round_trip: whether two-way ranges and range rates are both for the whole path.
+    range_path: "half" or "whole", for two-way ranges alone. By default a distance is half of the path, and a
+        light time is the whole of it.
+    doppler_path: the same for two-way range rates, which by default are for half of the path.
     """
+    paths = {
+        "range": _path("range_path", range_path, round_trip),
+        "range_rate": _path("doppler_path", doppler_path, round_trip),
+    }
     if stations is None or isinstance(stations, Mapping):
         places = station_positions(stations or {})
     else:
@@ -42,16 +72,14 @@ def read_observations(
     settings = Settings(
         None if satellite is None else str(satellite).strip(),
         places,
-        None if frame is None else str(frame).upper(),
-        None if scale is None else str(scale),
-        round_trip,
+        None if frame is None else str(frame).strip().upper(),
+        None if scale is None else str(scale).strip().upper(),
+        range_path=paths["range"],
     )
-    head = [line[:1000].strip() for _, line in islice(read_lines(path), _HEAD_LINES)]
-    if any(sp3.HEADER.match(line) for line in head):
-        return sp3.read(path, settings)
-    if found := _CCSDS.search("\n".join(head)):
-        message, xml = (found[1] or found[3]).upper(), bool(found[2])
-        if message not in ("OEM", "TDM"):
-            raise ChebgravError(f"{path} is a CCSDS {message}; observations come from an OEM or a TDM")
-        return (oem if message == "OEM" else tdm).read(path, settings, xml)
-    return columns.read(path, settings)
+    data = _read(path, settings)
+    if isinstance(data, Positions):
+        frame_name(data.frame)  # which warns of an ambiguous one
+    elif whole := [kind for kind, share in paths.items() if share == "whole"]:
+        links = np.where(np.isin(data.kind, whole) & (data.link == "two-way"), 2, 1)
+        return replace(data, values=data.values / links, sigma=data.sigma / links)
+    return data

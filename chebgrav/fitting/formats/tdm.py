@@ -1,27 +1,36 @@
 """CCSDS Tracking Data Messages: their ranges and range rates."""
 
-from typing import Any, NamedTuple
+from array import array
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from chebgrav.checks import shown
-from chebgrav.errors import ChebgravError, warn
-from chebgrav.fitting.formats.ccsds import Segment, read_segments
+from chebgrav.errors import warn
+from chebgrav.field import Floats
+from chebgrav.fitting.formats.ccsds import Entry, message_type, read_segments
 from chebgrav.fitting.formats.common import (
     KM,
     Settings,
     choose_satellite,
     find_station,
-    number,
+    is_wanted,
     unknown_station,
 )
-from chebgrav.fitting.measurements.row_times import Times
-from chebgrav.fitting.measurements.tracking import Tracking
+from chebgrav.fitting.formats.header import Header
+from chebgrav.fitting.formats.rows import batches, calendars, numbers
+from chebgrav.fitting.measurements.row_times import NoObservationsError, Times
+from chebgrav.fitting.measurements.tracking import LONGEST_LIGHT_TIME, Tracking
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.text import PathLike, line_error
 
+NAME = "CCSDS TDM"
+
 _KEYWORDS = ("RANGE", "DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED")
 _TO_MIDDLE = {"MIDDLE": 0.0, "START": 0.5, "END": -0.5}  # of the count interval
+_NEAREST = 100e3  # m; a modulus below this is shorter than any range to an orbit
 
 
 class _Path(NamedTuple):
@@ -33,6 +42,8 @@ class _Path(NamedTuple):
 class _Meaning(NamedTuple):
     """How a keyword's numbers become observations."""
 
+    station: str
+    link: str
     kind: str
     factor: float
     correction: float
@@ -41,7 +52,11 @@ class _Meaning(NamedTuple):
     shift: float  # from the time written to the middle of the interval
 
 
-def _signal_path(segment: Segment, settings: Settings) -> _Path:
+def recognises(head: Sequence[str]) -> bool:
+    return message_type(head) == "TDM"
+
+
+def _signal_path(segment: Header, settings: Settings) -> _Path:
     segment.choice("MODE", ("SEQUENTIAL",))
     stops = [stop.strip() for stop in segment.text("PATH").split(",")]
     two_way = len(stops) == 3 and stops[0] == stops[2]
@@ -57,65 +72,88 @@ def _signal_path(segment: Segment, settings: Settings) -> _Path:
     raise segment.error("PATH", unknown_station(name, settings.stations))
 
 
-def _meaning(segment: Segment, keyword: str, link: str, round_trip: bool) -> _Meaning:
+def _meaning(segment: Header, keyword: str, signal: _Path, settings: Settings) -> _Meaning:
     tag = segment.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT")).lower()
-    links = 2 if link == "two-way" else 1
-    factor = KM / links if round_trip else KM
     applied = segment.choice("CORRECTIONS_APPLIED", ("NO", "YES")) == "YES"
     correction = 0.0 if applied else segment.number(f"CORRECTION_{keyword.partition('_')[0]}")
-    if keyword == "RANGE":
-        if segment.number("RANGE_MODULUS"):
-            raise segment.error("RANGE_MODULUS", "ambiguous ranges (RANGE_MODULUS) are not supported")
-        if segment.choice("RANGE_UNITS", ("KM", "S")) == "S":
-            factor = LIGHT_SPEED / links
-        return _Meaning("range", factor, correction, tag, 0.0, 0.0)
-    interval = shift = 0.0
+    kind, factor, interval, shift = "range" if keyword == "RANGE" else "range_rate", KM, 0.0, 0.0
+    if keyword == "RANGE" and segment.choice("RANGE_UNITS", ("KM", "S")) == "S":
+        # A light time is that of the whole path, unless the user says which it is.
+        factor = LIGHT_SPEED / (2 if signal.link == "two-way" and not settings.range_path else 1)
     if keyword == "DOPPLER_INTEGRATED":
         if (interval := segment.number("INTEGRATION_INTERVAL")) <= 0:
             raise segment.error("INTEGRATION_INTERVAL", f"{keyword} needs an INTEGRATION_INTERVAL above 0")
         segment.text("INTEGRATION_REF")
         shift = interval * _TO_MIDDLE[segment.choice("INTEGRATION_REF", tuple(_TO_MIDDLE))]
-    return _Meaning("range_rate", factor, correction, tag, interval, shift)
+    return _Meaning(signal.station, signal.link, kind, factor, correction, tag, interval, shift)
 
 
-def read(path: PathLike, settings: Settings, xml: bool) -> Tracking:
+def _doubts(segment: Header, meaning: _Meaning, written: Floats) -> Iterator[str]:
+    """What the metadata give reason to doubt about some of a segment's numbers."""
+    if segment.text("DATA_QUALITY", "").upper() == "DEGRADED":
+        yield f"data from {meaning.station} are marked DATA_QUALITY = DEGRADED, and are used like the others"
+    if meaning.kind == "range" and (modulus := segment.number("RANGE_MODULUS")):
+        length = modulus * meaning.factor
+        if length < _NEAREST or written.max() >= modulus:
+            cause = f"ambiguous ranges are not supported, and RANGE_MODULUS is only {length / KM:.7g} km"
+            raise segment.error("RANGE_MODULUS", cause)
+        if length < 2 * LONGEST_LIGHT_TIME * LIGHT_SPEED:
+            yield f"the ranges are right only if none was longer than RANGE_MODULUS, {length / KM:.7g} km"
+
+
+def _measurements(
+    path: PathLike, data: Iterator[Entry], unused: set[str]
+) -> Iterator[tuple[int, str, str, str]]:
+    """The line, keyword, time and value of each range and range rate. Other keywords go to `unused`."""
+    for line, key, text in data:
+        if key and key not in _KEYWORDS:
+            unused.add(key)
+        elif key and len(cells := text.split()) == 2:
+            yield line, key, cells[0], cells[1]
+        else:
+            raise line_error(path, line, f"expected KEYWORD = time value; got {shown(text)}")
+
+
+def read(path: PathLike, settings: Settings) -> Tracking:
     """One satellite's ranges and range rates. Other data are left out, with a warning."""
-    segments = read_segments(path, xml)
-    for segment in segments:
-        if segment.unclosed:
-            raise line_error(path, segment.line, "this segment has no DATA_STOP; is the file cut short?")
-        for line, key, text in segment.data:
-            if not key or (key in _KEYWORDS and len(text.split()) != 2):
-                raise line_error(path, line, f"expected KEYWORD = time value; got {shown(text)}")
-    unused = {key for segment in segments for _, key, _ in segment.data} - set(_KEYWORDS)
-    segments = [segment for segment in segments if any(key in _KEYWORDS for _, key, _ in segment.data)]
-    if not segments:
-        others = f", only {', '.join(sorted(unused))}" if unused else ""
-        raise ChebgravError(f"{path} has none of {', '.join(_KEYWORDS)}{others}")
-    paths = [_signal_path(segment, settings) for segment in segments]
-    name = choose_satellite(path, dict.fromkeys(signal.satellite for signal in paths), settings.satellite)
-
-    times, rows = Times(path), list[Any]()
-    for segment, signal in zip(segments, paths, strict=True):
-        if signal.satellite != name:
+    times, values, indices = Times(path), array("d"), array("q")
+    meanings: dict[_Meaning, int] = {}
+    held, unused, doubts = dict[str, None](), set[str](), set[str]()
+    for segment, data in read_segments(path):
+        rows = _measurements(path, data, unused)
+        if not (first := next(rows, None)):
+            continue
+        signal = _signal_path(segment, settings)
+        if not is_wanted(signal.satellite, held, settings.satellite):
             continue
         unused |= {key for key in segment.metadata if "_DELAY_" in key and segment.number(key)}
         scale = settings.scale or segment.text("TIME_SYSTEM")
-        meanings: dict[str, _Meaning] = {}
-        for line, key, text in segment.data:
-            if key in _KEYWORDS:
-                if key not in meanings:
-                    meanings[key] = _meaning(segment, key, signal.link, settings.round_trip)
-                kind, factor, correction, *rest = meanings[key]
-                stamp, value = text.split()
-                times.add(line, stamp, scale)
-                measured = (number(path, line, value) + correction) * factor
-                rows.append((signal.station, signal.link, kind, measured, *rest))
+        for lines, keys, stamps, texts in batches(chain([first], rows)):
+            times.extend(lines, calendars(path, lines, stamps, scale), scale)
+            written, which = (
+                numbers(path, lines, texts, (1,), "a number")[:, 0],
+                np.empty(len(lines), np.int64),
+            )
+            for key in dict.fromkeys(keys):
+                meaning, these = _meaning(segment, key, signal, settings), np.array(keys) == key
+                doubts.update(_doubts(segment, meaning, written[these]))
+                written[these] = (written[these] + meaning.correction) * meaning.factor
+                which[these] = meanings.setdefault(meaning, len(meanings))
+            values.frombytes(written.tobytes())
+            indices.frombytes(which.tobytes())
+    if not held:
+        others = f", only {', '.join(sorted(unused))}" if unused else ""
+        raise NoObservationsError(f"{path} has none of {', '.join(_KEYWORDS)}{others}")
+    name = choose_satellite(path, held, settings.satellite)
     if unused:
-        warn(f"{path}: {', '.join(sorted(unused))} not used")
+        doubts.add(f"{', '.join(sorted(unused))} not used")
+    for doubt in sorted(doubts):
+        warn(f"{path}: {doubt}")
     epoch, seconds = times.resolve()
-    station, link, kinds, values, tag, interval, shift = map(np.array, zip(*rows, strict=True))
+    station, link, kind, _, _, tag, interval, shift = (
+        np.array(column)[np.asarray(indices)] for column in zip(*meanings, strict=True)
+    )
     return Tracking(
-        epoch, seconds + shift, station, kinds, values, settings.stations,
+        epoch, seconds + shift, station, kind, np.asarray(values), settings.stations,
         link=link, tag=tag, interval=interval, name=name,
     )  # fmt: skip

@@ -9,7 +9,8 @@ from chebgrav.checks import shown
 from chebgrav.dates import SCALES, Calendar, calendar_fields
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.orbits.time import Epoch
+from chebgrav.orbits.rotation.earth import interpolated, orientation_parameters
+from chebgrav.orbits.time import DAY, Epoch
 from chebgrav.text import PathLike, line_error
 
 MAX_ROWS = 1_000_000
@@ -22,8 +23,29 @@ _OTHER_SCALES = {
     "IRN": ("GPS", 0.0),
     "BDT": ("GPS", 14.0),
     "GLO": ("UTC", 0.0),  # as SP3 and RINEX mean it, without Moscow's three hours
+    "A1": ("TAI", -0.0343817),
+    "TDT": ("TT", 0.0),
+    "ET": ("TDB", 0.0),
 }
-_NAMES = (*SCALES, *_OTHER_SCALES)
+_NAMES = (*SCALES, "UT1", *_OTHER_SCALES)
+# Scales that drift from a uniform one. TDB is here because its series is too slow to sum for every row.
+_DRIFTS_FROM = {"UT1": "TAI", "TDB": "TT"}
+
+
+class NoObservationsError(ChebgravError):
+    """A file has nothing to give, though it is not damaged. A fit of several files can do without it."""
+
+
+def check_count(path: PathLike, count: int) -> None:
+    """Refuse a file that has reached too many rows."""
+    if count > MAX_ROWS:
+        raise ChebgravError(f"{path} has more than the limit of {MAX_ROWS:,} observations")
+
+
+def _drift(scale: str, epoch: Epoch, seconds: Floats) -> Floats:
+    """UT1 − TAI or TDB − TT at `seconds` after `epoch`."""
+    date = orientation_parameters(epoch, seconds)[2] if scale == "UT1" else epoch.julian(scale, seconds)
+    return (date[1] - epoch.julian(_DRIFTS_FROM[scale], seconds)[1]) * DAY
 
 
 class Times:
@@ -35,12 +57,10 @@ class Times:
 
     def _admit(self, line: int, count: int, scale: str) -> int:
         """The index of the scale of `count` further rows, if there is room for them."""
-        if len(self._lines) + count > MAX_ROWS:
-            raise ChebgravError(f"{self._path} has more than the limit of {MAX_ROWS:,} observations")
+        check_count(self._path, len(self._lines) + count)
         if (scale := scale.upper()) not in _NAMES:
-            raise line_error(
-                self._path, line, f"the time scale {shown(scale)} is not one of {', '.join(_NAMES)}"
-            )
+            cause = f"the time scale {shown(scale)} is not one of {', '.join(_NAMES)}; if it is, give --scale"
+            raise line_error(self._path, line, cause)
         return _NAMES.index(scale)
 
     def add(self, line: int, time: str | Calendar, scale: str) -> None:
@@ -65,20 +85,23 @@ class Times:
         name = _NAMES[self._scales[row]]
         scale, lag = _OTHER_SCALES.get(name, (name, 0.0))
         *whole, second = self._fields[6 * row : 6 * row + 6]
+        year, month, day, hour, minute = map(int, np.nan_to_num(whole))
         try:
-            year, month, day, hour, minute = map(int, np.nan_to_num(whole))
-            return Epoch.from_calendar(year, month, day, hour, minute, second, scale) + lag
+            if scale != "UT1":
+                return Epoch.from_calendar(year, month, day, hour, minute, second, scale) + lag
+            near = Epoch.from_calendar(year, month, day, hour, minute, second, "TAI")
         except ChebgravError as error:
             raise line_error(self._path, self._lines[row], str(error)) from None
+        return Epoch(near + float(self._converted(near, np.array([row]), name)[0]), "UTC")
 
     def resolve(self) -> tuple[Epoch, Floats]:
         """The earliest time, and every row's seconds after it."""
         if not self._lines:
-            raise ChebgravError(f"{self._path} holds no observations")
+            raise NoObservationsError(f"{self._path} holds no observations")
         seconds = self._seconds_after(epoch := self._epoch(0))
         if earliest := int(seconds.argmin()):
             seconds = self._seconds_after(epoch := self._epoch(earliest))
-        return epoch, seconds
+        return epoch, seconds - seconds[earliest]
 
     def _seconds_after(self, epoch: Epoch) -> Floats:
         scales, seconds = np.frombuffer(self._scales, np.uint8), np.empty(len(self._lines))
@@ -90,10 +113,14 @@ class Times:
 
     def _converted(self, epoch: Epoch, rows: NDArray[np.intp], name: str) -> Floats:
         scale, lag = _OTHER_SCALES.get(name, (name, 0.0))
+        fields = np.frombuffer(self._fields).reshape(-1, 6)[rows]
         try:
-            return epoch.seconds_to(np.frombuffer(self._fields).reshape(-1, 6)[rows], scale) + lag
+            seconds = epoch.seconds_to(fields, _DRIFTS_FROM.get(scale, scale)) + lag
         except ChebgravError as error:
             if len(rows) == 1:
                 raise line_error(self._path, self._lines[rows[0]], str(error)) from None
-        # Bisection finds the first bad line.
-        return np.concatenate([self._converted(epoch, half, name) for half in np.array_split(rows, 2)])
+            # Bisection finds the first bad line.
+            return np.concatenate([self._converted(epoch, half, name) for half in np.array_split(rows, 2)])
+        if scale in _DRIFTS_FROM:
+            seconds -= interpolated(lambda t: _drift(scale, epoch, t - _drift(scale, epoch, t)), seconds)
+        return seconds

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,6 +16,17 @@ from chebgrav.orbits.time import DAY, MJD_ZERO, Epoch, Floats, tai_minus_utc
 # The nutation series is slow to sum, so it is summed at whole days and interpolated through these neighbours.
 _NEIGHBOURS = np.arange(-3, 5)
 _LAGRANGE = np.linalg.inv(np.vander(_NEIGHBOURS - 0.5, increasing=True))
+_SAMPLING = 600.0  # s; a straight line follows the nutation to 1e-11 rad over this time
+
+
+def interpolated(function: Callable[[Floats], Floats], seconds: Floats) -> Floats:
+    """A function of time that varies no faster than the nutation, from samples if `seconds` are dense."""
+    if seconds.size < 100 or np.ptp(seconds) > _SAMPLING * seconds.size / 2:
+        return function(seconds)
+    nodes = np.arange(seconds.min(), seconds.max() + _SAMPLING, _SAMPLING)
+    samples = function(nodes)
+    columns = [np.interp(seconds, nodes, column) for column in samples.reshape(len(nodes), -1).T]
+    return np.stack(columns, -1).reshape(seconds.shape + samples.shape[1:])
 
 
 def _columns(path: str, spans: tuple[tuple[int, int], ...], after: float = 0.0) -> Floats:
@@ -60,13 +72,17 @@ def orientation_parameters(epoch: Epoch, seconds: Floats) -> tuple[Floats, Float
 def _celestial_pole(whole: Floats, fraction: Floats) -> Floats:
     """X, Y and s at two-part TT dates, along the first axis."""
     day = np.floor(whole - MJD_ZERO + fraction)
-    wanted = day[..., None] + _NEIGHBOURS
-    nodes = np.unique(np.unique(day)[:, None] + _NEIGHBOURS)
+    days = np.unique(day)
+    nodes = np.unique(days[:, None] + _NEIGHBOURS)
     x, y = ufunc.xy06(MJD_ZERO, nodes)
     values = np.array([x, y, ufunc.s06(MJD_ZERO, nodes, x, y)])
-    offset = whole - MJD_ZERO - day + fraction - 0.5
-    weights = np.vander(np.ravel(offset), len(_NEIGHBOURS), increasing=True) @ _LAGRANGE
-    return (values[:, np.searchsorted(nodes, wanted)] * weights.reshape(wanted.shape)).sum(-1)
+    polynomials = values[:, np.searchsorted(nodes, days[:, None] + _NEIGHBOURS)] @ _LAGRANGE.T
+    which, offset = np.searchsorted(days, day), whole - MJD_ZERO - day + fraction - 0.5
+    pole = np.zeros((3, *day.shape))
+    for coefficients in np.moveaxis(polynomials, -1, 0)[::-1]:
+        pole *= offset
+        pole += coefficients.take(which, axis=1)
+    return pole
 
 
 @dataclass(frozen=True)
