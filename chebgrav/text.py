@@ -1,12 +1,10 @@
 """Reading text files, however they were saved. Every reader goes through here."""
 
 import codecs
-import gzip
 import io
 import os
 import re
 import tomllib
-import zlib
 from collections.abc import Collection, Generator, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
@@ -14,14 +12,12 @@ from typing import Any
 
 from chebgrav.checks import shown
 from chebgrav.errors import ChebgravError, warn
+from chebgrav.packing import packing_of, unpacked_blocks
 
 PathLike = str | os.PathLike[str]
 
 SIZE_LIMIT = 512_000_000  # bytes, after expansion
 LINE_LIMIT = 1_000_000  # characters
-EXPANSION_LIMIT = 100  # gzip shrinks tables of numbers by 3 to 40
-_FREE_EXPANSION = 4_000_000  # up to this many bytes, any ratio is allowed
-_BLOCK = 1 << 18
 
 # What starts a comment line. A spreadsheet's error in the first cell must not make its row vanish.
 COMMENT_MARK = r"(?:#(?!(?i:N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?))|//|%|!)"
@@ -34,9 +30,8 @@ _BYTE_ORDER_MARKS = (
 )
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as text",
-    b"\x1f\x9d": "packed with Unix compress (.Z); unpack it first, for example with gzip -d",
-    b"\xfd7zXZ": "packed with xz; unpack it first",
-    b"BZh91AY": "packed with bzip2; unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it first",
     b"%PDF-": "a PDF document",
     b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
 }
@@ -66,21 +61,14 @@ def byte_blocks(path: PathLike, limit: int) -> Generator[bytes, None, None]:
             )
             if os.fstat(raw.fileno()).st_size > limit:
                 raise too_large
-            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
             size = 0
-            while block := stream.read(_BLOCK):
+            for block in unpacked_blocks(path, raw):
                 size += len(block)
                 if size > limit:
                     raise too_large
-                if size > _FREE_EXPANSION and raw.seekable() and size > EXPANSION_LIMIT * raw.tell():
-                    raise ChebgravError(
-                        f"{path} expands to more than {EXPANSION_LIMIT} times its size, the limit for gzip"
-                    )
                 yield block
     except FileNotFoundError:
         raise ChebgravError(f"{path}: no such file") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise ChebgravError(f"{path} is a damaged or incomplete gzip file ({error})") from None
     except OSError as error:
         raise ChebgravError(f"cannot read {path}: {error.strerror}") from None
 
@@ -109,6 +97,10 @@ codecs.register_error("chebgrav.cp1252", _as_cp1252)
 
 def _decoded(path: PathLike, blocks: Iterator[bytes]) -> Iterator[str]:
     first = next(blocks, b"")
+    if packing := packing_of(first):
+        raise ChebgravError(f"{path} is packed twice, first with {packing.name}; unpack it once")
+    if first[257:263] in (b"ustar\0", b"ustar "):
+        raise ChebgravError(f"{path} is a tar archive; take the file out of it")
     for magic, what in _NOT_TEXT.items():
         if first.startswith(magic):
             raise ChebgravError(f"{path} is {what}")
@@ -147,7 +139,7 @@ def read_lines(path: PathLike, limit: int = SIZE_LIMIT) -> Iterator[tuple[int, s
 
 
 def read_text(path: PathLike, limit: int = SIZE_LIMIT) -> str:
-    """The text of a file of at most `limit` bytes: gzipped or not, in any usual encoding, with \\n ends."""
+    """The text of a file of at most `limit` bytes: packed or not, in any usual encoding, with \\n ends."""
     return "".join(read_blocks(path, limit))
 
 

@@ -1,4 +1,5 @@
 import gzip
+import tarfile
 
 import pytest
 
@@ -33,13 +34,15 @@ def test_characters_and_line_ends_across_blocks(path):
     [
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
         (b"PK\x03\x04", "zip archive"),
-        (b"\x1f\x9d\x90", "Unix compress"),
+        (b"\x28\xb5\x2f\xfd", "Zstandard"),
+        (gzip.compress(gzip.compress(b"text")), "packed twice"),
+        (gzip.compress(tarfile.TarInfo("orbit.sp3").tobuf()), "tar archive"),
         (gzip.compress(b"text" * 100)[:-9], "incomplete gzip"),
         ("text".encode("utf-16")[:-1], "damaged utf-16"),
         (b"a\n" * 1001, "larger than the limit"),
         (gzip.compress(b"a\n" * 1001), "larger than the limit"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_files_that_are_refused(path, content, cause):
     path.write_bytes(content)
