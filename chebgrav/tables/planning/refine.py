@@ -39,11 +39,13 @@ Measure = Callable[[Request, list[Job]], Iterator[list[BandErrors]]]
 class UnreachableToleranceError(ChebgravError):
     """The tolerance cannot be met with these cells and this degree."""
 
-    def __init__(self, request: Request, degree: int, shell: Shell, bound: float) -> None:
+    @classmethod
+    def of(cls, request: Request, degree: int, shell: Shell, bound: float) -> "UnreachableToleranceError":
+        """The error for a shell whose cells may be off by `bound`."""
         height = request.model.radius * (1 / shell.q_inner - 1) / 1e3
         advice = "smaller cells, " if request.cell_size else ""
         advice += "a higher Chebyshev degree, " if degree < MAX_DEGREE else ""
-        super().__init__(
+        return cls(
             f"cells of {math.degrees(shell.band_height):.3g}° with Chebyshev degree {degree} may be off by "
             f"{bound:.2g} at {height:.0f} km, too much for the tolerance {request.tolerance:g}; "
             f"choose {advice}a looser tolerance or a higher lowest altitude"
@@ -78,7 +80,7 @@ def _refined_shells(
             yield shell, measured
             continue
         if depth == (_MOST_SPLITS_BY_HAND if by_hand else _MOST_REFINEMENTS):
-            raise UnreachableToleranceError(
+            raise UnreachableToleranceError.of(
                 request, degree, shell, bounds.max() / error_budget.TRUNCATION_SHARE
             )
         finer = shell.bands if by_hand else math.ceil(shell.bands * _FINER_BANDS)
