@@ -8,6 +8,7 @@ import typer
 
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, emit
+from chebgrav.errors import ChebgravError
 from chebgrav.settings import KM, Number, Switch, Text, Values
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ DRY_RUN = Switch("dry_run", "Only show what would be deleted.")
 def _data(entry: "Entry") -> dict[str, object]:
     data = {"path": entry.path, "kind": entry.kind, "nbytes": entry.nbytes}
     data["last_used"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(entry.last_used))
-    return data | {key: entry.attributes.get(key) for key in ("quantity", "model", "altitude", "tolerance")}
+    data |= {key: entry.attributes.get(key) for key in ("quantity", "model", "altitude")}
+    return data | {"tolerance": entry.tolerance}
 
 
 def _lines(entries: list["Entry"], summary: str) -> str:
@@ -41,7 +43,7 @@ def _lines(entries: list["Entry"], summary: str) -> str:
         if table:
             model, (low, high) = table["model"], table["altitude"]
             content = f"{one_line(model['name'])}, degree {model['degree']}, {low / KM:g} to {high / KM:g} km"
-            content += f", {table['tolerance']:g}"
+            content += f", {entry.tolerance:g}"
         day = time.strftime("%Y-%m-%d", time.localtime(entry.last_used))
         lines.append(f"{entry.path.name:<38} {size_text(entry.nbytes):>9}  {day}  {content}")
     count = f"{len(entries)} {'entry' if len(entries) == 1 else 'entries'}"
@@ -60,17 +62,28 @@ def _list(values: Values) -> None:
 
 @takes(OLDER_THAN, MAX_SIZE, ALL, DRY_RUN, JSON)
 def _prune(values: Values) -> None:
-    """Files in the cache folder that are not its entries are left alone."""
+    """Files that chebgrav did not write are left alone, even inside a cached table."""
     from chebgrav.sizes import as_bytes
     from chebgrav.tables import cache
 
     age = values[OLDER_THAN] if OLDER_THAN in values or MAX_SIZE not in values else math.inf
     most = as_bytes(MAX_SIZE.flag, values[MAX_SIZE]) if MAX_SIZE in values else math.inf
     used_since, dry_run = math.inf if values[ALL] else time.time() - age, values[DRY_RUN]
-    chosen = [e for e in cache.unwanted(cache.entries(), used_since, most) if dry_run or cache.remove(e)]
+    chosen, failures = [], []
+    for entry in cache.unwanted(cache.entries(), used_since, most):
+        try:
+            if dry_run or cache.remove(entry):
+                chosen.append(entry)
+        except ChebgravError as error:  # Windows cannot delete a shared copy that is in use
+            failures.append(str(error))
     folder, freed = cache.cache_folder(), sum(entry.nbytes for entry in chosen)
+    kept = [entry.path for entry in chosen if not dry_run and entry.path.exists()]
     data = {"folder": folder, "dry_run": dry_run, "nbytes": freed, "removed": [*map(_data, chosen)]}
-    emit(values[JSON], data, _lines(chosen, f"{'would be deleted' if dry_run else 'deleted'} from {folder}"))
+    lines = [_lines(chosen, f"{'would be deleted' if dry_run else 'deleted'} from {folder}")]
+    lines += [f"The folder {path.name} stays, with the files that chebgrav did not write." for path in kept]
+    emit(values[JSON], data | {"kept": kept}, "\n".join(lines))
+    if failures:
+        raise ChebgravError("; ".join(failures))
 
 
 command = typer.Typer(no_args_is_help=True)

@@ -35,10 +35,11 @@ def command(values: Values) -> None:
         emit(values[JSON], *_describe_model(values))
         return
 
+    from chebgrav.store.filesystems import locate
     from chebgrav.tables.table import Table
 
     if given := [setting.flag for setting in _FOR_A_MODEL if setting in values]:
-        raise ChebgravError(f"{source} is a table; only a model takes {', '.join(given)}")
+        raise ChebgravError(f"{locate(source).name} is a table; only a model takes {', '.join(given)}")
     table = Table.open(source, memory_limit="64MB")
     emit(values[JSON], table.describe(), str(table))
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from chebgrav.errors import ChebgravError
-from chebgrav.store.filesystems import reporting
+from chebgrav.store.filesystems import reporting, when_free
 
 _POLL_SECONDS = 0.05
 
@@ -41,7 +41,7 @@ def _take(descriptor: int) -> bool:
 def _acquire(path: Path, name: object, wait: bool) -> int:
     while True:
         path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = when_free(lambda: os.open(path, os.O_RDWR | os.O_CREAT, 0o666))
         taken = _take(descriptor)
         # The last holder deletes the file, so the one that was locked may no longer be the one at `path`.
         with suppress(FileNotFoundError):
@@ -53,6 +53,25 @@ def _acquire(path: Path, name: object, wait: bool) -> int:
         time.sleep(_POLL_SECONDS)
 
 
+def _deleted(path: Path) -> bool:
+    with suppress(OSError):
+        path.unlink(missing_ok=True)
+        return True
+    return False
+
+
+def _release(path: Path, descriptor: int) -> None:
+    """Delete the file while no other process can hold it.
+
+    On Unix that is before it is closed. Windows deletes no open file, so there it is afterwards: if the next
+    holder has opened the file by then, it stays for that one to delete.
+    """
+    deleted = _deleted(path)
+    os.close(descriptor)
+    if not deleted:
+        _deleted(path)
+
+
 @contextmanager
 def locked(path: Path, name: object, wait: bool) -> Iterator[None]:
     """Hold the lock file `path`, which guards what the user knows as `name`."""
@@ -61,6 +80,4 @@ def locked(path: Path, name: object, wait: bool) -> Iterator[None]:
     try:
         yield
     finally:
-        with suppress(OSError):
-            path.unlink()
-        os.close(descriptor)
+        _release(path, descriptor)

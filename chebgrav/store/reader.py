@@ -17,19 +17,19 @@ from numpy.typing import NDArray
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.store.filesystems import (
-    METADATA,
     Archive,
     Location,
+    ReadError,
     is_archive,
     is_empty,
     is_url,
     locate,
     reporting,
 )
+from chebgrav.store.keys import GROUPS, METADATA
 from chebgrav.store.zarr_array import DamageError, Grid, StoredArray
 from chebgrav.text import PathLike, as_path
 
-GROUPS = ("a", "b")  # one holds the arrays while their successors are written to the other
 CHECKSUMS = "checksums"
 _MOST_JSON_BYTES = 1 << 28
 
@@ -66,6 +66,10 @@ def read_json(location: Location, key: str) -> Any:
     try:
         return json.loads(data)
     except (ValueError, RecursionError):
+        if location.remote and data.lstrip().startswith(b"<"):
+            raise ReadError(
+                f"cannot read {location.name}: the server sent a web page, such as a login form, for {key}"
+            ) from None
         raise DamageError(location.name, f"{key} is not valid JSON") from None
 
 
@@ -86,8 +90,11 @@ def header_at(location: Location, key: str) -> dict[str, Any] | None:
 
 def kind_at(location: Location) -> str | None:
     """The kind of store that is there, even an unfinished or damaged one."""
-    keys = METADATA, *(f"{name}/{METADATA}" for name in GROUPS)
-    return next((header["kind"] for key in keys if (header := header_at(location, key))), None)
+    for key in (METADATA, *(f"{name}/{METADATA}" for name in GROUPS)):
+        # Only a manifest names a group: a folder of stores that are called a and b is not a store itself.
+        if (header := header_at(location, key)) and (key == METADATA or "group" not in header):
+            return str(header["kind"])
+    return None
 
 
 def _existing(path: PathLike) -> Location:

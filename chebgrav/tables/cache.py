@@ -1,5 +1,6 @@
 """The user's cache folder: tables that `Table.cached` built, and unpacked copies that processes share."""
 
+import itertools
 import os
 import re
 from collections.abc import Iterator
@@ -10,9 +11,11 @@ from typing import Any
 
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.models.model import Model
-from chebgrav.store.filesystems import Folder, reporting
+from chebgrav.store.filesystems import Folder, ReadError, WriteError, is_empty, reporting
 from chebgrav.store.lock import BusyError, locked
-from chebgrav.store.reader import digest, open_store
+from chebgrav.store.own_files import delete, own_files
+from chebgrav.store.reader import digest, kind_at, open_store
+from chebgrav.store.writer import mark_unfinished
 from chebgrav.store.zarr_array import REMEDY
 from chebgrav.tables import schema
 from chebgrav.tables.request import Request
@@ -57,14 +60,35 @@ class Entry:
     last_used: float  # seconds since 1970
     attributes: dict[str, Any]  # of a table
 
+    @property
+    def tolerance(self) -> float | None:
+        """The tolerance that a table reports."""
+        return self.attributes.get("series_tolerance") or self.attributes.get("tolerance")
 
-def _entry(path: Path) -> Entry:
+
+def _own_files(entry: Path) -> tuple[Folder, list[str] | None]:
+    """A folder and the entry's files in it; or None for them, if something else has the entry's name."""
+    if entry.suffix != ".zarr":
+        return Folder(str(entry), entry.parent), [entry.name] if entry.is_file() else None
+    folder = Folder(str(entry), entry)
+    if entry.is_symlink() or not entry.is_dir() or kind_at(folder) not in (schema.KIND, None):
+        return folder, None
+    return folder, own_files(folder)
+
+
+def _entry(path: Path) -> Entry | None:
+    folder, keys = _own_files(path)
+    if keys is None or not (keys or is_empty(folder)):
+        return None
     kind, attributes = "shared copy" if path.suffix == ".cells" else "unusable", {}
     if path.is_dir():
-        with suppress(ChebgravError):
+        try:
             kind, attributes = "table", open_store(path, schema.KIND, schema.FORMAT).attributes
-    nbytes = sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
-    return Entry(path, kind, nbytes, path.stat().st_mtime, attributes)
+        except ReadError:
+            raise
+        except ChebgravError:
+            pass
+    return Entry(path, kind, sum(folder.size(key) or 0 for key in keys), path.stat().st_mtime, attributes)
 
 
 def entries() -> list[Entry]:
@@ -72,9 +96,9 @@ def entries() -> list[Entry]:
     found = []
     for path in cache_folder().glob("*"):
         if _ENTRY.fullmatch(path.name) and not path.is_symlink():
-            with suppress(OSError):  # another process may be replacing it
+            with suppress(OSError, ReadError):  # another process may be replacing it
                 found.append(_entry(path))
-    return sorted(found, key=lambda entry: -entry.last_used)
+    return sorted(filter(None, found), key=lambda entry: -entry.last_used)
 
 
 def unwanted(found: list[Entry], used_since: float, most_bytes: float) -> Iterator[Entry]:
@@ -90,25 +114,45 @@ def unwanted(found: list[Entry], used_since: float, most_bytes: float) -> Iterat
 
 
 def remove(entry: Entry) -> bool:
-    """Delete an entry, unless another process is writing it."""
+    """Delete an entry's own files, unless another process is writing it."""
     try:
-        with entry_lock(entry.path, wait=False):
-            _delete(entry.path)
+        with entry_lock(entry.path, wait=False), reporting("write", entry.path):
+            folder, keys = _own_files(entry.path)
+            _delete(entry.path, folder, keys or [])
     except BusyError:
         return False
     return True
 
 
 def drop_damaged(entry: Path, error: ChebgravError) -> None:
-    """Warn that an entry could not be opened, and delete it. The caller holds its `entry_lock`."""
-    if os.path.lexists(entry):
-        warn(f"building a cached table again: {str(error).removesuffix(REMEDY)}")
-        _delete(entry)
-
-
-def _delete(entry: Path) -> None:
+    """Warn that an entry could not be opened, and clear its name. The caller holds its `entry_lock`."""
+    if isinstance(error, ReadError):  # such as too many open files, which is no fault of the entry
+        raise WriteError(str(error))
+    if not os.path.lexists(entry):
+        return
+    message = f"building a cached table again: {str(error).removesuffix(REMEDY)}"
     with reporting("write", entry):
-        Folder(str(entry), entry.parent).remove(entry.name)
+        folder, keys = _own_files(entry)
+        if keys is None:
+            names = (entry.with_name(f"{entry.name}.kept-{number}") for number in itertools.count(1))
+            kept = entry.rename(next(name for name in names if not os.path.lexists(name)))
+            message += f"; what had its name is now {kept.name}"
+        else:
+            _delete(entry, folder, keys)
+    if keys != []:
+        warn(message)
+
+
+def make_room(entry: Path) -> None:
+    """Let a table be built in an entry's folder that holds only a user's files."""
+    if entry.is_dir():
+        mark_unfinished(Folder(str(entry), entry), schema.KIND, schema.FORMAT)
+
+
+def _delete(entry: Path, folder: Folder, keys: list[str]) -> None:
+    delete(folder, keys)
+    if folder.path == entry:
+        folder.remove_if_empty()
 
 
 def find_covering(model: Model, altitude: tuple[float, float], tolerance: float) -> Path | None:

@@ -6,7 +6,6 @@ from typing import Any, TypedDict
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.field import CompiledField
 from chebgrav.progress import progress_bar
 from chebgrav.sizes import as_bytes, free_memory, size_text
 from chebgrav.store.filesystems import WriteError
@@ -20,7 +19,7 @@ from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRec
 from chebgrav.tables.request import DEFAULT_TOLERANCE, DaskClient, Request, Resources
 from chebgrav.tables.schema import Check
 from chebgrav.tables.source import TableSource
-from chebgrav.tables.verification import DEFAULT_POINTS, verify
+from chebgrav.tables.verification import DEFAULT_POINTS, DirectSum, verify
 from chebgrav.text import PathLike, one_line
 
 _LEAST_LIMIT = 100_000  # bytes: one chunk
@@ -38,9 +37,9 @@ def _checked_limit(outside: str, memory_limit: float | str | None, shared: bool)
     return as_bytes("memory_limit", memory_limit, _LEAST_LIMIT)
 
 
-def _records(cells: StoredArray, limit: int | None, shared: bool) -> Records:
+def _records(cells: StoredArray, limit: int | None, shared: bool, progress: bool | None = None) -> Records:
     if shared:
-        return SharedRecords(cells)
+        return SharedRecords(cells, progress)
     nbytes = math.prod(cells.grid.shape)
     if limit is None and nbytes > 0.75 * (free := free_memory()):
         limit = max(free // 4, _LEAST_LIMIT)
@@ -122,29 +121,17 @@ class Table(Evaluator):
 
         resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, False)
         request = Request.of(model, altitude, tolerance, cell_size, chebyshev_degree, progress)
+        exact = DirectSum.of(model, tolerance)
         if path is not None:
-            build_to_store(request, resources, path, force)
-            table = cls._reopened(path, request, outside, limit, False)
+            build_to_store(request, resources, path, force, exact)
+            table = cls._reopened(path, request, outside, limit)
         elif force or limit is not None:
             raise ChebgravError("force and memory_limit are for a table built to a store; give its path=")
         else:
-            table = cls(request, *build(request, resources), outside)
-        return table._checked_against(model.exact_field, tolerance, resources)
-
-    def _checked_against(
-        self, exact: CompiledField | None, tolerance: float, resources: Resources
-    ) -> "Table":
-        """This table as a stand-in for its source's exact field, if the source has one."""
-        if exact is not None:
-            self.use_exact(exact, float(tolerance), "direct summation")
-            self.check = self.verify(threads=resources.cores, progress=resources.progress)
-            if self.check.worst_error > tolerance:
-                raise ChebgravError(
-                    f"the table is {self.check.worst_error:.2g} of GM/r² from the direct sum, past its "
-                    f"tolerance {tolerance:g}: the source's series is not that accurate, as when masses of "
-                    "opposite signs cancel and leave only rounding"
-                )
-        return self
+            table = cls(request, *build(request, resources, exact), outside)
+        if exact:
+            exact.attach(table)
+        return table
 
     @classmethod
     def open(
@@ -173,13 +160,22 @@ class Table(Evaluator):
 
     @classmethod
     def _reopened(
-        cls, path: PathLike, request: Request, outside: str, limit: int | None, shared: bool
+        cls,
+        path: PathLike,
+        request: Request,
+        outside: str,
+        limit: int | None,
+        shared: bool = False,
+        progress: bool | None = None,
     ) -> "Table":
         """The table that was built at `path` for this request."""
         stored = schema.restore(path)
         if stored.request.fingerprint != request.fingerprint:
             raise ChebgravError(f"{stored.cells.location.name} holds another table than the one asked for")
-        return cls(request, stored.plan, _records(stored.cells, limit, shared), stored.check, outside)
+        records = _records(stored.cells, limit, shared, progress)
+        table = cls(request, stored.plan, records, stored.check, outside)
+        table.tolerance = stored.tolerance
+        return table
 
     @classmethod
     def cached(
@@ -205,51 +201,65 @@ class Table(Evaluator):
         """
         resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, shared)
         request = Request.of(model, altitude, tolerance, cell_size, chebyshev_degree, progress)
-        table = cls._from_cache(request, resources, outside, limit, shared)
-        return table._checked_against(model.exact_field, tolerance, resources)
+        exact = DirectSum.of(model, tolerance)
+        table, is_new = cls._from_cache(request, exact, resources, outside, limit, shared)
+        if exact and is_new:
+            exact.attach(table)
+        elif exact:  # the entry is named for the series, which another source may share
+            table.check = exact.check(table, resources)
+        return table
 
     @classmethod
     def _from_cache(
-        cls, request: Request, resources: Resources, outside: str, limit: int | None, shared: bool
-    ) -> "Table":
+        cls,
+        request: Request,
+        exact: DirectSum | None,
+        resources: Resources,
+        outside: str,
+        limit: int | None,
+        shared: bool,
+    ) -> tuple["Table", bool]:
+        """The table, and whether it has just been built."""
         entry = cache.entry_for(request)
 
         def opened() -> "Table":
-            table = cls._reopened(entry, request, outside, limit, shared)
+            table = cls._reopened(entry, request, outside, limit, shared, resources.progress)
             cache.touch(entry)
             return table
 
         with suppress(ChebgravError):
-            return opened()
+            return opened(), False
         from chebgrav.tables.building.pipeline import build, build_to_store
 
         try:
             with cache.entry_lock(entry):
                 try:
-                    return opened()  # another process may have built it meanwhile
+                    return opened(), False  # another process may have built it meanwhile
                 except WriteError:
                     raise
                 except UnfinishedError:
                     pass
                 except ChebgravError as error:
                     cache.drop_damaged(entry, error)
-                build_to_store(request, resources, entry, force=True)
-                return opened()
+                    cache.make_room(entry)
+                build_to_store(request, resources, entry, True, exact)
+                return opened(), True
         except WriteError as error:
             if limit is not None or shared:
                 raise
-            table = cls(request, *build(request, resources), outside)
+            table = cls(request, *build(request, resources, exact), outside)
             warn(f"the table is not cached ({error}); set CHEBGRAV_CACHE to a folder that can hold it")
-            return table
+            return table, True
 
-    def save(self, path: PathLike, force: bool = False) -> None:
+    def save(self, path: PathLike, force: bool = False, *, progress: bool | None = None) -> None:
         """Write the table to a store, for `open`.
 
         path: a folder, a file named .zip or a URL.
         force: whether to replace a store that is there. Nothing else is ever replaced.
+        progress: whether a long write shows a progress bar; None shows one on a terminal.
         """
         grid = schema.cell_grid(self.plan)
-        with open_writer(path, schema.KIND, schema.FORMAT, force) as writer:
+        with open_writer(path, schema.KIND, schema.FORMAT, force, progress=progress) as writer:
             if self.nbytes > (space := free_space(path)):
                 raise WriteError(
                     f"the table takes {size_text(self.nbytes)}, "

@@ -2,20 +2,29 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from chebgrav import checks
-from chebgrav.field import Floats
+from chebgrav.errors import ChebgravError
+from chebgrav.field import CompiledField, Floats
+from chebgrav.progress import progress_bar
 from chebgrav.tables.cells import directions
 from chebgrav.tables.evaluation.evaluator import Evaluator
+from chebgrav.tables.request import Resources
 from chebgrav.tables.schema import Check
+from chebgrav.tables.source import TableSource
 
 DEFAULT_POINTS = 20_000
 MAX_POINTS = 10**9
 _BATCH = 20_000
 INSIDE = 1 - 1e-9  # just within a face, so that the point is summed in this cell and not in its neighbour
 _LATTICE = np.array(list(itertools.product((-INSIDE, 0, INSIDE), repeat=3)))  # corners, mid-edges, mid-faces
+
+
+class ToleranceError(ChebgravError):
+    """A table has failed its check, and building it again would not help."""
 
 
 def errors(table: Evaluator, positions: Floats, threads: int = 1) -> Floats:
@@ -79,3 +88,33 @@ def verify(
         advance(len(batch))
     x, y, z = where.tolist()
     return Check(worst, (x, y, z), done)
+
+
+class DirectSum(NamedTuple):
+    """The exact field of a source, and how far from it a table may be."""
+
+    field: CompiledField
+    tolerance: float
+
+    @classmethod
+    def of(cls, source: TableSource, tolerance: float) -> "DirectSum | None":
+        """None for a source whose model is the field itself."""
+        field = source.exact_field
+        return None if field is None else cls(field, checks.number("tolerance", tolerance))
+
+    def attach(self, table: Evaluator) -> None:
+        """Make a table of the series stand for this field."""
+        table.use_exact(self.field, self.tolerance, "direct summation")
+
+    def check(self, table: Evaluator, resources: Resources) -> Check:
+        """`attach`, and refuse a table that is past the tolerance."""
+        self.attach(table)
+        with progress_bar("Checking the table", DEFAULT_POINTS, resources.progress) as advance:
+            check = verify(table, threads=resources.cores, advance=advance)
+        if check.worst_error > self.tolerance:
+            raise ToleranceError(
+                f"the table is {check.worst_error:.2g} of GM/r² from the direct sum, past its tolerance "
+                f"{self.tolerance:g}: the source's series is not that accurate, as when masses of opposite "
+                "signs cancel and leave only rounding"
+            )
+        return check

@@ -68,3 +68,20 @@ def test_an_absent_cache_and_bad_limits(cli, tmp_path, monkeypatch):
     assert "at least 0 days" in cli("cache", "prune", "--older-than", -1).err
     assert "not both" in cli("cache", "prune", "--all", "--older-than", 1).err
     assert list(tmp_path.iterdir()) == []
+
+
+def test_pruning_keeps_a_users_files_inside_an_entry_which_can_be_built_again(cli, entries, tmp_path, files):
+    size = cli("cache", "list", "--json").json["nbytes"]
+    mine = dict.fromkeys(["notes.txt", "a/notes.json", "a/cells/why.txt"], b"mine")
+    for name, data in mine.items():
+        (entries[0] / name).write_bytes(data)
+    (named_like_a_copy := tmp_path / f"shared-{'0' * 24}.cells").mkdir()
+    (named_like_a_copy / "notes.txt").write_text("mine")
+    pruned = cli("cache", "prune", "--all", "--json").json
+    assert (pruned["nbytes"], pruned["kept"], files(entries[0])) == (size, [str(entries[0])], mine)
+    assert (named_like_a_copy / "notes.txt").exists()
+    assert cli("cache", "list").out.startswith("0 entries")
+    (entries[0] / "a/notes.json").unlink()
+    cg.Table.cached(cg.load_model("EGM2008", degree=12), (300e3, 1000e3), 1e-8)
+    assert f"{entries[0].name} stays" in cli("cache", "prune", "--all").out
+    assert files(entries[0]).keys() == {"notes.txt", "a/cells/why.txt"}

@@ -1,6 +1,8 @@
 """One small table, and ways to tamper with stores, for the tests of storage."""
 
+import gc
 import json
+import multiprocessing
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +31,16 @@ class Case:
 
     def is_same(self, table):
         return np.array_equal(table.acceleration(self.points), self.table.acceleration(self.points))
+
+    def is_same_in_a_fork(self, table):
+        def work():
+            assert self.is_same(table)
+            gc.collect()  # which must not close the parent's connections
+
+        worker = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+        worker.start()
+        worker.join(120)
+        return worker.exitcode == 0
 
 
 @pytest.fixture(scope="session")

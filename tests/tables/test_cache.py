@@ -1,5 +1,6 @@
 """Table.cached: built once, keyed by everything that matters, and safe to race for."""
 
+import errno
 import hashlib
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ import pytest
 
 import chebgrav as cg
 from chebgrav.orbits.auto_table import table_covering
+from chebgrav.store.filesystems import Folder
 from chebgrav.tables import cache, schema
 from chebgrav.tables.request import Request
 
@@ -75,6 +77,42 @@ def test_a_damaged_entry_is_built_again_with_a_warning(small, other, empty_cache
     with pytest.warns(cg.ChebgravWarning, match="building a cached table again"):
         assert small.is_same(cg.Table.cached(*small.arguments))
     assert small.is_same(cg.Table.cached(*small.arguments))
+
+
+@pytest.mark.parametrize("damage", ["a/cells/c.0.0", "zarr.json"])
+def test_a_users_files_in_a_damaged_entry_are_kept(small, empty_cache, files, damage):
+    small.table.save(entry := cache.entry_for(small.table.request))
+    whole, mine = files(entry), {"notes.txt": b"mine", "a/cells/why.txt": b"mine too"}
+    for name, data in (mine | {damage: b"x"}).items():
+        (entry / name).write_bytes(data)
+    with pytest.warns(cg.ChebgravWarning, match="building a cached table again"):
+        cg.Table.cached(*small.arguments)
+    assert files(entry) == whole | mine
+
+
+@pytest.mark.parametrize("put", [lambda path: path.write_text("mine"), cg.ForceFile().save])
+def test_something_else_with_an_entrys_name_is_moved_aside_and_never_pruned(small, empty_cache, files, put):
+    empty_cache.mkdir()
+    put(entry := cache.entry_for(small.table.request))
+    mine = {name.replace(".zarr", ".zarr.kept-1"): data for name, data in files(empty_cache).items()}
+    assert cache.entries() == []
+    with pytest.warns(cg.ChebgravWarning, match=f"is now {entry.name}.kept-1"):
+        assert small.is_same(cg.Table.cached(*small.arguments))
+    assert [cache.remove(each) for each in cache.entries()] == [True]
+    assert files(empty_cache) == mine
+
+
+def test_an_entry_that_cannot_be_read_just_now_is_not_deleted(small, empty_cache, files, monkeypatch):
+    def read(*arguments):
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    small.table.save(cache.entry_for(small.table.request))
+    before = files(empty_cache)
+    monkeypatch.setattr(Folder, "read", read)
+    assert cache.entries() == []
+    with pytest.warns(cg.ChebgravWarning, match="not cached .*Too many open files"):
+        assert small.is_same(cg.Table.cached(*small.arguments))
+    assert files(empty_cache) == before
 
 
 def test_an_interrupted_build_is_finished_without_a_warning(small, small_shards, empty_cache, work_done):

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -97,10 +98,35 @@ def test_faults_on_s3_are_clear_errors(s3, small):
     assert s3.find("tables/mine") == ["tables/mine/thesis.tex"]
 
 
+@pytest.mark.parametrize("name", ["leo[120].zarr", "le?*"])
+def test_a_name_like_a_pattern_touches_no_neighbour_and_no_file_of_a_user(s3, small, other, name):
+    small.table.save("s3://tables/near/leo1.zarr", force=True)
+    neighbour = s3.find("tables/near/leo1.zarr")
+    other.table.save(url := f"s3://tables/near/{name}")
+    s3.pipe_file(mine := f"tables/near/{name}/a/cells/why.txt", b"mine")
+    other.table.save(url, force=True)
+    assert s3.find("tables/near/leo1.zarr") == neighbour
+    assert (s3.cat_file(mine), len(s3.find(f"tables/near/{name}"))) == (b"mine", 11)
+    assert other.is_same(cg.Table.open(url))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_a_lazy_table_on_s3_works_in_a_forked_worker_and_then_in_its_parent(s3, small):
+    small.table.save("s3://tables/forked")
+    lazy = cg.Table.open("s3://tables/forked", memory_limit=100_000)
+    assert small.is_same_in_a_fork(lazy)
+    assert small.is_same(lazy)
+
+
 def test_a_zip_file_on_s3_is_read_in_place(s3, small, tmp_path):
     small.table.save(tmp_path / "leo.zip")
     s3.put_file(str(tmp_path / "leo.zip"), "tables/leo.zip")
     assert small.is_same(cg.Table.open("s3://tables/leo.zip", memory_limit=100_000))
+    assert small.is_same(cg.Table.open("zip://::s3://tables/leo.zip"))
+    for url in ("s3://tables/le[o].zip", "zip://::s3://tables/le*.zip"):
+        with pytest.raises(cg.ChebgravError, match="no such file"):
+            cg.Table.open(url)
 
 
 def test_a_plain_web_server_serves_a_table(small, tmp_path, monkeypatch):

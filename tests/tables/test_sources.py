@@ -11,8 +11,10 @@ from scipy.special import eval_legendre
 
 import chebgrav as cg
 from chebgrav.tables import cache
+from chebgrav.tables.schema import Check
 from chebgrav.tables.source import TableSource
 from chebgrav.tables.table import BuildOptions
+from chebgrav.tables.verification import DirectSum
 
 GM, RADIUS, RANGE = 5.0, 1e3, (2e3, 4e3)
 ON_AXIS, BELOW = [0, 0, 3.5e3], [0, 0, 500.0]
@@ -74,13 +76,44 @@ def test_its_exact_field_checks_the_table_and_answers_outside(direct_sum, tmp_pa
         assert error_on_axis(table, BELOW) < 1e-14
     opened = cg.Table.open(path)
     assert error_on_axis(opened, ON_AXIS) <= 1e-7
+    assert (opened.tolerance, opened.check) == (1e-7, table.check)
     with pytest.raises(cg.ChebgravError, match="outside the table's range"):
         opened.acceleration(BELOW)
 
 
-def test_a_model_that_misses_its_exact_field_is_refused(direct_sum):
+@pytest.mark.parametrize("where", [None, "new.zarr", "new.zip", "earlier.zarr", "the cache"])
+def test_a_model_that_misses_its_exact_field_is_refused_and_not_stored(
+    small, direct_sum, tmp_path, empty_cache, files, where
+):
+    small.table.save(tmp_path / "earlier.zarr")
+    before, build = files(tmp_path), cg.Table.cached if where == "the cache" else cg.Table.build
+    options = {"path": tmp_path / where, "force": True} if where and "." in where else {}
     with pytest.raises(cg.ChebgravError, match="from the direct sum, past its tolerance 1e-07"):
-        cg.Table.build(Ring(direct_sum, highest_degree=4), RANGE, 1e-7)
+        build(Ring(direct_sum, highest_degree=4), RANGE, 1e-7, **options)
+    assert files(tmp_path) == before
+
+
+def test_a_store_is_unfinished_until_the_direct_sum_has_been_checked(direct_sum, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(DirectSum, "check", lambda *arguments: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            direct_sum.tabulate(RANGE, 1e-6, path=tmp_path / "streamed")
+    with pytest.raises(cg.ChebgravError, match="is unfinished"):
+        cg.Table.open(tmp_path / "streamed")
+    direct_sum.tabulate(RANGE, 1e-6, path=tmp_path / "streamed")
+    assert cg.Table.open(tmp_path / "streamed").tolerance == 1e-6
+
+
+def test_commands_give_the_tolerance_that_was_asked_for(direct_sum, empty_cache, cli, monkeypatch):
+    cg.Table.cached(direct_sum, RANGE, 1e-6)
+    (listed,) = cli("cache", "list", "--json").json["entries"]
+    verify = "verify", listed["path"], "--points", 100
+    assert listed["tolerance"] == cli("info", listed["path"], "--json").json["tolerance"] == 1e-6
+    assert ", 1e-06" in cli("cache", "list").out
+    assert "within the tolerance 1e-06" in cli(*verify).out
+    # The series may itself be a tenth of the tolerance from the masses.
+    monkeypatch.setattr(cg.Table, "verify", lambda *arguments: Check(0.95e-6, (0, 0, 3.5e3), 100))
+    assert cli(*verify).status == 1
 
 
 def test_models_magnetic_fields_and_masses_are_sources_and_fields_of_them_are_not(small, direct_sum):

@@ -173,9 +173,8 @@ class ForceFile:
         """Write a zarr store: a folder, or a file named .zip. An earlier force file there is replaced.
 
         path: where to write it.
-        force: also replace another kind of chebgrav store, such as a table.
+        force: also replace another kind of chebgrav store, such as a table or its unfinished build.
         """
-        from chebgrav.store.reader import kind_of
         from chebgrav.store.writer import save_store
 
         with self._lock:
@@ -188,7 +187,7 @@ class ForceFile:
                 "split": self.split,
                 "tracks": {name: track.made_for for name, track in self._tracks.items()},
             }
-            save_store(path, KIND, VERSION, attributes, arrays, force=force or kind_of(path) == KIND)
+            save_store(path, KIND, VERSION, attributes, arrays, force, replaces=KIND)
 
     @classmethod
     def open(cls, path: PathLike, tolerance: float | None = None) -> "ForceFile":

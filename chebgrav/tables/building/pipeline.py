@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from chebgrav import __version__
-from chebgrav.errors import ChebgravError
 from chebgrav.progress import progress_bar
 from chebgrav.store.writer import StoreWriter, open_writer
 from chebgrav.store.zarr_array import Bytes
@@ -22,7 +21,7 @@ from chebgrav.tables.planning.cost import Estimate, check_fits
 from chebgrav.tables.planning.refine import Measure, UnreachableToleranceError, make_plan
 from chebgrav.tables.request import Request, Resources
 from chebgrav.tables.schema import Check
-from chebgrav.tables.verification import DEFAULT_POINTS, verify
+from chebgrav.tables.verification import DEFAULT_POINTS, DirectSum, ToleranceError, verify
 from chebgrav.text import PathLike
 
 _SAFETY_FACTORS = (
@@ -33,10 +32,6 @@ _SAFETY_FACTORS = (
 _JOB_BYTES = 1 << 23  # of the records that one job computes
 _CHECK_BYTES = 1 << 24  # of cells in memory while a stored table is checked
 _FILL_SHARE, _CHECK_SHARE = 0.5, 0.1  # of the progress bar, where planning has 1
-
-
-class _ToleranceError(ChebgravError):
-    """Every attempt has failed its check."""
 
 
 def _record_blocks(
@@ -96,7 +91,8 @@ class _ToStore(_ToMemory):
                 advance(len(block))
                 yield block
 
-        return LazyRecords(self._writer.write_rows(schema.CELLS, grid, counted(), finished), _CHECK_BYTES)
+        cells = self._writer.write_rows(schema.CELLS, grid, counted(), finished, own_bar=False)
+        return LazyRecords(cells, _CHECK_BYTES)
 
 
 def _attempt(
@@ -122,30 +118,38 @@ def _attempt(
     return plan, records, check
 
 
-def _build(request: Request, resources: Resources, output: _ToMemory) -> tuple[Plan, Records, Check]:
+def _build(
+    request: Request, exact: DirectSum | None, resources: Resources, output: _ToMemory
+) -> tuple[Plan, Records, Check]:
     for safety_factor in output.safety_factors:
         plan, records, check = _attempt(request, safety_factor, resources, output)
         if check.worst_error <= request.tolerance:
+            if exact:
+                check = exact.check(Evaluator(request, plan, records, "raise"), resources)
             return plan, records, check
         del records  # before the next attempt asks for memory
-    raise _ToleranceError(
+    raise ToleranceError(
         f"the table is off by {check.worst_error:.2g}, past its tolerance {request.tolerance:g}, even when "
         "refined; choose a looser tolerance or a higher lowest altitude"
     )
 
 
-def build(request: Request, resources: Resources) -> tuple[Plan, Records, Check]:
-    """A checked table, in memory."""
-    return _build(request, resources, _ToMemory())
+def build(
+    request: Request, resources: Resources, exact: DirectSum | None = None
+) -> tuple[Plan, Records, Check]:
+    """A table in memory, checked against its model and against any `exact` field."""
+    return _build(request, exact, resources, _ToMemory())
 
 
-def build_to_store(request: Request, resources: Resources, path: PathLike, force: bool) -> None:
+def build_to_store(
+    request: Request, resources: Resources, path: PathLike, force: bool, exact: DirectSum | None = None
+) -> None:
     """Stream a table to a store, resuming any earlier run, and commit it once it is checked."""
     job = f"{__version__} {request.fingerprint}"
-    with open_writer(path, schema.KIND, schema.FORMAT, force, job) as writer:
+    with open_writer(path, schema.KIND, schema.FORMAT, force, job, progress=resources.progress) as writer:
         try:
-            plan, _, check = _build(request, resources, _ToStore(path, writer))
-        except (UnreachableToleranceError, _ToleranceError):  # another run would fail in the same way
+            plan, _, check = _build(request, exact, resources, _ToStore(path, writer))
+        except (UnreachableToleranceError, ToleranceError):  # another run would fail in the same way
             writer.discard()
             raise
-        schema.finish(writer, request, plan, check, request.tolerance)
+        schema.finish(writer, request, plan, check, (exact or request).tolerance)

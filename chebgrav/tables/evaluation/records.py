@@ -13,6 +13,7 @@ import numpy as np
 from chebgrav import compiled
 from chebgrav.callbacks import Callback
 from chebgrav.output_files import replacing
+from chebgrav.progress import progress_bar
 from chebgrav.sizes import size_text
 from chebgrav.store.filesystems import WriteError, reporting
 from chebgrav.store.reader import digest
@@ -154,14 +155,14 @@ class SharedRecords(ResidentRecords):
     A store has a checksum after every chunk, so its own files cannot be mapped as one run of records.
     """
 
-    def __init__(self, cells: StoredArray) -> None:
+    def __init__(self, cells: StoredArray, progress: bool | None = None) -> None:
         assert cells.checksums is not None
         self._cells, self._checksums = cells, cells.checksums.tolist()
         self._path = cache_folder() / f"shared-{digest([repr(cells.grid), self._checksums])[:24]}.cells"
         if (array := self._mapped()) is None:
             with entry_lock(self._path):
                 if (array := self._mapped()) is None:
-                    self._unpack()
+                    self._unpack(progress)
                     array = self._mapped()
         if array is None:
             raise WriteError(f"{self._path} does not read back as it was written")
@@ -184,7 +185,7 @@ class SharedRecords(ResidentRecords):
                 return np.frombuffer(pages, np.uint8).reshape(-1, grid.row_bytes)[: grid.shape[0]]
         return None
 
-    def _unpack(self) -> None:
+    def _unpack(self, progress: bool | None) -> None:
         grid, folder = self._cells.grid, self._path.parent
         size = grid.chunks * grid.chunk_rows * grid.row_bytes
         with reporting("write", f"a shared copy in {folder}"):
@@ -193,7 +194,11 @@ class SharedRecords(ResidentRecords):
                     f"a shared copy takes {size_text(size)}, and {folder} has {size_text(free)} free; "
                     "set CHEBGRAV_CACHE to a larger disk, or open the table with memory_limit="
                 )
-            with replacing(self._path, self._path.with_suffix(".part")) as stream:
+            with (
+                progress_bar("Unpacking the table to share it", grid.chunks, progress) as advance,
+                replacing(self._path, self._path.with_suffix(".part")) as stream,
+            ):
                 for _, chunk in self._cells.each_chunk():
                     stream.write(chunk.data)
+                    advance(1)
                 stream.truncate(size)
