@@ -89,7 +89,7 @@ def frame_name(label: str, *, quiet: bool = False) -> str | None:
 def unknown_frame(label: str) -> str:
     """What to say of a frame that cannot be transformed."""
     names = ", ".join([*INERTIAL, *OF_DATE, *EARTH_FIXED])
-    return f"the frame must be one of {names}; got {checks.shown(label)}. If it is one of those, give --frame"
+    return f"the frame must be one of {names}; got {checks.shown(label)}. Name its equal with --frame"
 
 
 def to_gcrf(

@@ -58,11 +58,15 @@ def _system(name: str, columns: list[int]) -> _System:
 
 
 def _systems(names: list[str]) -> Iterator[tuple[str, _System]]:
+    places = {name: place for place, name in enumerate(names)}
     for found in filter(None, map(_X.fullmatch, names)):
         wanted = [found[0][:-1] + axis for axis in ("X", "Y", "Z", "VX", "VY", "VZ")]
         for count in (6, 3):
-            if set(wanted[:count]) <= set(names):
-                yield found[1], _system(found[2] or "EARTHMJ2000EQ", list(map(names.index, wanted[:count])))
+            if set(wanted[:count]) <= places.keys():
+                yield (
+                    found[1],
+                    _system(found[2] or "EARTHMJ2000EQ", [places[name] for name in wanted[:count]]),
+                )
                 break
 
 
@@ -148,7 +152,7 @@ def _section(
 def read(path: PathLike, settings: Settings) -> Positions:
     """One spacecraft's positions, in the first of its coordinate systems that is known."""
     lines = (row for row in read_lines(path) if not _SKIPPED.match(row[1]))
-    line, heading = next(row for row in lines if _is_heading(row[1][:HEAD_WIDTH]))
+    line, heading = next(row for row in lines if _is_heading(row[1].strip()[:HEAD_WIDTH]))
     delimiter = next((mark for mark in ";,|\t" if mark in heading.strip()), "")
     names = _cells(heading.upper(), delimiter)
     spelling = dict(zip(names, _cells(heading, delimiter), strict=True))
@@ -156,7 +160,8 @@ def read(path: PathLike, settings: Settings) -> Positions:
         raise line_error(path, line, "a GMAT report needs a time, and the columns X, Y and Z of a spacecraft")
     ephemeris = Ephemeris(path, settings)
     crafts = {name.partition(".")[0]: written.partition(".")[0] for name, written in spelling.items()}
-    for craft in [craft for craft in dict(systems) if ephemeris.wants(crafts[craft])][:1]:
+    if wanted := [craft for craft in dict(systems) if ephemeris.wants(crafts[craft])]:
+        craft = wanted[0]
         system = min((each for owner, each in systems if owner == craft), key=lambda each: not each.frame)
         ephemeris.add(_section(path, _rows(path, lines, names, delimiter), names, craft, system, settings))
     return ephemeris.positions()

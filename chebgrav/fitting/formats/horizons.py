@@ -26,7 +26,7 @@ _COLUMNS = re.compile(rf"JD({'|'.join(_SCALES)})\b")
 _END = re.compile(r"\$\$EOE")
 _DATE = re.compile(r"\d{4}-\w{3}-\d\d\s+\d\d:\d\d:\d\d(?:[.,]\d+)?")
 _JULIAN = re.compile(r"\d{7}[.,]?\d*(?=\s*(?:[=,;\t]|$))")
-_LABEL = re.compile(r"[A-Z]+\s*[=:]")
+_LABEL = re.compile(r"\b[A-Z]+\s*[=:]")
 _AXES = ("X", "Y", "Z", "VX", "VY", "VZ")
 
 

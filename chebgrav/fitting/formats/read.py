@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav import checks
+from chebgrav.csv_files import MissingHeaderError
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.formats import columns
 from chebgrav.fitting.formats.ccsds import message_type
@@ -30,7 +31,13 @@ def _read(path: PathLike, settings: Settings) -> Positions | Tracking:
             return each.read(path, settings)
     if message := message_type(head):
         raise ChebgravError(f"{path} is a CCSDS {message}; observations come from an OEM or a TDM")
-    return columns.read(path, settings)
+    try:
+        return columns.read(path, settings)
+    except MissingHeaderError:
+        raise ChebgravError(
+            f"{path} is not in a known format ({', '.join(each.NAME for each in FORMATS)}), nor CSV under a "
+            "header such as time,x_km,y_km,z_km or time,station,range_km"
+        ) from None
 
 
 def _path(name: str, given: str | None, round_trip: bool) -> str | None:

@@ -24,7 +24,7 @@ NAME = "SP3"
 _HEADER = re.compile(r"#[a-d ]?[PV ]?\s*\d{4}(?:\s+\d+){4}\s+\d*\.\d*\s+(\d+)(.*)", re.I)
 _EPOCH = re.compile(r"\*\s*\d{4}\s+\d")
 # Full columns run together, so numbers are told apart by their signs as well as by blanks.
-_RECORD = re.compile(r"([PV])\s*([A-Z]?\s*\d{1,3})" + 3 * r"\s*((?:-|(?<=\s))\d*\.\d+)" + r"(?![^\s-])")
+_RECORD = re.compile(r"([PV])\s*+([A-Z]?\s*\d{1,3})" + 3 * r"\s*((?:-|(?<=\s))\d*\.\d+)" + r"(?![^\s-])")
 _USUAL_START = re.compile(r"[PV][A-Z]\d\d ")
 _INERTIAL = {"J2000": "EME2000", "EME00": "EME2000", "EME2K": "EME2000", "GCRF": "GCRF", "ICRF": "GCRF"}
 _MANOEUVRE = slice(78, 79)  # the column of the flag
