@@ -7,6 +7,17 @@ import chebgrav as cg
 EPOCH = "2024-01-01T00:00:00 UTC"
 
 
+@pytest.fixture
+def read(tmp_path):
+    """read(text) gives the observations of a file that holds this text, or these bytes."""
+
+    def from_text(text, **options):
+        (tmp_path / "file").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return cg.read_observations(tmp_path / "file", **options)
+
+    return from_text
+
+
 @pytest.fixture(scope="session")
 def earth():
     """earth(degree) gives the forces of EGM2008 alone."""

@@ -18,15 +18,6 @@ CASES = Path(__file__).parent / "cases"
 STATIONS = {"GOLD": [6378e3, 0, 0]}
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_text(text, **options):
-        (tmp_path / "file").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return cg.read_observations(tmp_path / "file", **options)
-
-    return from_text
-
-
 def place(number, minute):
     """A straight path at 3 km/s, in km."""
     return np.array([-20000.0 - number, 180.0 * minute, -105000.0])

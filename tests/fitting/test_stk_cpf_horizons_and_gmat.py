@@ -5,27 +5,20 @@ import re
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import chebgrav as cg
 from chebgrav import ChebgravError, ChebgravWarning
+from chebgrav.fitting.formats.registry import FORMATS
 from chebgrav.fitting.measurements.positions import inertial_states
 from chebgrav.orbits.frames import to_gcrf
 
 NAMES = ("wren.e", "wren.cpf", "wren_horizons.txt", "gmat_report.csv")
 STK, CPF, HORIZONS, GMAT = SAMPLES = [(Path(__file__).parent / "cases" / name).read_text() for name in NAMES]
 START = cg.Epoch("2025-05-01")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_text(text, **options):
-        (tmp_path / "file").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return cg.read_observations(tmp_path / "file", **options)
-
-    return from_text
 
 
 def inertial(data):
@@ -303,3 +296,14 @@ def test_gmat_spacecraft_and_coordinate_systems(read):
 def test_bad_files_are_refused_with_the_cause(read, text, message):
     with pytest.raises(ChebgravError, match=message):
         read(text)
+
+
+def test_a_new_format_needs_only_its_entry_in_the_registry(read):
+    def one_row(path, settings):
+        return cg.Positions(START, [0], [list(map(float, path.read_text().split()[1:]))])
+
+    FORMATS.append(SimpleNamespace(NAME="mine", recognises=lambda head: head[0] == "MINE", read=one_row))
+    try:
+        assert read("MINE\n1 2 3").positions.tolist() == [[1, 2, 3]]
+    finally:
+        FORMATS.pop()

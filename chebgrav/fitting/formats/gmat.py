@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -61,24 +62,16 @@ def _systems(names: list[str]) -> Iterator[tuple[str, _System]]:
     places = {name: place for place, name in enumerate(names)}
     for found in filter(None, map(_X.fullmatch, names)):
         wanted = [found[0][:-1] + axis for axis in ("X", "Y", "Z", "VX", "VY", "VZ")]
-        for count in (6, 3):
-            if set(wanted[:count]) <= places.keys():
-                yield (
-                    found[1],
-                    _system(found[2] or "EARTHMJ2000EQ", [places[name] for name in wanted[:count]]),
-                )
-                break
+        columns = [places[name] for name in takewhile(places.__contains__, wanted)]
+        if len(columns) >= 3:
+            yield found[1], _system(found[2] or "EARTHMJ2000EQ", columns[: len(columns) // 3 * 3])
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
     if not delimiter:
         return _WORD.findall(text.replace('"', ""))
-    cells = (
-        next(csv.reader([text[: csv.field_size_limit()]], delimiter=delimiter))
-        if '"' in text
-        else text.split(delimiter)
-    )
-    cells = [cell.strip() for cell in cells]
+    quoted = csv.reader([text[: csv.field_size_limit()]], delimiter=delimiter) if '"' in text else None
+    cells = [cell.strip() for cell in (next(quoted) if quoted else text.split(delimiter))]
     while cells and not cells[-1]:
         cells.pop()
     return cells

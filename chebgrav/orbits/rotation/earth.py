@@ -76,12 +76,11 @@ def _celestial_pole(whole: Floats, fraction: Floats) -> Floats:
     nodes = np.unique(days[:, None] + _NEIGHBOURS)
     x, y = ufunc.xy06(MJD_ZERO, nodes)
     values = np.array([x, y, ufunc.s06(MJD_ZERO, nodes, x, y)])
-    polynomials = values[:, np.searchsorted(nodes, days[:, None] + _NEIGHBOURS)] @ _LAGRANGE.T
-    which, offset = np.searchsorted(days, day), whole - MJD_ZERO - day + fraction - 0.5
-    pole = np.zeros((3, *day.shape))
-    for coefficients in np.moveaxis(polynomials, -1, 0)[::-1]:
-        pole *= offset
-        pole += coefficients.take(which, axis=1)
+    polynomials = values[:, nodes.searchsorted(days[:, None] + _NEIGHBOURS)] @ _LAGRANGE.T
+    which, offset = days.searchsorted(day), whole - MJD_ZERO - day + fraction - 0.5
+    pole = polynomials[:, :, -1].take(which, axis=1)
+    for coefficients in polynomials.transpose(2, 0, 1)[-2::-1]:
+        pole = pole * offset + coefficients.take(which, axis=1)
     return pole
 
 
