@@ -2,34 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.field import Floats
 from chebgrav.fitting.first_guess import first_guess, largest_positions
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.registry import as_sets
 from chebgrav.fitting.measurements.stack import OrbitMeasurements, Sigma
 from chebgrav.fitting.solver.problem import STATE, ObservedArc
+from chebgrav.orbits.bodies import aligned_at, note_epochs
+from chebgrav.orbits.doubts import warn_of_doubts
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
-from chebgrav.orbits.rotation.attitude import Attitude, SteadySpin
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
-
-
-@dataclass(frozen=True)
-class _SpinSince(SteadySpin):
-    """A steady spin that began at a fixed epoch, so that all arcs share one inertial frame."""
-
-    since: Epoch
-
-    def attitude(self, epoch: Epoch, seconds: Floats) -> Attitude:
-        return super().attitude(epoch, np.asarray(seconds + (epoch - self.since)))
 
 
 def _period(radius: float, forces: Forces) -> float:
@@ -87,12 +77,14 @@ def observed_arcs(
     for number, (data, given) in enumerate(zip(observations, start, strict=True), 1):
         if not isinstance(given, State | None):
             raise ChebgravError(f"start must be a State, or a list of them; got {checks.shown(given)}")
-        sets, body = as_sets(data), forces.body
+        sets = as_sets(data)
         epoch = given.epoch if given else min(data.epoch for data in sets)
-        if not arcs and isinstance(body.orientation, SteadySpin):
-            forces = replace(forces, body=replace(body, orientation=_SpinSince(body.orientation.rate, epoch)))
+        if not arcs:  # all arcs share one inertial frame
+            note_epochs(forces.body, [epoch])
+            forces = replace(forces, body=aligned_at(forces.body, epoch))
         label = f"start {number}" if len(start) > 1 else "start"
         names = [f"{label} {component}" for component in STATE] if free or not given else []
         state = given or _guessed_start(sets, forces, epoch)
         arcs.append(MasconArc(sets, state, names, forces, sigma, integrator))
+    warn_of_doubts(forces, [given for given in start if given])
     return arcs, forces

@@ -1,6 +1,7 @@
 """The bodies that can be orbited: their constants and their rotation."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +10,13 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import as_positions
+from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
 from chebgrav.orbits.rotation.attitude import Rotation, SteadySpin
 from chebgrav.orbits.rotation.earth import EarthRotation
 from chebgrav.orbits.rotation.iau import ELEMENTS
 from chebgrav.orbits.spice import LunarPck, kernel_path
-from chebgrav.orbits.time import EpochLike, Floats, Times, as_epoch, as_seconds
+from chebgrav.orbits.time import Epoch, EpochLike, Floats, Times, as_epoch, as_seconds
 from chebgrav.text import PathLike
-from chebgrav.units import in_unit
 
 _FASTEST_SPIN = 1.0  # rad/s
 
@@ -40,19 +41,30 @@ class Body:
     naif: int | None = None
 
     def __post_init__(self) -> None:
-        vars(self).update(gm=in_unit("gm", self.gm, "m³/s²"), radius=in_unit("radius", self.radius, "m"))
+        if not (isinstance(self.name, str) and isinstance(self.orientation, Rotation)):
+            raise ChebgravError(
+                "a Body needs a name and a model of its rotation; use EARTH, MOON, ... or Body.spinning(rate)"
+            )
+        vars(self).update(
+            gm=None if self.gm is None else checks.number("gm", self.gm, 0, unit="m³/s²"),
+            radius=None
+            if self.radius is None
+            else checks.number("the body's radius", self.radius, 0, 1e12, "m"),
+            flattening=checks.number("the flattening", self.flattening, 0, 0.99),
+        )
 
     @classmethod
-    def spinning(cls, rate: float, radius: float | None = None) -> "Body":
-        """A body that rotates steadily about z. Its frame equals the inertial one at the start of each run.
+    def spinning(cls, rate: float, radius: float | None = None, epoch: EpochLike | None = None) -> "Body":
+        """A body that rotates steadily about z.
 
         rate: the spin in rad/s.
         radius: the distance in metres at which an orbit hits it. By default, the field's reference radius.
+        epoch: when its frame equals the inertial one. Without this it does so at the start of each run, and
+            runs that start at different times give a warning.
         """
         rate = checks.number("the spin rate", rate, -_FASTEST_SPIN, _FASTEST_SPIN, "rad/s")
-        if radius is not None:
-            radius = checks.number("the body's radius", radius, 0, 1e12, "m")
-        return cls("spinning body", SteadySpin(rate), radius=radius)
+        spin = SteadySpin(rate, None if epoch is None else as_epoch(epoch))
+        return cls("spinning body", spin, radius=radius)
 
     def with_pck(self, path: PathLike) -> "Body":
         """The Moon in its principal-axis frame, which lunar gravity fields are given in.
@@ -80,6 +92,8 @@ class Body:
         seconds: one time, or an array of them.
         """
         epoch = as_epoch(epoch)
+        if called_by_user():
+            note_epochs(self, [epoch])
         return self.orientation.attitude(epoch, as_seconds(seconds, epoch)).matrix()
 
     def to_fixed(
@@ -92,6 +106,8 @@ class Body:
         position: in metres, (..., 3).
         velocity: in m/s, (..., 3); zero unless given.
         """
+        if called_by_user():
+            note_epochs(self, [as_epoch(epoch)])
         return _transformed(*self._rotation_and_rate(epoch, seconds), position, velocity)
 
     def to_inertial(
@@ -104,6 +120,8 @@ class Body:
         position: in metres, (..., 3).
         velocity: in m/s, (..., 3); zero unless given.
         """
+        if called_by_user():
+            note_epochs(self, [as_epoch(epoch)])
         matrix, rate = self._rotation_and_rate(epoch, seconds)
         return _transformed(matrix.mT, rate.mT, position, velocity)
 
@@ -123,9 +141,23 @@ class Body:
 
     def __repr__(self) -> str:
         if isinstance(self.orientation, SteadySpin):
-            return f"Body.spinning({self.orientation.rate!r}, radius={self.radius!r})"
+            epoch = f", epoch={str(self.orientation.epoch)!r}" if self.orientation.epoch else ""
+            return f"Body.spinning({self.orientation.rate!r}, radius={self.radius!r}{epoch})"
         pck = f".with_pck({str(self.orientation.path)!r})" if isinstance(self.orientation, LunarPck) else ""
         return self.name.upper() + pck
+
+
+def note_epochs(body: Body, epochs: Sequence[Epoch], presumed: Epoch | None = None) -> None:
+    """Say that a user counts times from `epochs`, which is what sets the phase of a spin without an epoch."""
+    if isinstance(body.orientation, SteadySpin):
+        body.orientation.note_epochs(epochs, presumed)
+
+
+def aligned_at(body: Body, epoch: Epoch) -> Body:
+    """The body as a run from `epoch` sees it, for runs from any other time."""
+    if isinstance(body.orientation, SteadySpin) and body.orientation.epoch is None:
+        return replace(body, orientation=SteadySpin(body.orientation.rate, epoch))
+    return body
 
 
 def _transformed(
@@ -165,7 +197,7 @@ BODIES = {
 
 def body_named(name: str) -> Body:
     """The Sun, the Moon or a planet, by its name in any case."""
-    return BODIES[checks.choice("a body", name.strip().lower() if isinstance(name, str) else name, BODIES)]
+    return BODIES[choice_in_any_case("a body", name, BODIES)]
 
 
 def as_body(body: Body | str) -> Body:

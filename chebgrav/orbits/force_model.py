@@ -9,7 +9,8 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, traits
-from chebgrav.orbits.bodies import Body, as_body, body_with_gm
+from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
+from chebgrav.orbits.bodies import Body, as_body, body_with_gm, note_epochs
 from chebgrav.orbits.dynamics.problem import FieldPartials, Problem
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.time_series import tabulate
@@ -29,10 +30,14 @@ from chebgrav.text import PathLike
 _OWNERS = {name: kind for kind in FORCES for name in kind.parameters}
 
 
+def _varies_with_longitude(field: Field) -> bool:
+    model = traits(field).model
+    return model is None or bool(model.c[:, 1:].any() or model.s.any())
+
+
 def _body_at_rest(field: Field) -> Body:
     """The stand-in for a missing body, which only a field symmetric about z can do with."""
-    model = traits(field).model
-    if model is None or model.c[:, 1:].any() or model.s.any():
+    if _varies_with_longitude(field):
         raise ChebgravError(
             "the field varies with longitude, so it needs the body's rotation: give body=EARTH, MOON, ... "
             "or body=Body.spinning(rate), with a rate of 0 if it truly stands still"
@@ -199,7 +204,6 @@ class Forces:
 
     def _owner(self, name: str) -> Any:
         """The force that has a parameter, or one of its kind that does nothing."""
-        checks.choice("a force parameter", name, self.parameter_units)
         owner = (
             next((force for force in self.acting if name in force.parameters), None)
             or _OWNERS[name].neutral()
@@ -215,6 +219,7 @@ class Forces:
 
         name: one of `parameter_units`, such as "cd".
         """
+        name = parameter_named(self, name)
         return float(getattr(self._owner(name), name))
 
     def with_parameters(self, values: Mapping[str, float]) -> "Forces":
@@ -222,8 +227,11 @@ class Forces:
 
         values: the new values by name, such as {"cd": 2.5}.
         """
+        if not isinstance(values, Mapping):
+            raise ChebgravError(f'values must be a mapping such as {{"cd": 2.5}}; got {checks.shown(values)}')
         changed: dict[str, Any] = {}
-        for name, value in values.items():
+        for given, value in values.items():
+            name = parameter_named(self, given)
             owner = self._owner(name)
             changed[owner.name] = replace(changed.get(owner.name, owner), **{name: value})
         return self.including(changed.values())
@@ -235,8 +243,21 @@ class Forces:
         """
         if not isinstance(state, State):
             raise ChebgravError(f"accelerations are found for a State; got {type(state).__name__}")
+        if called_by_user():
+            note_starts(self, [state])
         problem = problem_for(self, state)
         return Run(problem, tabulate(problem, 0.0)).accelerations(np.zeros(()), state.vector)
+
+
+def parameter_named(forces: Forces, name: str) -> str:
+    """The force parameter that `name` stands for, in any case."""
+    return choice_in_any_case("a force parameter", name, forces.parameter_units)
+
+
+def note_starts(forces: Forces, starts: Sequence[State]) -> None:
+    """`note_epochs` for runs from these states, unless the phase of the spin can make no difference."""
+    if forces.body.naif is None and _varies_with_longitude(forces.field):
+        note_epochs(forces.body, [start.epoch for start in starts])
 
 
 def problem_for(

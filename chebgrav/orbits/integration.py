@@ -3,16 +3,18 @@
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.orbits.dynamics import workspace
+from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.dynamics.problem import Problem
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.time_series import TimeSeries
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.integrators.dense_output import DenseOutput, Interval, Stepper, find_impact
+from chebgrav.orbits.impact import Surfaces
+from chebgrav.orbits.integrators.dense_output import DenseOutput, Interval, Stepper
 from chebgrav.orbits.integrators.dop853 import Dop853
 from chebgrav.orbits.integrators.gauss_jackson import GaussJackson
 from chebgrav.orbits.integrators.selection import (
@@ -20,7 +22,7 @@ from chebgrav.orbits.integrators.selection import (
     Integrator,
     natural_step,
 )
-from chebgrav.orbits.state import State
+from chebgrav.orbits.time import Floats
 from chebgrav.orbits.trajectory import Trajectory
 
 _INTERVAL_SECONDS = 0.1  # of computing, after which Ctrl-C is heard and the progress bar moves
@@ -43,17 +45,30 @@ def _stepper(integrator: Integrator, duration: float, break_times: list[float]) 
     return Dop853(duration, integrator.tolerance or 0.0, steps, break_times)
 
 
-def _needs_shorter_step(run: Run, start: State, forces: Forces, step: float) -> bool:
+def _needs_shorter_step(run: Run, conic: Conic, forces: Forces, step: float) -> bool:
     """Whether the orbit has sunk, or drag has grown, beyond what a fixed step was chosen for."""
     nearest, gm = float(run.workspace["nearest"]), forces.field.gm
     if math.sqrt(run.workspace["braking_squared"]) > _HARDEST_BRAKING * gm / nearest**2:
         return True
-    conic = Conic.through(start, gm)
     if nearest > 0.99 * conic.periapsis:
         return False
     lower = Conic(nearest, conic.eccentricity)
     allowed = natural_step(forces, conic) / natural_step(forces, lower)
     return allowed > _STEP_SLACK and abs(step) > _STEP_SLACK * natural_step(forces, lower)
+
+
+def _find_impact(
+    surfaces: Surfaces, stepper: Stepper, start: Any, records: Floats, early: float, late: float
+) -> tuple[float, Body] | None:
+    """The first impact between two times of one interval."""
+
+    def positions_at(seconds: Floats) -> Floats:
+        stepper.sample(start, records, seconds, out := np.empty((len(seconds), 2, 3)))
+        return out[:, 0]
+
+    ends = stepper.step_ends(start, records)
+    between = ends[(min(early, late) < ends) & (ends < max(early, late))]
+    return surfaces.first_impact(positions_at, np.concatenate([[early], between, [late]]))
 
 
 def integrate(
@@ -74,35 +89,33 @@ def integrate(
     stepper = _stepper(integrator, duration, problem.break_times)
     run, y0 = Run(problem, series, stepper.step), problem.initial()
     intervals: list[Interval] = []
-    impact, reached, warned = None, 0.0, False
-    if body := run.body_around(0.0, y0):
-        raise ChebgravError(f"the start lies inside {body}")
+    impact, reached, warned, conic = None, 0.0, False, Conic.through(problem.start, forces.field.gm)
     checkpoint = stepper.begin(run, y0)
+    if run.workspace["approach"] >= 0:
+        run.workspace["inside"] = False  # a fixed step's starter also looks behind the start
+        if body := Surfaces(problem, series).around_start(y0[:3]):
+            raise ChebgravError(f"the start lies inside {body}")
     fewest, most = _INTERVAL_EVALUATIONS
     evaluations, most = fewest, max(fewest, min(most, _INTERVAL_COLUMNS // problem.columns))
     while abs(reached) < abs(duration) and not impact:
         began = time.perf_counter()
-        records, following, early, end = stepper.advance(run, checkpoint, evaluations)
+        records, following, end = stepper.advance(run, checkpoint, evaluations)
         pace = (time.perf_counter() - began) / evaluations
         end = math.copysign(min(abs(end), abs(duration)), duration)
         if not np.isfinite(records[-1]).all():
             raise ChebgravError(f"the forces are not finite somewhere within {end:g} s of the start")
-        if run.workspace["impact"] != workspace.NO_IMPACT:
-            early = early if early * duration > 0 else 0.0
-            impact = find_impact(run, stepper, checkpoint, records, early, end)
+        if run.workspace["approach"] >= abs(reached):
+            run.workspace["inside"] = False
+            impact = _find_impact(Surfaces(problem, series), stepper, checkpoint, records, reached, end)
             end = impact[0] if impact else end
-        if (
-            stepper.step
-            and not warned
-            and (warned := _needs_shorter_step(run, problem.start, forces, stepper.step))
-        ):
+        if stepper.step and not warned and (warned := _needs_shorter_step(run, conic, forces, stepper.step)):
             if may_switch:
                 report(-abs(reached))
                 raise StepTooLong
             warn(
                 f"the orbit sinks too far for the fixed step of {integrator.step:g} s; dop853 would follow it"
             )
-        # The first is always kept: the starter may have ended it, and that would not happen again.
+        # The first is small, and is kept so that a short run is never computed again.
         memory -= records.nbytes
         intervals.append(
             Interval(checkpoint, evaluations, end, records if memory >= 0 or not intervals else None)

@@ -9,9 +9,11 @@ from typing import Any, overload
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import MAX_THREADS
+from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
+from chebgrav.orbits.doubts import warn_of_doubts
 from chebgrav.orbits.dynamics.problem import FieldPartials
 from chebgrav.orbits.dynamics.time_series import TimeSeries, tabulate
-from chebgrav.orbits.force_model import Forces, problem_for
+from chebgrav.orbits.force_model import Forces, note_starts, parameter_named, problem_for
 from chebgrav.orbits.integration import StepTooLong, integrate
 from chebgrav.orbits.integrators.gauss_jackson import REACH
 from chebgrav.orbits.integrators.selection import (
@@ -29,7 +31,7 @@ MOST_STEPS = 10**9
 
 
 def _check_start(start: State, forces: Forces) -> None:
-    distance, radius = math.hypot(*start.position), forces.environment.radius
+    distance, radius = math.hypot(*start.position.tolist()), forces.environment.radius
     if distance == 0 or distance < radius * (1 - forces.body.flattening):
         hint = ". Is it in km? Python calls take metres" if distance < radius / 100 < 10 * distance else ""
         raise ChebgravError(
@@ -40,7 +42,8 @@ def _check_start(start: State, forces: Forces) -> None:
 
 def _checked_parameters(parameters: Iterable[str], forces: Forces) -> tuple[str, ...]:
     listed = isinstance(parameters, Iterable) and not isinstance(parameters, str)
-    names: tuple[Any, ...] = tuple(parameters) if listed else (parameters,)
+    given: Iterable[Any] = parameters if listed else [parameters]
+    names = tuple(parameter_named(forces, name) for name in given)
     for name in names:
         forces.parameter(name)
         if names.count(name) > 1:
@@ -48,10 +51,11 @@ def _checked_parameters(parameters: Iterable[str], forces: Forces) -> tuple[str,
     return names
 
 
-def _checked_starts(start: Any, forces: Forces) -> list[State]:
+def checked_starts(start: Any, forces: Forces) -> list[State]:
+    """A state or several as a list, once they and the forces have been found fit to propagate."""
     if not isinstance(forces, Forces):
         raise ChebgravError(f"forces must be Forces(field, body=...); got {type(forces).__name__}")
-    starts = list(start) if isinstance(start, Iterable) else [start]
+    starts = list(start) if isinstance(start, Iterable) and not isinstance(start, str) else [start]
     for state in starts:
         if not isinstance(state, State):
             raise ChebgravError(
@@ -139,13 +143,18 @@ def propagate(
     threads: how many orbits of a list to propagate at once.
     progress: show a bar on stderr during a long run; by default, only on a terminal.
     """
-    starts = _checked_starts(start, forces)
+    starts = checked_starts(start, forces)
     durations = [seconds_after(state.epoch, "the duration", duration, LONGEST_RUN) for state in starts]
     names, given = _checked_parameters(parameters, forces), as_integrator(integrator)
     threads = checks.integer("threads", threads, 1, MAX_THREADS)
     memory = math.inf if memory == math.inf else checks.number("memory", memory, 0, unit="bytes")
+    if not (field_partials is None or isinstance(field_partials, FieldPartials)):
+        raise ChebgravError(f"field_partials needs a count and a handle; got {checks.shown(field_partials)}")
     stm = bool(stm or names or field_partials)
-    checks.choice("impact", impact, ("warn", "raise"))
+    impact = choice_in_any_case("impact", impact, ("warn", "raise"))
+    if called_by_user():
+        note_starts(forces, starts)
+        warn_of_doubts(forces, starts)
     stop = threading.Event()
     tabulated: dict[tuple[Epoch, float | None], TimeSeries] = {}  # orbits of one epoch and step share it
 

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
+from chebgrav.orbits.bodies import Body
+from chebgrav.orbits.element_frames import frame_axes
 from chebgrav.orbits.time import Epoch, EpochLike, Floats, as_epoch
 from chebgrav.units import in_unit
 
@@ -78,8 +80,11 @@ class State:
         raan: float = 0.0,
         argp: float = 0.0,
         anomaly: float = 0.0,
+        *,
+        frame: str | None = None,
+        body: Body | str | None = None,
     ) -> "State":
-        """The state with these osculating elements in the inertial frame. Angles are in radians.
+        """The state with these osculating elements. Angles are in radians.
 
         epoch: an Epoch, or a time such as "2024-01-01T00:00:00 UTC".
         gm: the central body's, in m³/s².
@@ -89,6 +94,9 @@ class State:
         raan: the right ascension of the ascending node.
         argp: the argument of periapsis.
         anomaly: the true anomaly.
+        frame: that of the elements, such as "TOD", or "EQUATOR" for the equator of `body` at the epoch. By
+            default the inertial one, whose plane is the Earth's equator whichever body is orbited.
+        body: the central body or its name.
         """
         gm, a = checks.positive("gm", gm, "m³/s²"), checks.number("a", a, unit="m")
         e = checks.number("e", e, 0, 1e6)
@@ -110,15 +118,20 @@ class State:
         u = argp + anomaly
         position = p / (1 + e * math.cos(anomaly)) * (math.cos(u) * node + math.sin(u) * apex)
         direction = (math.cos(u) + e * math.cos(argp)) * apex - (math.sin(u) + e * math.sin(argp)) * node
+        if frame is not None:
+            position, direction = np.array([position, direction]) @ frame_axes(frame, as_epoch(epoch), body)
         return cls(epoch, position, math.sqrt(gm / p) * direction)
 
-    def elements(self, gm: float) -> Elements:
+    def elements(self, gm: float, *, frame: str | None = None, body: Body | str | None = None) -> Elements:
         """The osculating elements. Without a node, raan is 0; without a periapsis, argp is 0.
 
         gm: the central body's, in m³/s².
+        frame, body: as for `from_elements`. By default the inclination is to the Earth's equator.
         """
         gm = checks.positive("gm", gm, "m³/s²")
         r, v = self.position, self.velocity
+        if frame is not None:
+            r, v = np.array([r, v]) @ frame_axes(frame, self.epoch, body).T
         normal = np.cross(r, v)
         if not normal.any():
             raise ChebgravError("a state that moves along its radius has no orbital plane, so no elements")

@@ -2,15 +2,29 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import TIDE_SYSTEMS
 from chebgrav.orbits.bodies import BODIES, Body
 from chebgrav.orbits.time import Epoch
 from chebgrav.scenarios.model import DEGREE, GM, MODEL, MODEL_EPOCH, ORDER, RADIUS, load_up_to, model_keywords
-from chebgrav.settings import Choice, File, Number, Values
+from chebgrav.settings import Choice, File, Number, Setting, Values, within
 
 _DEFAULT_DEGREE = 120
+
+
+class Time(Setting[Epoch]):
+    """An epoch."""
+
+    def placeholder(self) -> str:
+        return "TIME"
+
+    def read(self, label: str, value: Any, folder: Path | None) -> Epoch:
+        with within(label):
+            return Epoch(value)
+
 
 TIDE_SYSTEM = Choice("tide_system", "The tide system, in place of the model's.", choices=TIDE_SYSTEMS)
 GRAVITY_OPTIONS = (
@@ -30,6 +44,13 @@ SPIN_PERIOD = Number(
     unit="hours",
     excludes=(BODY, PCK),
 )
+SPIN_EPOCH = Time(
+    "spin_epoch",
+    "When the frame of that spinning body equals the inertial one. Give the same to runs that must agree.",
+    default_text="the start of the orbit",
+    needs=SPIN_PERIOD,
+    excludes=(BODY, PCK),
+)
 
 
 def harmonics_from(values: Values, start: Epoch) -> Harmonics:
@@ -42,9 +63,9 @@ def harmonics_from(values: Values, start: Epoch) -> Harmonics:
 
 
 def spinning_body(values: Values, radius: float | None = None) -> Body:
-    """The body that SPIN_PERIOD describes."""
+    """The body that SPIN_PERIOD and SPIN_EPOCH describe."""
     period = values[SPIN_PERIOD]
-    return Body.spinning(math.tau / period if period else 0.0, radius)
+    return Body.spinning(math.tau / period if period else 0.0, radius, values.get(SPIN_EPOCH))
 
 
 def oriented(body: Body, values: Values) -> Body:

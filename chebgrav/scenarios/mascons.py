@@ -21,7 +21,7 @@ from chebgrav.orbits.bodies import BODIES, Body
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 from chebgrav.output_files import check_output
-from chebgrav.scenarios.bodies import BODY, SPIN_PERIOD, spinning_body
+from chebgrav.scenarios.bodies import BODY, SPIN_EPOCH, SPIN_PERIOD, spinning_body
 from chebgrav.scenarios.fit import MAX_ITERATIONS, SATELLITE, SIGMA, STATIONS
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
 from chebgrav.scenarios.model import RADIUS
@@ -110,7 +110,7 @@ PRIOR = NamedNumbers(
 OUTPUT = File("output", "A CSV file to write the fitted masses to.", short="-o", written=True)
 
 KEYS: Settings = (
-    *(MASSES, ARCS, replace(BODY, default_text=""), SPIN_PERIOD, SURFACE),
+    *(MASSES, ARCS, replace(BODY, default_text=""), SPIN_PERIOD, SPIN_EPOCH, SURFACE),
     *FORCE_SETTINGS,
     *(ESTIMATE, TOTAL_GM, CENTER_OF_MASS, PRIOR),
     replace(SIGMA, key="sigma_m"),
@@ -118,7 +118,7 @@ KEYS: Settings = (
     OUTPUT,
 )
 SCENARIO = SettingsFile("scenario", "A TOML file with the keys below.", keys=KEYS, required=True)
-SETTINGS = (SCENARIO, OUTPUT, FORCE)
+SETTINGS = (SCENARIO, SPIN_PERIOD, SPIN_EPOCH, OUTPUT, FORCE)
 
 
 def _first_guess(masses: Values) -> Mascons:
@@ -198,7 +198,7 @@ class Scenario:
             self.observations,
             self.forces,
             self.starts,
-            estimate=self.values[ESTIMATE],
+            estimate=[name.lower() for name in self.values[ESTIMATE]],
             total_gm=self.values.get(TOTAL_GM),
             center_of_mass=self.values.get(CENTER_OF_MASS),
             prior=self.prior,

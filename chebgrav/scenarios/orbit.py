@@ -1,15 +1,16 @@
 """The settings that the commands with an orbit share: its start, central field, integrator and output."""
 
+import math
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chebgrav import checks
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.bodies import BODIES, EARTH, Body, body_with_gm
+from chebgrav.orbits.doubts import check_kilometres
+from chebgrav.orbits.element_frames import EQUATOR, frame_around, frame_axes
 from chebgrav.orbits.frames import to_gcrf
 from chebgrav.orbits.integrators.selection import METHODS
 from chebgrav.orbits.state import State
@@ -18,29 +19,23 @@ from chebgrav.scenarios.bodies import (
     BODY,
     GRAVITY_OPTIONS,
     PCK,
+    SPIN_EPOCH,
     SPIN_PERIOD,
+    Time,
     harmonics_from,
     oriented,
     spinning_body,
 )
 from chebgrav.scenarios.model import MODEL, TOLERANCE
-from chebgrav.settings import KM, Choice, File, Number, Setting, Text, Values, Vector, numbers, within
+from chebgrav.settings import KM, Choice, File, Number, Text, Values, Vector, numbers
 
 if TYPE_CHECKING:
     from chebgrav.tables.table import Table
 
-
-class _Time(Setting[Epoch]):
-    def read(self, label: str, value: Any, folder: Path | None) -> Epoch:
-        with within(label):
-            return Epoch(value)
-
-
-EPOCH = _Time(
+EPOCH = Time(
     "epoch",
     "The time of the start, such as 2024-01-01T12:00:00 or MJD60310.5. "
     "It is in UTC unless TAI, TT, TDB, GPS or an offset such as +01:00 follows.",
-    metavar="TIME",
 )
 STATE = Vector(
     "state",
@@ -61,7 +56,8 @@ ELEMENTS = Vector(
 )
 FRAME = Text(
     "frame",
-    "The frame of the start: GCRF, EME2000, MOD, TOD, TEME, ITRF, or EQUATOR for the body's equator.",
+    "The frame of the start: GCRF, EME2000, MOD, TOD, TEME, ITRF, or EQUATOR for the body's equator. "
+    "Around any body, the plane of GCRF is the Earth's equator.",
     default="GCRF",
     metavar="NAME",
 )
@@ -78,7 +74,7 @@ TABLE = File("table", "A stored table to use in place of a model and its options
 EPHEMERIS = File(
     "ephemeris", "An SPK file of the Sun, the Moon and the planets.", default_text="ERFA's series"
 )
-CENTRAL_SETTINGS = (*_MODEL_SETTINGS, TABLE, BODY, SPIN_PERIOD, PCK, EPHEMERIS)
+CENTRAL_SETTINGS = (*_MODEL_SETTINGS, TABLE, BODY, SPIN_PERIOD, SPIN_EPOCH, PCK, EPHEMERIS)
 
 STEP = Number(
     "step", "The step of gauss-jackson.", unit="s", positive=True, default_text="chosen for the orbit"
@@ -98,21 +94,24 @@ def start_epoch(values: Values) -> Epoch:
 
 def start_from(values: Values, body: Body, gm: float) -> State:
     """The inertial state that START_SETTINGS describe."""
-    epoch, frame = start_epoch(values), values[FRAME].strip().upper()
-    if STATE in values:
-        vector = np.array(values[STATE])
-    elif frame.startswith("ITRF"):
-        raise ChebgravError(f"elements need an inertial frame, which {frame} is not")
-    else:
+    epoch, frame = start_epoch(values), frame_around(body, values[FRAME])
+    if ELEMENTS in values:
         a, e, i, raan, argp, anomaly = values[ELEMENTS]
-        vector = State.from_elements(epoch, gm, a, e, i, raan, argp, anomaly).vector
-    if frame == "EQUATOR":
-        return State(epoch, *(vector.reshape(2, 3) @ body.orientation.attitude(epoch, np.zeros(())).equator))
-    if body.naif != EARTH.naif:
-        checks.choice(f"the frame around {body}", frame, ("GCRF", "ICRF", "EME2000", "J2000", "EQUATOR"))
-    position, velocity = to_gcrf(frame, epoch, 0.0, vector[:3], vector[3:])
-    assert velocity is not None
-    return State(epoch, position, velocity)
+        start = State.from_elements(epoch, gm, a, e, i, raan, argp, anomaly, frame=frame, body=body)
+        if FRAME not in values and body.naif not in (None, EARTH.naif):
+            tilt = math.degrees(math.acos(frame_axes(EQUATOR, epoch, body)[2, 2]))
+            warn(
+                f"the elements are taken in the ICRF, whose plane is the Earth's equator, {tilt:.1f}° from "
+                f"that of {body}. Set {values.label(FRAME)} to EQUATOR for its own, or to ICRF to confirm"
+            )
+    elif frame == EQUATOR:
+        start = State(epoch, *(np.reshape(values[STATE], (2, 3)) @ frame_axes(frame, epoch, body)))
+    else:
+        position, velocity = to_gcrf(frame, epoch, 0.0, values[STATE][:3], values[STATE][3:])
+        assert velocity is not None
+        start = State(epoch, position, velocity)
+    check_kilometres(start, body, gm, values.label(ELEMENTS if ELEMENTS in values else STATE))
+    return start
 
 
 def central_field(values: Values, start: Epoch) -> "Harmonics | Table":

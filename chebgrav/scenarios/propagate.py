@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from chebgrav.errors import ChebgravError
+from chebgrav.orbits.doubts import warn_of_doubts
 from chebgrav.orbits.integrators.selection import DEFAULT_TOLERANCE, Integrator
 from chebgrav.orbits.output import OEM, orbit_kind, row_count, write_csv, write_oem
-from chebgrav.orbits.propagation import LONGEST_RUN, propagate
+from chebgrav.orbits.propagation import LONGEST_RUN, checked_starts, propagate
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.output_files import check_output, format_suffix
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
@@ -103,6 +104,7 @@ def propagate_scenario(values: Values) -> Trajectory:
         body = central_body(values, field.gm)
         forces = forces_from(values, field, body, epoch, values.get(EPHEMERIS))
         start = start_from(values, body, field.gm)
+    warn_of_doubts(forces, checked_starts(start, forces))
     if wants_table(values):
         from chebgrav.orbits.auto_table import table_covering
 

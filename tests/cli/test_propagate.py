@@ -137,3 +137,111 @@ def test_bad_scenarios_name_the_file(cli, tmp_path, line, cause):
     assert run.status == 1
     assert "run.toml" in run.err
     assert cause in run.err
+
+
+def around(body, tmp_path):
+    """The flags for a small field of this body."""
+    path = tmp_path / "field.gfc"
+    path.write_text(
+        f"gravity_constant {body.gm}\nradius {body.radius}\nmax_degree 2\nend_of_head\n"
+        "gfc 0 0 1 0\ngfc 2 0 -9e-5 0\ngfc 2 1 0 0\ngfc 2 2 3.5e-5 0\n"
+    )
+    return "--model", path, "--field", "harmonics", "--epoch", "2024-01-01"
+
+
+@pytest.mark.parametrize(("body", "tilt"), [(cg.MOON, "22.0"), (cg.MARS, "37.1")])
+def test_elements_name_their_plane_and_the_bodys_own_is_shown(cli, tmp_path, body, tilt):
+    polar = (*around(body, tmp_path), "--elements", body.radius / 900, 0.001, 90, 0, 0, 0, "--hours", 0)
+    own = cli("propagate", *polar, "--frame", "Equator")
+    rows = {line.rpartition(" (")[2]: line for line in own.out.splitlines()}
+    assert "i 90.0000°" in rows[f"EQUATOR, the equator of {body})"]
+    inclination = rows["ICRF, the Earth's equator)"].split(" i ")[1].split("°")[0]
+    assert float(inclination) == pytest.approx(90 + float(tilt), abs=0.06)
+    assert rows[f"given in EQUATOR, the equator of {body})"].startswith("start")
+
+    unnamed, named = cli("propagate", *polar, "--json"), cli("propagate", *polar, "--frame", "icrf", "--json")
+    assert f"the Earth's equator, {tilt}° from that of {body}" in unnamed.err
+    assert "equator" not in own.err + named.err
+    result = unnamed.json
+    assert result == named.json
+    assert (result["start_frame"], result["frame"]) == ("ICRF", "ICRF")
+    assert result["elements"]["i"] == pytest.approx(np.pi / 2)
+    normal = np.cross(result["position"], result["velocity"])
+    cosine = normal @ body.rotation("2024-01-01")[2] / np.linalg.norm(normal)
+    assert np.cos(result["equator_elements"]["i"]) == pytest.approx(cosine)
+
+
+def test_a_lunar_field_without_a_pck_warns_once(cli, tmp_path):
+    flags = (*around(cg.MOON, tmp_path), "--state", 1900, 0, 0, 0, 0, 1.6, "--hours", 1)
+    for field in ("harmonics", "table"):
+        run = cli("propagate", *flags, "--field", field)
+        assert (run.status, run.err.count("warning"), run.err.count("--pck")) == (0, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("--state 7000 0 0 0 7500 0", 1, "Is it in metres?"),
+        ("--state 7000000 0 0 0 7500 0", 1, "Is it in metres?"),
+        ("--state 7000000 0 0 0 7.5 0", 0, "Is it in metres?"),
+        ("--state 384400 0 0 0 900 0", 0, "Is it in metres?"),
+        ("--elements 6878000 0.001 97 0 0 0", 0, "Is it in metres?"),
+        ("--elements 6878 0.001 97 0 0 0 --drag 0.01 --cd -5", 0, "warning: cd is negative"),
+        ("--elements 6878 0.001 97 0 0 0 --radiation 0.01 --cr -1", 0, "warning: cr is negative"),
+    ],
+)
+def test_slips_are_named_once(cli, flags, status, message):
+    run = cli("propagate", *START[:2], *EXACT, *flags.split())
+    assert (run.status, run.err.count(message)) == (status, 1)
+
+
+def test_a_spin_epoch_lets_a_second_run_continue_the_first(cli, tmp_path):
+    spin = ("--spin-period", 5, *EXACT[:2], *EXACT[4:], "--json")
+    whole, half = (cli("propagate", *START, *spin, "--hours", hours).json for hours in (4, 2))
+    state = [value / 1e3 for value in (*half["position"], *half["velocity"])]
+    (tmp_path / "run.toml").write_text(f"epoch = '{half['epoch']}'\nstate = {state}\nhours = 2\n")
+    (tmp_path / "tied.toml").write_text((tmp_path / "run.toml").read_text() + "spin_epoch = 2024-01-01")
+    ends = [
+        cli("propagate", tmp_path / "run.toml", *spin, "--spin-epoch", half["spin_epoch"]).json,
+        cli("propagate", tmp_path / "tied.toml", *spin).json,
+        cli("propagate", tmp_path / "run.toml", *spin).json,
+    ]
+    misses = [np.linalg.norm(np.subtract(end["position"], whole["position"])) for end in ends]
+    assert max(misses[:2]) < 1e-3
+    assert misses[2] > 100
+    assert "no meaning without" in cli("propagate", *START, "--spin-epoch", "2024-01-01").err
+
+
+def test_fit_and_mascons_take_a_spin_epoch(cli, tmp_path):
+    masses, seconds = cg.Mascons.read_csv(DATA / "two_lobes.csv"), np.arange(0, 9e4, 1800)
+    body = cg.Body.spinning(2 * np.pi / 18000, epoch="2023-12-31T23:00")
+    start = cg.State.from_elements("2024-01-01", masses.gm, 35e3, 0.1, 2.0)
+    cg.write_csv(tmp_path / "a.csv", cg.propagate(start, seconds[-1], cg.Forces(masses, body)), 1800)
+    cg.Mascons(masses.positions, 1.01 * masses.gms).write_csv(tmp_path / "guess.csv")
+    (tmp_path / "fit.toml").write_text(
+        "spin_period = 5\nestimate = 'Masses'\nmasses = { file = 'guess.csv' }\n"
+        "[[arc]]\nobservations = 'a.csv'"
+    )
+    result = cli("mascons", tmp_path / "fit.toml", "--spin-epoch", "2023-12-31T23:00", "--json").json
+    assert result["parameters"]["gm1"] == pytest.approx(masses.gms[0], rel=1e-5)
+
+    spin = ("--spin-period", 5, "--spin-epoch", "2023-12-31T23:00", *EXACT[:2], *EXACT[4:])
+    cli("propagate", *START, *spin, "--hours", 3, "-o", tmp_path / "b.csv", "--every", 300)
+    assert (
+        cli("fit", tmp_path / "b.csv", *spin, "--skip", 1, "--estimate", "none", "--json").json["rms"] < 1e-3
+    )
+
+
+def test_choices_are_taken_in_any_case(cli, tmp_path):
+    (tmp_path / "run.toml").write_text(
+        'field = "Harmonics"\nintegrator = "DOP853"\nbody = "Earth"\nframe = "Teme"\nthird_bodies = ["Sun"]\n'
+        'tide_system = "Tide_Free"'
+    )
+    flags = "--field HARMONICS --integrator Dop853 --body EARTH --frame teme --third-bodies SUN"
+    from_file = cli("propagate", tmp_path / "run.toml", *START, *QUICK, "--json").json
+    assert from_file == cli("propagate", *START, *QUICK, *flags.split(), "--json").json
+    assert [from_file[key] for key in ("field", "integrator", "start_frame")] == [
+        "harmonics",
+        "dop853",
+        "TEME",
+    ]

@@ -100,6 +100,7 @@ def test_the_moon_as_a_third_body_casts_a_shadow(earth, circling):
 
 
 @pytest.mark.parametrize(("exact", "allowed"), [(True, 0.002), (False, 200.0)], ids=["two-body SPK", "ERFA"])
+@pytest.mark.filterwarnings("ignore:a lunar field is given")
 def test_a_lunar_orbiter_follows_the_same_path_from_either_centre(write_kernel, circling, exact, allowed):
     epoch, distance = circling(0).epoch, 3.844e8
     c, s = np.tril(np.random.default_rng(0).normal(0, 1e-5, (2, 9, 9)))

@@ -7,7 +7,7 @@ is added here, and each other force adds its own.
 from functools import cache
 from typing import Any
 
-from chebgrav.compiled import ACCELERATION, GRADIENT, OK, OUTPUTS, floats_at, ints_at, stack_floats
+from chebgrav.compiled import ACCELERATION, GRADIENT, OUTPUTS, floats_at, ints_at, stack_floats
 from chebgrav.jit import c_function
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.records import layout
@@ -30,6 +30,7 @@ from chebgrav.orbits.vectors import (
 )
 
 _CALL_BYTES = layout(ForceCall).itemsize
+_NEAR = 1.001  # radii; the margin is for a path that bends towards the body from the line between two points
 
 
 @inline
@@ -47,15 +48,32 @@ def _read_time_series(run: Any, t: float) -> Any:
 
 
 @inline
-def _detect_impact(run: Any, r: Vector, fixed: Vector) -> None:
-    stretched = fixed[0], fixed[1], fixed[2] / (1 - run.flattening)
-    if dot(stretched, stretched) < run.radius * run.radius:
-        run.impact = 0
+def _passes_near(r: Vector, before: Vector, follows: bool, radius: float) -> bool:
+    """Whether `r`, or the line to it from the point that it follows, may lie near a sphere at the origin."""
+    chord = plus(r, -1.0, before)
+    return dot(r, r) - (dot(chord, chord) if follows else 0.0) < (_NEAR * radius) ** 2
+
+
+@inline
+def _watch_surfaces(run: Any, t: float, r: Vector, fixed: Vector) -> None:
+    """Note a point near a body, for the search in impact.py, and one that is surely inside."""
+    vectors = floats_at(run.vectors)
+    follows = (
+        t - run.time
+    ) * run.step >= 0  # not at the first point, nor where a fixed step's starter goes back
+    if _passes_near(r, load(vectors, workspace.POSITION), follows, run.radius):
+        stretched = fixed[0], fixed[1], fixed[2] / (1 - run.flattening)
+        run.approach = max(run.approach, abs(t))
+        run.inside |= dot(stretched, stretched) < run.radius**2
     for index in range(run.surface_count):
         body = surface_at(run.surfaces, index)
         apart = plus(r, -1.0, load(floats_at(body.position), 0))
-        if dot(apart, apart) < body.radius * body.radius:
-            run.impact = index + 1
+        if _passes_near(apart, (body.x, body.y, body.z), follows, body.radius):
+            run.approach = max(run.approach, abs(t))
+            run.inside |= dot(apart, apart) < body.polar_radius**2
+        body.x, body.y, body.z = apart
+    run.time = t
+    store(vectors, workspace.POSITION, r)
 
 
 def _equations(address: int, t: float, key: int, y_address: int, out_address: int) -> int:
@@ -63,9 +81,7 @@ def _equations(address: int, t: float, key: int, y_address: int, out_address: in
     columns, handle, vectors = run.columns, run.handle, floats_at(run.vectors)
     r, rotation = load(y, 0), rotation_matrix(_read_time_series(run, t))
     fixed = times(rotation, r)
-    _detect_impact(run, r, fixed)
-    if key == workspace.SURFACE_ONLY:
-        return OK
+    _watch_surfaces(run, t, r, fixed)
     run.nearest, run.farthest = min(run.nearest, length(r)), max(run.farthest, length(r))
 
     values, level = stack_floats(OUTPUTS), GRADIENT if columns > 1 else ACCELERATION

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
 
 
+@runtime_checkable
 class FieldPartials(Protocol):
     """The derivatives of the central field's acceleration by `count` parameters of its own."""
 

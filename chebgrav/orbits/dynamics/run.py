@@ -8,7 +8,6 @@ import numpy as np
 
 from chebgrav.compiled import OK, Handle
 from chebgrav.field import CompiledField
-from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.equations import compiled_equations
 from chebgrav.orbits.dynamics.force_call import compiled_force
@@ -36,7 +35,8 @@ class Run:
         failure, self._failure = self._zeros(kernel.FAILURE_WORDS, np.int64)
         self._field = as_compiled(environment.field)
         surfaces = [
-            Surface(self._word(Position(body)), body.polar_radius) for body in environment.third_bodies
+            Surface(self._word(Position(body)), body.radius or 0.0, body.polar_radius)
+            for body in environment.third_bodies
         ]
         calls = [
             self._force_call(index, vectors + 8 * (workspace.FORCES + 3 * index))
@@ -137,16 +137,6 @@ class Run:
         y, out = np.ascontiguousarray(y), np.empty(len(y) // 2)
         self.check(compiled_equations().ctypes(self.address, t, key, y.ctypes.data, out.ctypes.data))
         return out
-
-    def body_around(self, t: float, y: Floats) -> Body | None:
-        """The body inside which the orbit lies at this point, if any."""
-        self.workspace["impact"] = workspace.NO_IMPACT
-        self.call(t, workspace.SURFACE_ONLY, y)
-        impact, self.workspace["impact"] = self.workspace["impact"], workspace.NO_IMPACT
-        environment = self._problem.environment
-        return (
-            None if impact == workspace.NO_IMPACT else (environment.body, *environment.third_bodies)[impact]
-        )
 
     def accelerations(self, seconds: Floats, vectors: Floats) -> dict[str, Floats]:
         """Each force by name, (..., 3), on the states `vectors`, (..., 6), for a problem of one column."""

@@ -28,6 +28,19 @@ class TimeSeries:
     coefficients: Floats  # [segment, power, channel]; the central body's orientation comes first
     channels: dict[Series, int]  # the first channel of each other series
 
+    def at(self, seconds: Floats) -> Floats:
+        """Every channel at times (n,), as [time, channel]."""
+        place = (seconds - self.begin) / self.segment
+        segments, values = (
+            place.astype(int).clip(0, len(self.coefficients) - 1),
+            np.empty((len(place), self.coefficients.shape[2])),
+        )
+        for segment in range(segments.min(), segments.max() + 1):
+            rows = segments == segment
+            x = 2 * (place[rows] - segment) - 1
+            values[rows] = np.vander(x, TERMS, increasing=True) @ self.coefficients[segment]
+        return values
+
 
 def _series_in(values: Iterable[Any]) -> Iterator[Series]:
     for value in values:

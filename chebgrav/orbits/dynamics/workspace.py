@@ -18,15 +18,14 @@ from chebgrav.orbits.dynamics.records import record_at
 POINT_KEY = 3  # the same for the same point of every run over the same steps, or NO_KEY
 POINT_TIME = 4  # the bits of the float64 time
 NO_KEY = -1
-SURFACE_ONLY = -2  # in place of a key: find `impact` and nothing else
 
 TERMS = 8  # in each polynomial of the time series
 
 # Where `vectors` holds the latest point's rotation matrix, the sums of the forces that have an edge and of
-# their skews, the central field's acceleration, and then that of each other force.
-ROTATION, EDGED, SKEW, GRAVITY, FORCES = 0, 9, 12, 15, 18
+# their skews, its position, the central field's acceleration, and then that of each other force.
+ROTATION, EDGED, SKEW, POSITION, GRAVITY, FORCES = 0, 9, 12, 15, 18, 21
 
-NO_IMPACT = -1  # `impact` is this, 0 for the central body, or a third body's place from 1
+DEEPEST = 0.999  # of the central body's polar radius: adaptive steps ask the field for no point below this
 
 
 class Workspace(NamedTuple):
@@ -65,7 +64,9 @@ class Workspace(NamedTuple):
     lit: float = 1.0  # at the latest point, the share that acts of the forces that have an edge
     edge_size: float = 0.0  # and their whole size, m/s²
     braking_squared: float = 0.0  # the greatest square of a dissipative force
-    impact: int = NO_IMPACT  # a body that some point lay inside
+    time: float = math.nan  # of the latest point
+    approach: float = -1.0  # the most seconds from the start at which a surface may just have been touched
+    inside: bool = False  # whether some point lay inside a body
 
 
 class Surface(NamedTuple):
@@ -73,6 +74,11 @@ class Surface(NamedTuple):
 
     position: int
     radius: float
+    polar_radius: float
+    # The latest point, from the body.
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
 
 
 class ForceCall(NamedTuple):

@@ -152,6 +152,9 @@ class Drag(Force):
             )
         return self
 
+    def doubt(self) -> str:
+        return f"cd is negative, {self.cd:g}, so the air speeds the spacecraft up" if self.cd < 0 else ""
+
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
         return [cls(area_to_mass)] if body.naif == EARTH.naif else []

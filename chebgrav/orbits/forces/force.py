@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, traits
-from chebgrav.orbits.bodies import Body, body_with_gm
+from chebgrav.orbits.bodies import MOON, Body, body_with_gm
 from chebgrav.orbits.forces.kernel import Kernel
 from chebgrav.orbits.state import State
 from chebgrav.python_field import as_compiled
@@ -81,6 +81,10 @@ class Force(ABC):
         """
         return self
 
+    def doubt(self) -> str:
+        """A warning for a user who propagates with this force, if it is probably not what was meant."""
+        return ""
+
     def break_times(self, start: State) -> Sequence[float]:
         """The seconds from the start at which the force jumps. No integration step spans one.
 
@@ -114,6 +118,20 @@ class Force(ABC):
 def checked_area_to_mass(value: float) -> float:
     """A spacecraft's area over its mass, in m²/kg."""
     return checks.number("area_to_mass", value, 0, _LARGEST_AREA_TO_MASS, "m²/kg")
+
+
+def doubt_of_orientation(field: Field | None, body: Body) -> str:
+    """The warning for a lunar gravity model on a Moon that has no PCK file, or else nothing."""
+    if body.orientation != MOON.orientation:
+        return ""
+    model = traits(field).model
+    if model is None or model.is_series or not model.degree_amplitudes[1:].any():
+        return ""  # a point mass has no axes, and masses are in whichever frame their user chose
+    return (
+        "a lunar field is given in the Moon's principal axes. Without a PCK file the IAU's rotation stands "
+        "in for them, which moves a low lunar orbit by 20 to 30 m in a day. Give the field's PCK file with "
+        "MOON.with_pck(path), --pck or the key pck"
+    )
 
 
 def check_gravity_field(field: Field, body: Body | None) -> None:

@@ -99,6 +99,13 @@ class Radiation(Force):
         environment.require_ephemeris("radiation pressure")
         return self
 
+    def doubt(self) -> str:
+        return (
+            f"cr is negative, {self.cr:g}, so sunlight pulls the spacecraft towards the Sun"
+            if self.cr < 0
+            else ""
+        )
+
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
         return [cls(area_to_mass)] if body.naif else []

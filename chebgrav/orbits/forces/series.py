@@ -63,6 +63,12 @@ class Orientation(Series):
         equator = attitude.equator.reshape(*seconds.shape, 9)
         return np.concatenate([equator, spin[..., None], attitude.polar_motion], -1)
 
+    @staticmethod
+    def attitude_of(channels: Floats) -> Attitude:
+        """The attitude that `channels` begin with, for rows of them."""
+        equator = channels[:, :_SPIN].reshape(-1, 3, 3)
+        return Attitude(equator, channels[:, _SPIN], channels[:, _POLAR_MOTION : _POLAR_MOTION + 2])
+
 
 @inline
 def rotation_matrix(orientation: Any) -> Matrix:

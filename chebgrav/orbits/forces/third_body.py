@@ -11,7 +11,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import CompiledField, Field, traits
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.bodies import EARTH, MOON, SUN, Body, as_body
-from chebgrav.orbits.forces.force import Environment, Force, check_gravity_field
+from chebgrav.orbits.forces.force import Environment, Force, check_gravity_field, doubt_of_orientation
 from chebgrav.orbits.forces.kernel import (
     Kernel,
     Point,
@@ -132,6 +132,9 @@ class ThirdBody(Force):
             check_gravity_field(self.field, self.body)
         environment.require_ephemeris("a third body")
         return self
+
+    def doubt(self) -> str:
+        return doubt_of_orientation(self.field, self.body)
 
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:

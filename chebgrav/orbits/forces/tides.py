@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from erfa import DAS2R, ufunc
 
-from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import traits
 from chebgrav.models.tides import K20, permanent_tide
 from chebgrav.orbits import vectors
+from chebgrav.orbits.arguments import choice_in_any_case
 from chebgrav.orbits.bodies import EARTH, MOON, SUN, Body
 from chebgrav.orbits.forces.force import Environment, Force
 from chebgrav.orbits.forces.kernel import Kernel, Point
@@ -119,6 +119,11 @@ class Tides(Force):
     kernel = Kernel(_acceleration, _variation)
     settings = (TIDES,)
 
+    def __post_init__(self) -> None:
+        if self.system is not None:
+            systems = ("tide_free", "zero_tide", "mean_tide")
+            vars(self)["system"] = choice_in_any_case("tides, if not True or False,", self.system, systems)
+
     def inputs(self, environment: Environment, start: State) -> _Inputs:
         system = self.system or _stated_system(environment)
         return _Inputs(_TidalMatrix(environment.field.gm, environment.radius, system))
@@ -128,9 +133,6 @@ class Tides(Force):
             raise ChebgravError(f"solid tides are modelled for the Earth only, not for {environment.body}")
         stated = _stated_system(environment)
         if self.system is not None:
-            checks.choice(
-                "tides, if not True or False,", self.system, ("tide_free", "zero_tide", "mean_tide")
-            )
             if stated not in ("unknown", self.system):
                 raise ChebgravError(f"the field's model is {stated}, not {self.system}; give tides=True")
         elif stated == "unknown":

@@ -6,15 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from chebgrav.orbits.bodies import Body
-from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.problem import Problem
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.time_series import TimeSeries
 from chebgrav.orbits.time import Floats
-
-_SEARCH_POINTS = 64
-_SEARCHES = 7  # each narrows the moment of impact by _SEARCH_POINTS
 
 
 class Stepper(Protocol):
@@ -25,12 +20,14 @@ class Stepper(Protocol):
     def begin(self, run: Run, y0: Floats) -> Any:
         """The checkpoint at the start."""
 
-    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Any, float, float]:
+    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Any, float]:
         """Go on for about so many evaluations, or until a point lies inside a body.
 
-        Returns the records for `sample`, the next checkpoint, a time before the last step, and the time
-        reached.
+        Returns the records for `sample`, the next checkpoint, and the time reached.
         """
+
+    def step_ends(self, start: Any, records: Floats) -> Floats:
+        """The times at which the steps of these records end."""
 
     def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:
         """Fill out[time, position or velocity, entry], for as many entries as it has room for."""
@@ -81,22 +78,3 @@ class DenseOutput:
             self.stepper.sample(self.intervals[index].start, self.records(index), seconds[rows], part)
             out[rows] = part
         return out
-
-
-def find_impact(
-    run: Run, stepper: Stepper, start: Any, records: Floats, early: float, late: float
-) -> tuple[float, Body] | None:
-    """The last moment outside a body between two times, and the body, if the orbit enters one."""
-    run.workspace["impact"] = workspace.NO_IMPACT
-    y, impact = np.empty((_SEARCH_POINTS + 1, 2, 3 * run.workspace["columns"])), None
-    for _ in range(_SEARCHES):
-        seconds = np.linspace(early, late, len(y))
-        stepper.sample(start, records, seconds, y)
-        for i in range(1, len(y)):
-            if body := run.body_around(seconds[i], y[i].ravel()):
-                early, late = seconds[i - 1 : i + 1]
-                impact = float(early), body
-                break
-        else:
-            break
-    return impact

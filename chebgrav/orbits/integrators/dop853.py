@@ -18,7 +18,7 @@ from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.workspace import call, workspace_at
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import FUSED, inline, length, load
+from chebgrav.orbits.vectors import FUSED, dot, inline, length, load
 
 STAGES = 16  # twelve for the step, one at its end, and three for the dense output
 _END = 12
@@ -27,6 +27,7 @@ _FIFTH, _THIRD, _DENSE = 16, 17, 18
 # The method's own estimate misses the kink at a shadow's edge. This share of the impulse at stake is used.
 _EDGE_ERROR = 0.003
 _BREAK = 1e-15  # of its time: steps end this far on both sides of a break, clear of rounding
+_TOO_DEEP = 100.0  # as an error, which halves a step that would end far underground
 _STALLED = -1  # a status beside the fields' own
 # A step's record is its start and end times, then eight vectors: y, and the terms of the dense output.
 _TIMES, _VECTORS = 2, 8
@@ -94,7 +95,8 @@ def _advance(
     """
     run, width, size, taken = workspace_at(address, 0), len(y), len(y) // 2, 0
     t, h, lit, growth, stop = clock[0], clock[1], clock[2], 4.0, 0 if tolerance else index
-    while taken < len(records) and t != ends[-1] and run.impact == workspace.NO_IMPACT:
+    deepest = workspace.DEEPEST * run.radius * (1 - run.flattening) if tolerance else 0.0
+    while taken < len(records) and t != ends[-1] and not run.inside:
         while abs(ends[stop]) <= abs(t):
             stop += 1
         end = t + h if tolerance and abs(1.01 * h) < abs(ends[stop] - t) else ends[stop]
@@ -116,6 +118,9 @@ def _advance(
                     break
             for k in range(width):
                 trial[k] = y[k] + h * _combine(table, stage, stage, slopes, k)
+            if dot(load(trial, 0), load(trial, 0)) < deepest * deepest:
+                error = _TOO_DEEP
+                break
             for k in range(size):
                 slopes[stage, k] = trial[size + k]
             key, out = STAGES * (index + taken) + stage, address_of(slopes) + 8 * (stage * width + size)
@@ -129,7 +134,7 @@ def _advance(
             h *= factor if factor > 0.2 else 0.2
             if abs(h) < 1e-14 * abs(t):
                 return _STALLED, taken
-            growth, run.impact = 1.0, workspace.NO_IMPACT
+            growth, run.inside = 1.0, 0
             continue
         records[taken, 0], records[taken, 1] = t, end
         for k in range(width):
@@ -188,7 +193,7 @@ class Dop853:
         clock = np.array([0.0, math.copysign(step, self._ends[-1]), run.workspace["lit"]])
         return Checkpoint(0, clock, y0, slope)
 
-    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Checkpoint, float, float]:
+    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Checkpoint, float]:
         clock, y = start.clock.copy(), start.y.copy()
         slopes, records = (
             np.empty((STAGES, len(y))),
@@ -204,7 +209,10 @@ class Dop853:
             )
         run.check(status)
         after = Checkpoint(start.steps + count, clock, y, slopes[0].copy())
-        return records[:count].copy(), after, records[count - 1, 0], clock[0]
+        return records[:count].copy(), after, clock[0]
+
+    def step_ends(self, start: Any, records: Floats) -> Floats:
+        return records[:, 1]
 
     def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:
         _interpolate(records, np.searchsorted(abs(records[:-1, 1]), abs(seconds)), seconds, out)

@@ -140,7 +140,7 @@ def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tu
     run, size = workspace_at(address, 0), nodes.shape[2]
     width = 3 * size
     for n in range(_WINDOW, len(nodes)):
-        if run.impact != workspace.NO_IMPACT:
+        if run.inside:
             return OK, n
         here = address_of(nodes) + 8 * width * n
         new, old = floats_at(here), floats_at(here - 8 * width)
@@ -181,7 +181,7 @@ class GaussJackson:
         run.check(_start(run.address, self.step, y0, nodes, seconds, y, light))
         return Checkpoint(-REACH, nodes)
 
-    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Checkpoint, float, float]:
+    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Checkpoint, float]:
         count = min(_WINDOW + evaluations, self._last - start.first + 1)
         nodes = np.empty((count, *start.nodes.shape[1:]))
         nodes[:_WINDOW] = start.nodes
@@ -189,9 +189,12 @@ class GaussJackson:
         run.check(status)
         last = start.first + count - 1
         # After a node inside a body there is no going on, so the corrector must serve off its centre.
-        reached = last if run.workspace["impact"] != workspace.NO_IMPACT else last - REACH
+        reached = last if run.workspace["inside"] else last - REACH
         after = Checkpoint(last + 1 - _WINDOW, nodes[count - _WINDOW : count].copy())
-        return nodes[:count], after, (last - REACH - 1) * self.step, reached * self.step
+        return nodes[:count], after, reached * self.step
+
+    def step_ends(self, start: Any, records: Floats) -> Floats:
+        return self.step * (start.first + np.arange(len(records)))
 
     def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:
         _correct(records, start.first, self.step, seconds, out)

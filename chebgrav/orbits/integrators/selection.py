@@ -10,6 +10,7 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import traits
+from chebgrav.orbits.arguments import choice_in_any_case
 from chebgrav.orbits.ephemeris import Ephemeris
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.dop853 import STAGES
@@ -44,7 +45,7 @@ class Integrator:
     steps: Floats | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        methods = {checks.choice("the integrator", self.method, METHODS)} - {"auto"}
+        methods = {choice_in_any_case("the integrator", self.method, METHODS)} - {"auto"}
         if self.step is not None:
             vars(self)["step"] = checks.number("the step", self.step, 1e-6, 1e8, "s")
             methods.add("gauss-jackson")
@@ -147,6 +148,12 @@ def _is_steady(start: State, forces: Forces, conic: Conic) -> bool:
     return True
 
 
+@lru_cache(64)
+def _fixed_step(step: float) -> Integrator:
+    """Kept, because the orbits of an ensemble share a few steps."""
+    return Integrator(step=step)
+
+
 def as_integrator(integrator: Integrator | str) -> Integrator:
     """`integrator`, or the method of that name."""
     return integrator if isinstance(integrator, Integrator) else Integrator(integrator)
@@ -169,7 +176,7 @@ def choose_integrator(start: State, forces: Forces, integrator: Integrator | str
     if given.step is None:
         # A step of four binary digits makes every node's time exact, and lets nearby orbits share a step.
         fraction, exponent = math.frexp(natural_step(forces, conic))
-        return Integrator(step=math.ldexp(math.floor(16 * fraction), exponent - 4))
+        return _fixed_step(math.ldexp(math.floor(16 * fraction), exponent - 4))
     longest = STABLE_ANGLE / conic.rate(gm)
     if given.step > longest:
         message = (

@@ -1,12 +1,17 @@
 """What every rotation model gives, and the simplest of them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from erfa import ufunc
 
+from chebgrav.errors import warn
 from chebgrav.orbits.time import Epoch, Floats
+
+_SAME_TIME = 1e-6  # s; an epoch that was written as text may be off by this much
 
 
 class Attitude(NamedTuple):
@@ -22,6 +27,7 @@ class Attitude(NamedTuple):
         return ufunc.rx(-y, ufunc.ry(-x, ufunc.rz(self.spin, self.equator)))
 
 
+@runtime_checkable
 class Rotation(Protocol):
     """A body's orientation over time. Its repr identifies it."""
 
@@ -38,12 +44,35 @@ def from_euler_angles(node: Floats, tilt: Floats, spin: Floats) -> Attitude:
     return Attitude(ufunc.rx(tilt, ufunc.rz(node, np.eye(3))), spin, np.zeros((*np.shape(spin), 2)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SteadySpin:
-    """A rotation about the inertial z axis that starts at whichever epoch times are counted from."""
+    """A rotation about the inertial z axis from `epoch`, or else from whichever epoch times count from."""
 
     rate: float
+    epoch: Epoch | None = None
+    # The first epoch that stood in for a missing one. `setdefault` needs no lock, so this can be pickled.
+    _used: dict[str, Epoch] = field(default_factory=dict, init=False, compare=False)
 
     def attitude(self, epoch: Epoch, seconds: Floats) -> Attitude:
         zero = np.zeros(seconds.shape)
-        return from_euler_angles(zero, zero, self.rate * seconds)
+        phase = 0.0 if self.epoch is None else math.remainder(self.rate * (epoch - self.epoch), math.tau)
+        return from_euler_angles(zero, zero, phase + self.rate * seconds)
+
+    def note_epochs(self, epochs: Sequence[Epoch], presumed: Epoch | None) -> None:
+        """Warn if a spin without an epoch starts anew at any of `epochs`.
+
+        presumed: where it started before, unless an earlier use is known.
+        """
+        if self.epoch is None and self.rate and epochs:
+            first = self._used.setdefault("first", presumed or epochs[0])
+            if any(abs(epoch - first) > _SAME_TIME for epoch in epochs):
+                warn(
+                    f"the spinning body has no epoch, so its rotation starts from zero at {first} and again "
+                    "at another time, and the two do not agree. Fix its phase with "
+                    "Body.spinning(rate, epoch=...) or --spin-epoch"
+                )
+
+    def __repr__(self) -> str:
+        # Stored force files hold this text, so it must not change, nor depend on the epoch's time scale.
+        epoch = "" if self.epoch is None else f", day={self.epoch.day}, second={self.epoch.second!r}"
+        return f"SteadySpin(rate={self.rate!r}{epoch})"
