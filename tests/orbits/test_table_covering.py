@@ -25,11 +25,11 @@ def test_one_table_covers_a_list_of_states(earth, circling):
 def test_an_arc_is_covered_on_both_sides_of_its_epoch(earth, circling):
     start, forces = circling(500e3, e=0.3), earth(4)
     ahead = cg.table_covering(start, 900, forces, TOLERANCE)
-    table = cg.table_covering(start, (-800, start.epoch + 900), forces, TOLERANCE)
-    for duration in (-800, 900):
+    table = cg.table_covering(start, (-1200, start.epoch + 900), forces, TOLERANCE)
+    for duration in (-1200, 900):
         cg.propagate(start, duration, replace(forces, field=table))
     assert table.outside_count == 0
-    assert table.altitude[0] < 500e3 <= ahead.altitude[0]
+    assert table.altitude[0] <= 500e3 < ahead.altitude[0]
 
 
 @pytest.mark.filterwarnings("ignore:.* hits earth")
