@@ -1,6 +1,7 @@
 """`chebgrav propagate`: propagate an orbit from flags or a TOML scenario."""
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, cast
 
 from chebgrav.cli.flags import takes
@@ -8,7 +9,7 @@ from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.bodies import EARTH, Body
-from chebgrav.orbits.element_frames import EQUATOR, frame_around
+from chebgrav.orbits.element_frames import EQUATOR, frame_around, plane_of
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.scenarios.bodies import SPIN_EPOCH, SPIN_PERIOD
 from chebgrav.scenarios.orbit import FRAME
@@ -36,11 +37,10 @@ def _result(values: Values, orbit: Trajectory) -> dict[str, Any]:
     final, altitude = orbit.final, None if isinstance(field, Harmonics) else field.altitude
     body = orbit.forces.body
     inertial = "GCRF" if body.naif == EARTH.naif else "ICRF"
-    try:
+    elements = equator_elements = None
+    with suppress(ChebgravError):  # a fall straight down has none
         elements = final.elements(field.gm)._asdict()
         equator_elements = final.elements(field.gm, frame=EQUATOR, body=body)._asdict()
-    except ChebgravError:  # a fall straight down
-        elements = equator_elements = None
     return {
         "start": str(orbit.start.epoch),
         "start_frame": frame_around(body, values[FRAME]) if FRAME in values else inertial,
@@ -68,23 +68,16 @@ def _result(values: Values, orbit: Trajectory) -> dict[str, Any]:
     }
 
 
-def _plane(frame: str, body: Body) -> str:
-    """A frame's name, with the plane from which it counts inclinations."""
-    if body.naif is None:
-        return f"{frame}, the equator of {body}"
-    return f"{frame}, " + (f"the equator of {body}" if frame == EQUATOR else "the Earth's equator")
-
-
 def _elements(elements: dict[str, float], frame: str, body: Body) -> str:
     a, e, *angles = elements.values()
-    layout = "a {:.3f} km, e {:.6f}, i {:.4f}°, raan {:.4f}°, argp {:.4f}°, anomaly {:.4f}° ({})"
+    layout = "a {:.3f} km, e {:.6f}, i {:.4f}°, raan {:.4f}°, argp {:.4f}°, anomaly {:.4f}° ({}, {})"
     return layout.format(
-        a / KM, e, *(round(math.degrees(angle), 4) % 360 for angle in angles), _plane(frame, body)
+        a / KM, e, *(round(math.degrees(angle), 4) % 360 for angle in angles), frame, plane_of(frame, body)
     )
 
 
 def _text(data: dict[str, Any], body: Body) -> str:
-    source = "harmonics"
+    source, given = "harmonics", data["start_frame"]
     if data["table_altitude"]:
         source = "table for {:g} to {:g} km".format(*(height / KM for height in data["table_altitude"]))
     pace = f"step {data['step']:g} s" if data["step"] else f"tolerance {data['integrator_tolerance']:g}"
@@ -93,7 +86,7 @@ def _text(data: dict[str, Any], body: Body) -> str:
     rows = [
         ("field", f"{data['model']} to degree {data['degree']}, {source}, on {data['body']}"),
         ("integrator", f"{data['integrator']}, {pace}, {data['field_evaluations']:,} evaluations"),
-        ("start", f"{data['start']} (given in {_plane(data['start_frame'], body)})"),
+        ("start", f"{data['start']} (given in {given}, {plane_of(given, body)})"),
         ("end", f"{data['epoch']}, after {data['duration'] / HOUR:.6g} h{hit}"),
         ("position", " ".join(f"{x / KM:.6f}" for x in data["position"]) + " km, inertial"),
         ("velocity", " ".join(f"{v / KM:.9f}" for v in data["velocity"]) + " km/s"),

@@ -2,31 +2,39 @@
 
 import numpy as np
 
+from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.orbits.arguments import choice_in_any_case
 from chebgrav.orbits.bodies import EARTH, Body, as_body
-from chebgrav.orbits.frames import to_gcrf
+from chebgrav.orbits.frames import EARTH_FIXED, INERTIAL, OF_DATE, frame_name, to_gcrf
 from chebgrav.orbits.time import Epoch, Floats
 
 EQUATOR = "EQUATOR"
-_ANY_BODY = ("GCRF", "ICRF", "EME2000", "J2000", EQUATOR)
 
 
-def frame_around(body: Body | None, frame: str) -> str:
-    """The frame's name in capitals. Those that follow the Earth's axis are refused around another body."""
-    if body is None or body.naif == EARTH.naif:
-        return str(frame).strip().upper()
-    return choice_in_any_case(f"the frame around {body}", frame, _ANY_BODY)
+def frame_around(body: Body | None, label: str) -> str:
+    """The frame that a label means, without a warning. Those of the Earth are refused around another body."""
+    name = EQUATOR if str(label).strip().upper() == EQUATOR else frame_name(label, quiet=True)
+    terrestrial = (*OF_DATE, *EARTH_FIXED) if body is None or body.naif == EARTH.naif else ()
+    where = "" if terrestrial else f" around {body}"
+    return checks.choice(f"the frame{where}", name or label, (*INERTIAL, *terrestrial, EQUATOR))
 
 
-def frame_axes(frame: str, epoch: Epoch, body: Body | str | None) -> Floats:
+def frame_axes(label: str, epoch: Epoch, body: Body | str | None) -> Floats:
     """The x, y and z axes of a frame that does not rotate, as rows in the inertial frame."""
     body = None if body is None else as_body(body)
-    if (frame := frame_around(body, frame)) == EQUATOR:
-        if body is None:
-            raise ChebgravError("the frame EQUATOR needs the body whose equator it is; give body=")
-        return body.orientation.attitude(epoch, np.zeros(())).equator
-    axes, rates = to_gcrf(frame, epoch, 0.0, np.eye(3), np.zeros((3, 3)))
-    if np.any(np.asarray(rates)):
+    if (frame := frame_around(body, label)) in EARTH_FIXED:
         raise ChebgravError(f"elements need an inertial frame, which {frame} is not")
-    return axes
+    if frame != EQUATOR:
+        return to_gcrf(label, epoch, 0.0, np.eye(3))[0]
+    if body is None:
+        raise ChebgravError("the frame EQUATOR needs the body whose equator it is; give body=")
+    return body.orientation.attitude(epoch, np.zeros(())).equator
+
+
+def plane_of(frame: str, body: Body) -> str:
+    """In words, the plane of a frame that `frame_around` gave."""
+    if frame in ("ECLIPJ2000", "J2000_ECLIPTIC"):
+        return "the ecliptic"
+    if frame == EQUATOR or body.naif is None:
+        return f"the equator of {body}"
+    return "the Earth's equator" + (" of 2000" if frame in INERTIAL else " of date")

@@ -94,7 +94,7 @@ class State:
         raan: the right ascension of the ascending node.
         argp: the argument of periapsis.
         anomaly: the true anomaly.
-        frame: that of the elements, such as "TOD", or "EQUATOR" for the equator of `body` at the epoch. By
+        frame: that of the elements, such as "TEME", or "EQUATOR" for the equator of `body` at the epoch. By
             default the inertial one, whose plane is the Earth's equator whichever body is orbited.
         body: the central body or its name.
         """

@@ -56,8 +56,9 @@ ELEMENTS = Vector(
 )
 FRAME = Text(
     "frame",
-    "The frame of the start: GCRF, EME2000, MOD, TOD, TEME, ITRF, or EQUATOR for the body's equator. "
-    "Around any body, the plane of GCRF is the Earth's equator.",
+    "The frame of the start: EQUATOR for the body's own equator; GCRF, ICRF or EME2000, whose plane is the "
+    "Earth's equator around any body; or ECLIPJ2000. Around the Earth also TEME, ITRF, PEF, MOD_IAU2006 and "
+    "TOD_IAU2006, or MOD_FK5 and TOD_FK5 for the IAU 1976/1980 theory of GMAT and STK.",
     default="GCRF",
     metavar="NAME",
 )
@@ -94,7 +95,7 @@ def start_epoch(values: Values) -> Epoch:
 
 def start_from(values: Values, body: Body, gm: float) -> State:
     """The inertial state that START_SETTINGS describe."""
-    epoch, frame = start_epoch(values), frame_around(body, values[FRAME])
+    epoch, frame = start_epoch(values), values[FRAME]
     if ELEMENTS in values:
         a, e, i, raan, argp, anomaly = values[ELEMENTS]
         start = State.from_elements(epoch, gm, a, e, i, raan, argp, anomaly, frame=frame, body=body)
@@ -104,7 +105,7 @@ def start_from(values: Values, body: Body, gm: float) -> State:
                 f"the elements are taken in the ICRF, whose plane is the Earth's equator, {tilt:.1f}° from "
                 f"that of {body}. Set {values.label(FRAME)} to EQUATOR for its own, or to ICRF to confirm"
             )
-    elif frame == EQUATOR:
+    elif frame_around(body, frame) == EQUATOR:
         start = State(epoch, *(np.reshape(values[STATE], (2, 3)) @ frame_axes(frame, epoch, body)))
     else:
         position, velocity = to_gcrf(frame, epoch, 0.0, values[STATE][:3], values[STATE][3:])

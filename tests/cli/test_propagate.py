@@ -155,7 +155,7 @@ def test_elements_name_their_plane_and_the_bodys_own_is_shown(cli, tmp_path, bod
     own = cli("propagate", *polar, "--frame", "Equator")
     rows = {line.rpartition(" (")[2]: line for line in own.out.splitlines()}
     assert "i 90.0000°" in rows[f"EQUATOR, the equator of {body})"]
-    inclination = rows["ICRF, the Earth's equator)"].split(" i ")[1].split("°")[0]
+    inclination = rows["ICRF, the Earth's equator of 2000)"].split(" i ")[1].split("°")[0]
     assert float(inclination) == pytest.approx(90 + float(tilt), abs=0.06)
     assert rows[f"given in EQUATOR, the equator of {body})"].startswith("start")
 
@@ -169,6 +169,20 @@ def test_elements_name_their_plane_and_the_bodys_own_is_shown(cli, tmp_path, bod
     normal = np.cross(result["position"], result["velocity"])
     cosine = normal @ body.rotation("2024-01-01")[2] / np.linalg.norm(normal)
     assert np.cos(result["equator_elements"]["i"]) == pytest.approx(cosine)
+
+
+@pytest.mark.parametrize(
+    ("frame", "named", "warnings"),
+    [
+        ("tod_fk5", "TOD_FK5, the Earth's equator of date", 0),
+        ("TOD", "TOD_IAU2006, the Earth's equator of date", 1),
+        ("EclipJ2000", "ECLIPJ2000, the ecliptic", 0),
+    ],
+)
+def test_the_frame_of_the_start_is_named_as_it_was_taken(cli, frame, named, warnings):
+    run = cli("propagate", *START, *EXACT, "--frame", frame)
+    assert f"(given in {named})" in run.out
+    assert run.err.count("warning") == warnings
 
 
 def test_a_lunar_field_without_a_pck_warns_once(cli, tmp_path):
