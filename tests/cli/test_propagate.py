@@ -188,7 +188,7 @@ def test_the_frame_of_the_start_is_named_as_it_was_taken(cli, frame, named, warn
 def test_a_lunar_field_without_a_pck_warns_once(cli, tmp_path):
     flags = (*around(cg.MOON, tmp_path), "--state", 1900, 0, 0, 0, 0, 1.6, "--hours", 1)
     for field in ("harmonics", "table"):
-        run = cli("propagate", *flags, "--field", field)
+        run = cli("propagate", *flags, "--field", field, "--tolerance", 1e-7)
         assert (run.status, run.err.count("warning"), run.err.count("--pck")) == (0, 1, 1)
 
 

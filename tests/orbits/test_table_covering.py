@@ -14,7 +14,7 @@ def _empty_cache(tmp_path, monkeypatch):
 
 
 def test_one_table_covers_a_list_of_states(earth, circling):
-    starts, forces = [circling(420e3), circling(910e3, anomaly=2)], earth(4)
+    starts, forces = [circling(420e3), circling(910e3, anomaly=2)], earth(8)
     table = cg.table_covering(starts, 6000, forces, TOLERANCE)
     cg.propagate(starts, 6000, replace(forces, field=table))
     assert (table.altitude, table.outside_count) == ((400e3, 950e3), 0)
@@ -23,7 +23,7 @@ def test_one_table_covers_a_list_of_states(earth, circling):
 
 
 def test_an_arc_is_covered_on_both_sides_of_its_epoch(earth, circling):
-    start, forces = circling(500e3, e=0.3), earth(4)
+    start, forces = circling(500e3, e=0.3), earth(8)
     ahead = cg.table_covering(start, 900, forces, TOLERANCE)
     table = cg.table_covering(start, (-1200, start.epoch + 900), forces, TOLERANCE)
     for duration in (-1200, 900):
@@ -47,7 +47,7 @@ def test_orbits_that_land_are_covered_to_the_end(earth, circling):
 
 
 def test_a_low_pass_is_covered(earth, circling):
-    start, forces = circling(30e3, 0.05, anomaly=-1), earth(4)
+    start, forces = circling(30e3, 0.05, anomaly=-1), earth(8)
     table = cg.table_covering(start, 2000, forces, TOLERANCE)
     cg.propagate(start, 2000, replace(forces, field=table))
     assert table.altitude[0] in (10e3, 20e3)
@@ -56,11 +56,11 @@ def test_a_low_pass_is_covered(earth, circling):
 def test_a_table_that_would_be_too_large_stops_short_with_a_warning(earth, circling, monkeypatch):
     monkeypatch.setattr("chebgrav.orbits.auto_table._MOST_BYTES", 1)
     with pytest.warns(cg.ChebgravWarning, match="its table only to 100 km, since .* would take"):
-        table = cg.table_covering(circling(-2e5, 0.1, anomaly=3), 6000, earth(4), TOLERANCE)
+        table = cg.table_covering(circling(-2e5, 0.1, anomaly=3), 6000, earth(8), TOLERANCE)
     assert table.altitude[0] == 100e3
 
 
 def test_a_surface_deep_inside_the_reference_sphere_is_beyond_any_table(earth, circling):
-    forces = cg.Forces(earth(2).field, cg.Body.spinning(0, radius=5000e3))
+    forces = cg.Forces(earth(8).field, cg.Body.spinning(0, radius=5000e3))
     with pytest.warns(cg.ChebgravWarning, match="only to -630 km, since tables go no lower"):
         cg.table_covering(circling(-2e6, 0.3, anomaly=3), 6000, forces, TOLERANCE)
