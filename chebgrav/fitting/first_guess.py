@@ -1,133 +1,231 @@
 """A starting state from positions alone.
 
-Two positions a short way apart give a velocity. Fits to ever longer arcs then refine it, so that each starts
-where the problem is nearly linear. They use only the field's lower degrees.
+Each rough state from candidates.py is fitted to ever longer arcs, so that every fit starts where the problem
+is nearly linear. The first that matches a revolution of the positions, or else the best, is carried on over
+the rest of them. These fits use only the field's lower degrees.
 """
 
-import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
+from chebgrav.fitting.candidates import Candidates, Sample
 from chebgrav.fitting.force_file.replay import low_part, model_of
 from chebgrav.fitting.measurements.observations import Observations
-from chebgrav.fitting.measurements.positions import Positions, inertial_states
+from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.stack import OrbitMeasurements
 from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing
 from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
-from chebgrav.fitting.solver.propagator import Propagator
+from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.integrators.selection import Integrator, choose_integrator
+from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 
 _DEGREE = 20
-_BEST_ANGLE = 0.5  # radians of a circular orbit between the two positions
-_WIDEST_ANGLE = 2.0  # beyond this an eccentric orbit may have gone half way round
-_CANDIDATES = 5  # velocities; that of median energy is taken, so that an outlier does no harm
-_GROWTH = 12
-_ROWS = 60  # in each arc
-_RESOLUTION = 1e-7  # of the radius
+_GROWTH = 12  # the most by which one arc is longer than the last
+_ROWS = 60  # in each arc, at most
+_RANKING_ROWS, _EDITED_ROWS, _TRIAL_ROWS = 5, 6, 8  # at least
+_TRIED = 2  # of the conics through one pair
+_TRIAL_ANGLE = 6.0  # radians of a circular orbit
+_ADAPTIVE = Integrator(tolerance=1e-11)
+_SAME_ENERGY = 3e-3  # of the potential
+
+# Distances as shares of that from the centre.
+_RESOLUTION = 1e-7
+_CERTAIN = 2e-5  # no other orbit is likely to come this near
+_LINEAR = 0.03  # a fit can start from this far off
 
 
-def _stumpff(z: float) -> tuple[float, float]:
-    if abs(z) < 1e-3:
-        return 1 / 2 - z / 24 + z * z / 720, 1 / 6 - z / 120 + z * z / 5040
-    root = cmath.sqrt(z)
-    return ((1 - cmath.cos(root)) / z).real, ((root - cmath.sin(root)) / root**3).real
+class _Trial(NamedTuple):
+    """A state at one row, fitted to the rows within `reach` seconds."""
+
+    misfit: float
+    row: int
+    state: State
+    reach: float
 
 
-def _velocity_between(first: Floats, second: Floats, seconds: float, gm: float) -> Floats:
-    """The velocity at `first` on the short conic to `second`: Lambert's problem in universal variables."""
-    a, b = math.hypot(*first), math.hypot(*second)
-    reach = math.sqrt(max(a * b + float(first @ second), 1e-12 * a * b))
-    low, high = -(math.pi**2), 3 * math.pi**2
-    y = a
-    for _ in range(50):  # the time of flight rises with z
-        z = (low + high) / 2
-        c, s = _stumpff(z)
-        y = max(a + b + reach * (z * s - 1) / math.sqrt(c), 1e-16 * a)
-        if (y / c) ** 1.5 * s + reach * math.sqrt(y) < math.sqrt(gm) * seconds:
-            low = z
-        else:
-            high = z
-    return (second - (1 - y / a) * first) / (reach * math.sqrt(y / gm))
+class _Search:
+    """Propagates and fits rough states over parts of a sample, and counts the field's evaluations."""
+
+    def __init__(self, sample: Sample, forces: Forces) -> None:
+        self._sample, self._forces, self.evaluations = sample, forces, 0
+
+    def _away(self, row: int) -> Floats:
+        """Each row's seconds from `row`; infinite across a jump."""
+        sample = self._sample
+        return np.where(
+            sample.segment == sample.segment[row], abs(sample.seconds - sample.seconds[row]), np.inf
+        )
+
+    def _holding(self, row: int, count: int, beyond: float = -1.0) -> float:
+        """The reach that takes in `count` more rows than `beyond` does, or all that there are."""
+        away = np.sort(self._away(row))
+        away = away[np.isfinite(away)]
+        return away[min(int(np.searchsorted(away, beyond, "right")) + count, len(away)) - 1]
+
+    def _rows(self, row: int, reach: float) -> NDArray[np.intp]:
+        rows = np.flatnonzero(self._away(row) <= reach)
+        return rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS)).astype(int)]
+
+    def _integrator(self, state: State) -> Integrator:
+        """The usual one for a steady orbit, and otherwise one that is quick and only fairly accurate."""
+        return Integrator() if choose_integrator(state, self._forces).step else _ADAPTIVE
+
+    def vectors(self, state: State, seconds: Floats) -> Floats:
+        """The orbit from `state` at these seconds after the sample's epoch."""
+        times = seconds - (state.epoch - self._sample.epoch)
+        vectors = np.tile(state.vector, (len(times), 1))
+        for side in times < -1e-9, times > 1e-9:
+            if side.any():
+                orbit = propagate(
+                    state,
+                    max(times[side], key=abs),
+                    self._forces,
+                    integrator=self._integrator(state),
+                    impact="raise",
+                    progress=False,
+                )
+                self.evaluations += orbit.evaluations
+                vectors[side] = orbit.vectors(times[side])
+        return vectors
+
+    def _misses(self, vectors: Floats, rows: NDArray[np.intp]) -> Floats:
+        return (
+            np.linalg.norm(vectors[:, :3] - self._sample.positions[rows], axis=1) / self._sample.scale[rows]
+        )
+
+    def _predicted(self, state: State, rows: NDArray[np.intp]) -> Floats:
+        """How far the orbit passes from each of `rows`; infinite if it hits a body."""
+        try:
+            return self._misses(self.vectors(state, self._sample.seconds[rows]), rows)
+        except ChebgravError:
+            return np.full(len(rows), np.inf)
+
+    def _fitted(self, trial: _Trial, reach: float) -> _Trial:
+        sample, rows, epoch = self._sample, self._rows(trial.row, reach), trial.state.epoch
+        data = Positions(epoch, sample.seconds[rows] - sample.seconds[trial.row], sample.positions[rows])
+        measurements = OrbitMeasurements([data], self._forces.body, epoch)
+        arc = ObservedArc(measurements, trial.state, integrator=self._integrator(trial.state))
+        problem = Problem([arc], ForceParameters(self._forces), STATE)
+        resolution = _RESOLUTION * sample.scale[trial.row]
+        editing = Editing(10.0, 100 * resolution, *measurements.editing_groups())
+        try:
+            orbit = solve(
+                problem,
+                trial.state.vector,
+                names=STATE,
+                editing=editing if len(rows) >= _EDITED_ROWS else None,
+                tolerance=1.0,
+                resolution=resolution,
+                max_iterations=12,
+            ).extra.orbits[0]
+        finally:
+            self.evaluations += problem.counts()[2]
+        misses = np.sort(self._misses(orbit.vectors(data.seconds), rows))
+        return _Trial(misses[3 * len(rows) // 4], trial.row, orbit.start, reach)
+
+    def _held(self, trial: _Trial, goal: float) -> float:
+        """How far towards `goal` the trial's orbit stays near the positions. One outlier does not end it."""
+        rows = self._rows(trial.row, goal)
+        rows = rows[np.argsort(away := self._away(trial.row)[rows])]
+        off = np.append(self._predicted(trial.state, rows) > _LINEAR, True)
+        lost = np.flatnonzero(off[:-1] & off[1:])
+        return float(np.sort(away)[max(0, lost[0] - 1)]) if len(lost) else goal
+
+    def _longer(self, trial: _Trial, goal: float) -> float:
+        """The reach of the next arc on the way to `goal`."""
+        least = min(goal, max(2 * trial.reach, self._holding(trial.row, 1, trial.reach)))
+        most = goal if goal < 3 * _GROWTH * trial.reach else _GROWTH * trial.reach
+        return least if most <= least else max(least, self._held(trial, most))
+
+    def trials(self, group: Candidates) -> Iterator[_Trial | ChebgravError]:
+        """The most promising states of `group`, each fitted to about a revolution; or why it could not be."""
+        row, states, reach = group
+        whole = self._holding(row, len(self._sample.seconds))
+        goal = min(
+            whole, max(_TRIAL_ANGLE * self._sample.radian[row], self._holding(row, _TRIAL_ROWS), reach)
+        )
+        if len(states) > 1:
+            rows = self._rows(row, max(self._holding(row, _RANKING_ROWS), self._holding(row, 1, reach)))
+            states = sorted(states, key=lambda state: np.mean(self._predicted(state, rows)))[:_TRIED]
+        for state in states:
+            trial = _Trial(0.0, row, state, min(reach, goal / 2))
+            try:
+                while trial.reach < goal and trial.misfit < _LINEAR:
+                    trial = self._fitted(trial, self._longer(trial, goal))
+                yield trial
+            except ChebgravError as error:
+                yield error
+
+    def extended(self, trial: _Trial) -> _Trial:
+        """`trial`, fitted to longer arcs until it predicts all of its segment, or no orbit fits them."""
+        whole = self._holding(trial.row, len(self._sample.seconds))
+        with suppress(ChebgravError):  # the whole fit will meet any real fault, and name it
+            while trial.reach < whole and not self._is_safe(trial, whole):
+                longer = self._fitted(trial, self._longer(trial, whole))
+                if longer.misfit > _LINEAR:
+                    break
+                trial = longer
+        return trial
+
+    def _is_safe(self, trial: _Trial, whole: float) -> bool:
+        """Whether the rest can be left to the whole fit. A steady orbit's error grows only in proportion."""
+        if whole > 3 * _GROWTH * trial.reach:
+            return False
+        if trial.misfit < _CERTAIN and choose_integrator(trial.state, self._forces).step:
+            return True
+        return self._held(trial, whole) == whole
 
 
-def _rough_state(
-    data: Positions, seconds: Floats, positions: Floats, forces: Forces, epoch: Epoch
-) -> tuple[int, Floats, float]:
-    """A row, the velocity there, and the seconds over which it was found."""
-    found, gm, segment = [], forces.field.gm, data.segment
-    for row in range(len(seconds) - 1):
-        unit = math.sqrt(math.hypot(*positions[row]) ** 3 / gm)  # seconds for a radian
-        after = int(np.searchsorted(seconds, seconds[row] + _BEST_ANGLE * unit))
-        for other in (min(after, len(seconds) - 1), after - 1):
-            gap = seconds[other] - seconds[row]
-            if 0 < gap <= _WIDEST_ANGLE * unit and segment[other] == segment[row] and positions[other].any():
-                found.append((row, _velocity_between(positions[row], positions[other], gap, gm), gap))
-                break
-        if len(found) == _CANDIDATES or (found and seconds[row] > seconds[found[0][0]] + 10 * found[0][2]):
-            break
-    if found:
-        found.sort(key=lambda each: each[1] @ each[1] / 2 - gm / math.hypot(*positions[each[0]]))
-        return found[(len(found) - 1) // 2]
-    if data.velocities is not None and len(rows := np.flatnonzero(np.isfinite(data.velocities).all(axis=1))):
-        velocity = np.ravel(np.asarray(inertial_states(data[rows[0]], forces.body, epoch)[2]))
-        return rows[0], velocity, _BEST_ANGLE * math.sqrt(math.hypot(*positions[rows[0]]) ** 3 / gm)
-    if seconds[0] == seconds[-1]:
-        raise ChebgravError("too few observations: positions at one time cannot determine an orbit")
-    raise ChebgravError(
-        "a first guess needs two positions within a third of a revolution; give a starting state"
+def _agree(first: _Trial, second: _Trial, gm: float) -> bool:
+    """Whether two trials have found one orbit, to judge by their misfits and their energies."""
+    potentials = [gm / math.hypot(*trial.state.position) for trial in (first, second)]
+    kinetic = (
+        first.state.velocity @ first.state.velocity - second.state.velocity @ second.state.velocity
+    ) / 2
+    alike = abs(kinetic - potentials[0] + potentials[1]) < _SAME_ENERGY * max(potentials)
+    return bool(
+        alike and max(first.misfit, second.misfit) < min(_LINEAR, 2 * min(first.misfit, second.misfit))
     )
 
 
-def _refined(state: State, data: Positions, forces: Forces) -> tuple[State, int]:
-    """`state` fitted to `data`, and the evaluations that it took."""
-    measurements = OrbitMeasurements([data], forces.body, state.epoch)
-    problem = Problem([ObservedArc(measurements, state)], ForceParameters(forces), STATE)
-    resolution = _RESOLUTION * math.hypot(*state.position)
-    editing = Editing(10.0, 100 * resolution, *measurements.editing_groups())
-    x = solve(
-        problem,
-        state.vector,
-        names=STATE,
-        editing=editing if len(data) > _CANDIDATES else None,
-        tolerance=1.0,
-        resolution=resolution,
-        max_iterations=12,
-    ).parameters
-    return State(state.epoch, x[:3], x[3:]), problem.counts()[2]
-
-
-def _grown(
-    data: Positions,
-    seconds: Floats,
-    forces: Forces,
-    epoch: Epoch,
-    row: int,
-    position: Floats,
-    velocity: Floats,
-    arc: float,
-) -> tuple[State, int]:
-    """The state at `epoch` after fits to growing arcs around `row`, and the evaluations that they took."""
-    then = float(seconds[row])
-    rough = Propagator((-then, -then))
-    vector = rough.propagate(State(epoch + then, position, velocity), forces).vectors(-then)
-    state, evaluations = State(epoch, vector[:3], vector[3:]), rough.counts()[2]
-    distance = np.where(data.segment == data.segment[row], np.abs(seconds - then), np.inf)
-    # The first arc is about one revolution. One near the whole span is left to the fit itself.
-    arcs = arc * _GROWTH ** np.arange(1.0, 12)
-    for arc in arcs[(3 * arcs < seconds[-1] - seconds[0]) | (arcs == arcs[0])]:
-        rows = np.flatnonzero(distance <= arc)
-        if len(np.unique(seconds[rows])) > 2:
-            state, count = _refined(state, data[rows[:: 1 + len(rows) // _ROWS]], forces)
-            evaluations += count
-    return state, evaluations
+def _best_trial(search: _Search, sample: Sample, gm: float, frame: str) -> _Trial:
+    """The first trial that is certain or that another confirms, or else the one with the least misfit."""
+    best, cause = None, "no orbit passes through two of them"
+    times = len(np.unique(sample.seconds))
+    for group in sample.candidates():
+        if times == 2 and len(group.states) > 1:
+            raise ChebgravError(
+                f"{len(group.states)} orbits pass through these two positions; "
+                "give a third position or a velocity, or give a starting state"
+            )
+        for trial in search.trials(group):
+            if isinstance(trial, ChebgravError):
+                cause = str(trial)
+                continue
+            confirmed = best and _agree(trial, best, gm)
+            best = trial if best is None or trial.misfit < best.misfit else best
+            if confirmed or best.misfit < _CERTAIN:
+                return best
+    if best:
+        return best
+    if times == 1:
+        raise ChebgravError("too few observations: positions at one time cannot determine an orbit")
+    raise ChebgravError(
+        f"the first positions give no starting orbit: {cause}. Are they in {frame}, as assumed? "
+        "Check their frame, times and unit, or give a starting state"
+    )
 
 
 def largest_positions(sets: Sequence[Observations], how_to_give: str) -> Positions:
@@ -139,23 +237,19 @@ def largest_positions(sets: Sequence[Observations], how_to_give: str) -> Positio
 
 def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, int]:
     """A state at `epoch` near the orbit through `data`, and the evaluations of the whole field it took."""
-    seconds, positions, _ = inertial_states(replace(data, velocities=None), forces.body, epoch)
-    typical, surface = float(np.median(np.linalg.norm(positions, axis=1))), forces.environment.radius
-    if typical <= surface * (1 - forces.body.flattening):
+    model = model_of(forces.field)
+    # A wrong candidate may leave the shell of a table, so the harmonics serve in its place.
+    cheap = model is not None and (model.degree > _DEGREE or not isinstance(forces.field, Harmonics))
+    if cheap:
+        forces = replace(forces, field=low_part(forces.field, _DEGREE))
+    sample = Sample(data, forces, epoch)
+    typical = float(np.median(np.linalg.norm(sample.positions, axis=1)))
+    if typical <= forces.environment.radius * (1 - forces.body.flattening):
         raise ChebgravError(
             f"the positions are about {typical:.7g} m from the centre, inside {forces.body}; check their unit"
         )
-    model = model_of(forces.field)
-    cheap = model is not None and model.degree > _DEGREE
-    if cheap:
-        forces = replace(forces, field=low_part(forces.field, _DEGREE))
-
-    row, velocity, arc = _rough_state(data, seconds, positions, forces, epoch)
-    try:
-        state, evaluations = _grown(data, seconds, forces, epoch, row, positions[row], velocity, arc)
-    except ChebgravError as error:
-        raise ChebgravError(
-            f"the first positions give no starting orbit: {error}. Are they in {data.frame}, as assumed? "
-            "Check their frame, times and unit, or give a starting state"
-        ) from None
-    return state, 0 if cheap else evaluations
+    search = _Search(sample, forces)
+    vector = search.vectors(
+        search.extended(_best_trial(search, sample, forces.field.gm, data.frame)).state, np.zeros(1)
+    )[0]
+    return State(epoch, vector[:3], vector[3:]), 0 if cheap else search.evaluations

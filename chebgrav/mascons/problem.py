@@ -15,6 +15,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.diagnosis import MISFIT
 from chebgrav.fitting.solver.least_squares import Linearization, Solution, solve
+from chebgrav.fitting.solver.linear import as_blocks
 from chebgrav.fitting.solver.problem import ForceParameters, Problem, TrialForces
 from chebgrav.mascons import kernels
 from chebgrav.mascons.arcs import MasconArc
@@ -82,8 +83,10 @@ class MasconProblem(Problem):
             tick()
             residuals, jacobian, point = self(parameters)
             misfits.append(np.sqrt(np.mean((residuals / scales) ** 2)))
-            residuals = np.concatenate([residuals, (self.mean - point.values)[known]])
-            return Linearization(residuals, np.vstack([jacobian, point.slope[known]]), point)
+            blocks = [*as_blocks(jacobian), *as_blocks(point.slope[known], len(residuals))]
+            return Linearization(
+                np.concatenate([residuals, (self.mean - point.values)[known]]), blocks, point
+            )
 
         misfits: list[float] = []
         known = np.isfinite(self.prior)

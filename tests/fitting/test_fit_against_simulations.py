@@ -40,10 +40,9 @@ def test_the_first_guess_finds_any_orbit(earth, positions, truth, a, e, inclinat
     assert miss(result, start) < 5e-3
 
 
-def test_sparse_positions_need_a_velocity_or_a_start(earth, positions, truth, wrong):
+def test_sparse_positions_fit_alone_or_from_a_start_or_a_velocity(earth, positions, truth, wrong):
     data = positions(truth, earth(4), 4000.0 * np.arange(8))
-    with pytest.raises(ChebgravError, match="give a starting state"):
-        cg.fit(data, earth(4))
+    assert miss(cg.fit(data, earth(4)), truth) < 1e-3
     assert miss(cg.fit(data, earth(4), wrong), truth) < 1e-3
     velocities = np.vstack([truth.velocity + 0.5, np.full((7, 3), np.nan)])
     assert miss(cg.fit(replace(data, velocities=velocities), earth(4)), truth) < 1e-3

@@ -2,14 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from chebgrav.field import Floats
+from chebgrav.fitting.measurements.labels import Labels, compact
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,26 +35,35 @@ class Quantity:
         """The scale on an orbit of this radius (m) and speed (m/s)."""
         return {"radius": radius, "speed": speed}[self.scale] if isinstance(self.scale, str) else self.scale
 
-    def among(self, kind: NDArray[np.str_]) -> NDArray[np.bool_]:
-        """Which rows measure this quantity."""
-        return np.isin(kind, list(self.kinds))
-
     def rms(self, values: Floats) -> float:
         """The RMS of some rows of this quantity. That of a vector is the RMS of its length."""
         return math.sqrt(len(self.kinds) * np.mean(values**2))
 
 
-class Rows(NamedTuple):
-    """Arrays with one row for each measured number. A position has three."""
+class Rows:
+    """Arrays with one row for each measured number. A position has three.
 
-    seconds: Floats
-    kind: NDArray[np.str_]  # one of a Quantity's kinds
-    station: NDArray[np.str_]  # empty where there is none
-    sigma: Floats  # nan where it is not known
+    `kind` is one of a Quantity's kinds, `station` is empty where there is none, and `sigma` is nan where it
+    is not known.
+    """
+
+    def __init__(
+        self, seconds: Floats, kind: ArrayLike | Labels, station: ArrayLike | Labels, sigma: Floats
+    ) -> None:
+        self.seconds, self.sigma = seconds, compact(sigma)
+        self.kind, self.station = Labels.of(kind), Labels.of(station)
+
+    def __len__(self) -> int:
+        return len(self.seconds)
 
     @classmethod
-    def joined(cls, parts: Iterable["Rows"]) -> "Rows":
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(
+            np.concatenate([part.seconds for part in parts]),
+            Labels.joined([part.kind for part in parts]),
+            Labels.joined([part.station for part in parts]),
+            np.concatenate([part.sigma for part in parts]),
+        )
 
 
 class Orbit(Protocol):
@@ -67,7 +77,10 @@ class Orbit(Protocol):
 
 
 class MeasurementModel(ABC):
-    """Predicts one set of observations from an orbit. Times are seconds from the orbit's epoch."""
+    """Predicts one set of observations from an orbit. Times are seconds from the orbit's epoch.
+
+    A long set is divided into blocks of time, and each block gets a model of its own.
+    """
 
     rows: Rows
 
@@ -80,7 +93,7 @@ class MeasurementModel(ABC):
     def linearize(self, orbit: Orbit) -> tuple[Floats, Floats]:
         """Observed minus computed, (rows,), and the derivatives of the computed values, (rows, columns).
 
-        orbit: the orbit of this iteration. The columns are those of its partials.
+        orbit: the orbit of this iteration. The columns are those of its partials, and may be none.
         """
 
     def reported(self, orbit: Orbit, residuals: Floats) -> Floats:

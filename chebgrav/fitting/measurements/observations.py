@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
+from chebgrav.fitting.measurements.labels import compact
 from chebgrav.fitting.measurements.model import MeasurementModel, Quantity
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.time import Duration, Epoch, EpochLike, Times, as_epoch, as_seconds, seconds_after
@@ -28,7 +30,7 @@ def as_numbers(
         array = np.asarray(in_unit(name, values, unit))
         if array.dtype.kind not in "fiu":
             raise ValueError
-        array = np.broadcast_to(array.astype(float), shape)
+        array = np.broadcast_to(array.astype(float, order="C"), shape)
     except ValueError:
         raise ChebgravError(f"{name} must be numbers of shape {shape}; got {checks.shown(values)}") from None
     bad = ~(np.abs(array) < 1e30) & ~(gaps & np.isnan(array))
@@ -49,9 +51,17 @@ def as_labels(name: str, values: ArrayLike, count: int, valid: Collection[str]) 
     array = np.asarray(values, str)
     if array.shape not in ((), (count,)):
         raise ChebgravError(f"{name} must be one text, or one for each of the {count} times")
-    for value in np.unique(array).tolist():
+    distinct = np.unique(array)
+    for value in distinct.tolist():
         checks.choice(name, value, valid)
-    return np.broadcast_to(array, count)
+    return np.broadcast_to(distinct if len(distinct) == 1 else array.copy(), count)
+
+
+def _rows_of(column: NDArray[Any], rows: slice | NDArray[np.intp]) -> NDArray[Any]:
+    """Some rows of a column. One that is a view of a single row stays so."""
+    if isinstance(rows, slice) or column.strides[0]:
+        return column[rows]
+    return np.broadcast_to(column[0], (len(rows), *column.shape[1:]))
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -60,7 +70,8 @@ class Observations(ABC):
 
     A subclass is a frozen dataclass too, with a field for each further argument of its constructor, so that
     `dataclasses.replace` and the selection of rows work. `columns` are those fields that have a row for each
-    time; they are sorted with `seconds`. `sigma` has the shape (times, *sigma_shape).
+    time, as `as_numbers` and `as_labels` copy them; they are sorted with `seconds`. `sigma` has the shape
+    (times, *sigma_shape).
     """
 
     epoch: Epoch
@@ -89,8 +100,9 @@ class Observations(ABC):
         sigma = as_numbers("sigma", sigma, (len(seconds), *sigma_shape), gaps=True)
         if (sigma <= 0).any():
             raise ChebgravError(f"sigma must be above 0; got {np.nanmin(sigma):g}")
-        order, given = np.argsort(seconds, kind="stable"), {"seconds": seconds, "sigma": sigma, **columns}
-        ordered = {key: column[order] for key, column in given.items() if column is not None}
+        given = {"seconds": seconds, "sigma": compact(sigma), **columns}
+        order = np.argsort(seconds, kind="stable") if (np.diff(seconds) < 0).any() else slice(None)
+        ordered = {key: _rows_of(column, order) for key, column in given.items() if column is not None}
         for column in ordered.values():
             column.flags.writeable = False
         self._columns: dict[str, Any]
@@ -110,7 +122,16 @@ class Observations(ABC):
     def __getitem__(self, rows: slice | ArrayLike) -> Self:
         """The rows that a slice, a mask or an index picks."""
         picked = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
-        return replace(self, **{key: column[picked] for key, column in self._columns.items()})
+        columns: dict[str, Any] = {key: _rows_of(column, picked) for key, column in self._columns.items()}
+        return replace(self, **columns)
+
+    def _blocks(self, size: int) -> Iterator[Self]:
+        """Consecutive parts of at most `size` times. They share this set's memory."""
+        for first in range(0, len(self), size):
+            columns = {key: column[first : first + size] for key, column in self._columns.items()}
+            block = copy(self)
+            vars(block).update(columns, _columns=columns)
+            yield block
 
     def _within(self, start: float, stop: float) -> NDArray[np.bool_]:
         return (self.seconds >= start - EDGE) & (self.seconds <= stop + EDGE)
@@ -124,7 +145,7 @@ class Observations(ABC):
         rows = self._within(seconds_after(self.epoch, "start", start), last)
         if not rows.any():
             raise ChebgravError(f"no observation lies in the time asked for; they run {self._span()}")
-        return self[rows]
+        return self if rows.all() else self[rows]
 
     def _span(self) -> str:
         first, last = self.epoch.stamps(self.seconds[[0, -1]], digits=0)

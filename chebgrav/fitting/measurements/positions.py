@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
+from chebgrav.fitting.measurements.labels import Labels
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
 from chebgrav.fitting.measurements.observations import EDGE, Observations, as_numbers, row_seconds
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.frames import to_gcrf
 from chebgrav.orbits.time import Epoch, EpochLike, Times
+from chebgrav.units import in_unit
 
 POSITION = Quantity(
     name="position",
@@ -32,7 +34,7 @@ class Positions(Observations):
     seconds: the time of each position, (n,).
     positions: metres from the centre of the body, (n, 3).
     sigma: their standard deviation in metres: one value, one for each axis of the frame, one for each time,
-        or (n, 3). None or nan means that it is not known.
+        or (n, 3). None or nan means that it is not known. With three times, write (3, 1) or (1, 3).
     name: the satellite's.
     frame: GCRF, ICRF, EME2000, J2000, MOD, TOD, TEME, ITRF, or FIXED for the central body's own frame.
     velocities: m/s, (n, 3), with nan where one is absent. They can give a first guess, and are not fitted.
@@ -72,6 +74,15 @@ class Positions(Observations):
         }
         super().__init__(epoch, seconds, sigma, name, columns, (3,), "m")
         vars(self).update(frame=frame, center=center)
+        if (
+            len(self) == 3
+            and len(np.unique(self.sigma)) > 1
+            and np.shape(in_unit("sigma", sigma, "m")) == (3,)
+        ):
+            warn(
+                "three sigmas for three positions are ambiguous, and are taken as one for each axis. "
+                "Write [[x, y, z]] for that, or [[first], [second], [third]] for one at each time"
+            )
 
     def measurement_model(self, body: Body, epoch: Epoch) -> MeasurementModel:
         return PositionModel(self, body, epoch)
@@ -80,7 +91,9 @@ class Positions(Observations):
         # Segments share the time of a jump. One that only touches the window is not part of it.
         rows, inside = super()._within(start, stop), super()._within(start + 2 * EDGE, stop - 2 * EDGE)
         kept = np.isin(self.segment, self.segment[inside])
-        return rows & (kept | ~np.isin(self.seconds, self.seconds[kept]))
+        touching, edges = rows & ~kept, rows & ~inside
+        rows[touching] = ~np.isin(self.seconds[touching], self.seconds[kept & edges])
+        return rows
 
     def __repr__(self) -> str:
         return f"<{len(self)} positions of {self.name} in {self.frame}, {self._span()}>"
@@ -116,8 +129,8 @@ class PositionModel(MeasurementModel):
 
     def __init__(self, data: Positions, body: Body, epoch: Epoch) -> None:
         self._times, self._positions, _ = inertial_states(replace(data, velocities=None), body, epoch)
-        kind = np.tile(list(POSITION.kinds), len(data))
-        self.rows = Rows(np.repeat(self._times, 3), kind, np.full(len(kind), ""), data.sigma.ravel())
+        kind, station = Labels.repeating(POSITION.kinds, len(data)), Labels.repeating([""], 3 * len(data))
+        self.rows = Rows(np.repeat(self._times, 3), kind, station, data.sigma.ravel())
         # Sigmas that differ by axis hold in the frame of the data, so the residuals are weighted there.
         self._to_data_frame = None
         if not np.array_equal(data.sigma, data.sigma[:, [1, 2, 0]], equal_nan=True):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav.field import Floats
+from chebgrav.fitting.measurements.labels import Labels
 from chebgrav.fitting.measurements.model import Quantity
 
 
@@ -17,11 +18,21 @@ class Residuals:
     """Observed minus computed, one row for each measured number. A position has three."""
 
     seconds: Floats  # from the fitted state's epoch
-    kind: NDArray[np.str_]  # one of a quantity's kinds, such as "radial" or "range"
-    station: NDArray[np.str_]  # empty for positions
+    kind_labels: Labels = field(repr=False)
+    station_labels: Labels = field(repr=False)
     values: Floats  # in the quantity's unit
     used: NDArray[np.bool_]  # False for an outlier
     quantities: tuple[Quantity, ...] = field(repr=False)  # those that were measured
+
+    @cached_property
+    def kind(self) -> NDArray[np.str_]:
+        """For each row, one of a quantity's kinds, such as "radial" or "range"."""
+        return self.kind_labels[:]
+
+    @cached_property
+    def station(self) -> NDArray[np.str_]:
+        """For each row, the name of its station. It is empty for positions."""
+        return self.station_labels[:]
 
     @property
     def kinds(self) -> dict[str, Quantity]:
@@ -31,19 +42,21 @@ class Residuals:
     @cached_property
     def main_quantity(self) -> Quantity:
         """The quantity whose RMS sums up the fit: the first that has rows in use."""
-        return next(each for each in self.quantities if (each.among(self.kind) & self.used).any())
+        return next(
+            each for each in self.quantities if (self.kind_labels.among(each.kinds) & self.used).any()
+        )
 
     @property
     def rms(self) -> float:
         """The RMS of the main quantity, outliers aside."""
-        return self.main_quantity.rms(self.values[self.main_quantity.among(self.kind) & self.used])
+        rows = self.kind_labels.among(self.main_quantity.kinds) & self.used
+        return self.main_quantity.rms(self.values[rows])
 
     def statistics(self) -> list[dict[str, Any]]:
         """The count, mean, RMS and largest size for each kind and station, outliers aside."""
         table = []
         for kind in self.kinds:
-            for station in np.unique(self.station[self.kind == kind]).tolist():
-                rows = (self.kind == kind) & (self.station == station)
+            for station, rows in self.station_labels.split(self.kind_labels == kind):
                 kept = self.values[rows & self.used]
                 counts = {"used": len(kept), "edited": int(rows.sum()) - len(kept)}
                 kept = kept if len(kept) else np.array([math.nan])

@@ -1,9 +1,8 @@
 """Observations of any types as one column of weighted numbers."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +10,14 @@ from numpy.typing import NDArray
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
+from chebgrav.fitting.measurements.labels import compact
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.registry import quantities
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.time import Epoch
+
+_BLOCK = 4096  # times in one model, whose partials then fit in the processor's cache
 
 Sigma = float | Mapping[str, float] | None  # metres for every length, or a value for each quantity by name
 
@@ -29,8 +31,8 @@ def _with_sigma(rows: Rows, sigma: Sigma) -> Rows:
         sigma = {name: sigma for name, quantity in named.items() if quantity.unit == "m"}
     for name, value in sigma.items():
         quantity = named[checks.choice("a kind of sigma", name, named)]
-        values[quantity.among(rows.kind)] = checks.number("sigma", value, 1e-12, 1e12, quantity.unit)
-    return rows._replace(sigma=values)
+        values[rows.kind.among(quantity.kinds)] = checks.number("sigma", value, 1e-12, 1e12, quantity.unit)
+    return Rows(rows.seconds, rows.kind, rows.station, values)
 
 
 class Bias(NamedTuple):
@@ -45,29 +47,29 @@ class Measurements:
 
     def __init__(self, rows: Rows) -> None:
         self.rows = rows
-        masks = ((quantity, quantity.among(rows.kind)) for quantity in quantities())
+        masks = ((quantity, rows.kind.among(quantity.kinds)) for quantity in quantities())
         self._masks = [(quantity, mask) for quantity, mask in masks if mask.any()]
         self.quantities = tuple(quantity for quantity, _ in self._masks)
+        if unknown := set(rows.kind.names).difference(*(quantity.kinds for quantity in self.quantities)):
+            raise ChebgravError(f"no registered quantity has the kind {min(unknown)!r}")
         default = self.by_row(lambda quantity: quantity.default_sigma)
-        if len(unknown := rows.kind[np.isnan(default)]):
-            raise ChebgravError(f"no registered quantity has the kind {str(unknown[0])!r}")
         self.sigma_known = ~np.isnan(rows.sigma)
-        self.sigma = np.where(self.sigma_known, rows.sigma, default)
+        self.sigma = compact(np.where(self.sigma_known, rows.sigma, default))
 
     def __len__(self) -> int:
         return len(self.sigma)
 
     def by_row(self, value: Callable[[Quantity], float]) -> Floats:
         """For each row, the `value` of its quantity."""
-        values = np.full(len(self.rows.kind), math.nan)
+        values = np.empty(len(self.rows))
         for quantity, mask in self._masks:
             values[mask] = value(quantity)
-        return values
+        return compact(values)
 
-    def editing_groups(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    def editing_groups(self) -> tuple[NDArray[np.integer[Any]], NDArray[np.integer[Any]]]:
         """For each row, a number shared by the components of one observation, and one shared by its kind."""
-        first = np.isin(self.rows.kind, [next(iter(quantity.kinds)) for quantity in self.quantities])
-        return np.cumsum(first), np.unique(self.rows.kind, return_inverse=True)[1]
+        first = self.rows.kind.among([next(iter(quantity.kinds)) for quantity in self.quantities])
+        return np.cumsum(first, dtype=np.int32), self.rows.kind.codes
 
     @cached_property
     def biases(self) -> dict[str, Bias]:
@@ -75,10 +77,8 @@ class Measurements:
         found = {}
         for quantity in self.quantities:
             for kind, name in quantity.biases.items():
-                rows, stations = self.rows.kind == kind, self.rows.station
-                for station in np.unique(stations[rows]).tolist():
-                    own = np.flatnonzero(rows & (stations == station))
-                    found[f"{name} {station}"] = Bias(quantity.unit, own)
+                for station, own in self.rows.station.split(self.rows.kind == kind):
+                    found[f"{name} {station}"] = Bias(quantity.unit, np.flatnonzero(own))
         return found
 
     def rms(self, residuals: Floats) -> float:
@@ -88,27 +88,31 @@ class Measurements:
 
 
 class OrbitMeasurements(Measurements):
-    """The observations of one orbit with their models, timed in seconds from `epoch`."""
+    """The observations of one orbit, timed in seconds from `epoch`. `blocks` pairs models with rows."""
 
     def __init__(self, sets: Sequence[Observations], body: Body, epoch: Epoch, sigma: Sigma = None) -> None:
-        self._models = [data.measurement_model(body, epoch) for data in sets]
-        super().__init__(_with_sigma(Rows.joined(model.rows for model in self._models), sigma))
-        spans = np.array([model.span for model in self._models])
+        every = (block.measurement_model(body, epoch) for data in sets for block in data._blocks(_BLOCK))
+        models = [model for model in every if len(model.rows)]
+        rows = Rows.joined([model.rows for model in models])
+        super().__init__(_with_sigma(rows, sigma))
+        ends = np.cumsum([0, *(len(model.rows) for model in models)]).tolist()
+        self.blocks: list[tuple[MeasurementModel, slice]] = list(
+            zip(models, map(slice, ends, ends[1:]), strict=True)
+        )
+        for model, own in self.blocks:  # views take the place of the models' copies
+            model.rows.seconds, model.rows.sigma = rows.seconds[own], rows.sigma[own]
+        spans = np.array([model.span for model in models])
         self.span = float(spans.min()), float(spans.max())  # of the orbit that is needed
-
-    def _by_model(self, residuals: Floats) -> Iterator[tuple[MeasurementModel, Floats]]:
-        ends = np.cumsum([len(model.rows.kind) for model in self._models])
-        return zip(self._models, np.split(residuals, ends[:-1]), strict=True)
 
     def linearize(self, orbit: Orbit) -> tuple[Floats, Floats]:
         """Observed minus computed, and the derivatives of the computed by the orbit's columns of partials."""
-        residuals, jacobians = zip(*(model.linearize(orbit) for model in self._models), strict=True)
+        residuals, jacobians = zip(*(model.linearize(orbit) for model, _ in self.blocks), strict=True)
         return np.concatenate(residuals), np.concatenate(jacobians)
 
-    def reported(self, orbit: Orbit, residuals: Floats) -> Floats:
-        """`residuals` in the components that `rows.kind` names."""
-        return np.concatenate([model.reported(orbit, part) for model, part in self._by_model(residuals)])
+    def reported(self, orbit: Orbit, residuals: Floats) -> list[Floats]:
+        """Each block's `residuals` in the components that `rows.kind` names."""
+        return [model.reported(orbit, residuals[rows]) for model, rows in self.blocks]
 
     def advice(self, residuals: Floats) -> str:
         """The first cause of divergence that a model sees in the `residuals` of the start, if any."""
-        return next(filter(None, (model.advice(part) for model, part in self._by_model(residuals))), "")
+        return next(filter(None, (model.advice(residuals[rows]) for model, rows in self.blocks)), "")

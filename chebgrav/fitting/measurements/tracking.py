@@ -92,7 +92,7 @@ class Tracking(Observations):
     ) -> None:
         seconds = row_seconds(epoch, seconds)
         count, kinds = len(seconds), as_labels("kind", kind, len(seconds), KINDS)
-        units = np.where(kinds == "range", RANGE.unit, RANGE_RATE.unit).tolist()
+        units = [RANGE.unit if is_range else RANGE_RATE.unit for is_range in (kinds == "range").tolist()]
         vars(self)["stations"] = station_positions(stations)
         interval = as_numbers("interval", interval, (count,), "s")
         if (interval < 0).any():

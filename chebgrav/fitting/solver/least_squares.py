@@ -8,6 +8,9 @@ Steps are Gauss-Newton steps held to a trust region (Levenberg-Marquardt), and t
 a badly conditioned problem the cost has a narrow curved valley, so every long step raises it, and a method
 that must always descend takes very short steps. Here a step that raises the cost is followed by a few shorter
 ones, and is given up only if they do not end below the best point.
+
+Near the minimum the cost cannot rank two points. An error in the model changes it in proportion to the
+residuals, while a step gains only its own square. There the point with the smaller correction is the better.
 """
 
 import math
@@ -21,13 +24,12 @@ from numpy.typing import ArrayLike, NDArray
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.solver.linear import Editing, LinearProblem, Prior, feasible_start, prior_rows
+from chebgrav.fitting.solver.linear import Block, Editing, LinearProblem, Prior, feasible_start, prior_rows
 
 MAX_ITERATIONS = 10_000
 _CORRECTIONS = 4  # steps allowed above the best point before returning to it
 _FIRST_RADIUS = 0.02  # of the scaled parameters: a longer first step tends to end near another minimum
 _SHRINK = 0.25
-_HUGE = 1e60  # larger values would overflow when weighted and squared
 _SMALLEST_RADIUS = 1e-10  # of the Gauss-Newton step
 _NEGLIGIBLE = 0.1  # a correction below this many standard deviations may be the model's own rounding
 
@@ -36,7 +38,7 @@ class Linearization(NamedTuple):
     """What the model gives for one set of parameters."""
 
     residuals: Floats  # observed minus computed, (m,)
-    jacobian: Floats  # derivatives of the computed values, (m, n)
+    jacobian: Floats | Sequence[Block]  # derivatives of the computed values, (m, n)
     extra: Any = None  # anything; the solution's comes back in Solution.extra
 
 
@@ -94,7 +96,8 @@ def solve(
 ) -> Solution:
     """Minimize the sum of (residual / sigma)², subject to `constraints` (A, b): A x = b.
 
-    With `relative` the sigmas only weigh the observations, and their scale is taken from the residuals.
+    With `relative` the sigmas only weigh the observations, and their scale is taken from the residuals;
+    the `prior` holds as it is given.
     It has converged when the next correction is below `tolerance` standard deviations, or would change the
     computed values by less than `resolution` (RMS, in their own units), the model's numerical noise.
     A ChebgravError from the model rejects that step; at `start` it is raised. Too few observations and
@@ -109,8 +112,6 @@ def solve(
 
     def visit(parameters: Floats, norms: ArrayLike) -> _Point:
         values = model(parameters.copy())
-        if not all(np.all(np.abs(part) < _HUGE) for part in values[:2]):
-            raise ChebgravError("the model gave values that are not finite")
         offsets = information @ (mean - parameters)
         linear = LinearProblem(
             values.residuals, values.jacobian, sigmas, information, offsets, bound, editing, norms, relative
@@ -134,22 +135,24 @@ def solve(
         elif predicted >= best.linear.cost or uphill > _CORRECTIONS:
             current, uphill, radius = best, 0, _SHRINK * reach
             continue
-        parameters = current.parameters + step
+        parameters, current = current.parameters + step, best  # which frees a rejected point's memory
         try:
             # Scales never shrink, or a parameter whose partials get small could take an unbounded step.
             current = visit(parameters, best.linear.norms)
         except ChebgravError as error:
             history.append(Trial(parameters, math.inf, math.inf, 0, False))
-            current, uphill, radius, failure = best, 0, _SHRINK * reach, f" (a step failed: {error})"
+            uphill, radius, failure = 0, _SHRINK * reach, f" (a step failed: {error})"
             continue
         gain = best.linear.cost - current.linear.cost_as(best.linear)
-        history.append(record(current, gain > 0))
+        tied = abs(gain) < best.linear.cost_noise(resolution)
+        better = gain > 0 or (tied and current.linear.correction < 0.5 * best.linear.correction)
+        history.append(record(current, better))
         # Near the minimum a correction that stops shrinking is rounding in the model.
         stalled = 0.5 * best.linear.correction < current.linear.correction and not uphill
         settled = stalled and max(best.linear.correction, current.linear.correction) < _NEGLIGIBLE
         settled = settled and length == best.linear.length
-        if gain > 0:
-            poor = gain < _SHRINK * (best.linear.cost - predicted)
+        if better:
+            poor = gain < _SHRINK * (best.linear.cost - predicted) and not tied
             radius = reach / 2 if poor else radius if uphill > 2 else max(radius, 2 * reach)
             best, uphill = current, 0
             settled = settled or best.linear.is_settled(tolerance, resolution)
@@ -170,7 +173,7 @@ def solve(
     sigma0 = math.sqrt(linear.cost / linear.freedom) if linear.freedom else math.nan
     return Solution(
         best.parameters,
-        linear.covariance() * (sigma0**2 if relative and linear.freedom else 1.0),
+        linear.covariance(),
         best.values.residuals,
         linear.used,
         sigma0,

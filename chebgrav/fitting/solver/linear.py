@@ -1,8 +1,8 @@
 """The linear least-squares problem of one iteration: weights, a priori rows, constraints and outliers."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +12,9 @@ from chebgrav.field import Floats
 
 _RANK_TOLERANCE = 1e-11  # singular values below this share of the largest are the partials' own error
 _SMALLEST_SCATTER = 1e-12  # of the variances, when those are only relative
-_WEIGHING_PASSES = 2
+_WEIGHING_PASSES = 50
+_WEIGHED = 1e-5  # a relative change of the scatter that ends those passes
+_HUGE = 1e60  # larger values would overflow when weighted and squared
 _EDITING_PASSES = 12
 _MEDIAN_TO_SIGMA = 1.4826  # for the absolute values of normal deviates
 
@@ -29,8 +31,21 @@ class Editing(NamedTuple):
 
     limit: float
     floor: ArrayLike  # the scatter is never taken below this, in the residuals' units
-    group: NDArray[np.intp] | None = None  # residuals with one number are kept or left out together
-    family: NDArray[np.intp] | None = None  # residuals with one number share a scatter
+    group: NDArray[np.integer[Any]] | None = None  # residuals with one number are kept or left out together
+    family: NDArray[np.integer[Any]] | None = None  # residuals with one number share a scatter
+
+
+class Block(NamedTuple):
+    """Consecutive rows of a Jacobian, which are computed each time that they are needed."""
+
+    rows: slice
+    jacobian: Callable[[], Floats]
+
+
+def as_blocks(jacobian: Floats | Sequence[Block], first_row: int = 0) -> Sequence[Block]:
+    if not isinstance(jacobian, np.ndarray):
+        return jacobian
+    return [Block(slice(first_row, first_row + len(jacobian)), lambda: jacobian)]
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
@@ -95,12 +110,16 @@ def feasible_start(start: Floats, constraints: tuple[ArrayLike, ArrayLike] | Non
 
 
 class LinearProblem:
-    """The problem linearized at one point, factorized, with its outliers left out."""
+    """The problem linearized at one point, factorized, with its outliers left out.
+
+    QR reduces each block of weighted rows [Jacobian, residuals] to a triangle that has the same sum of
+    squares for every step. So the whole Jacobian is never needed at once.
+    """
 
     def __init__(
         self,
         residuals: Floats,
-        jacobian: Floats,
+        jacobian: Floats | Sequence[Block],
         sigma: Floats,
         prior_matrix: Floats,
         prior_residuals: Floats,
@@ -109,7 +128,7 @@ class LinearProblem:
         least_scale: ArrayLike,
         relative: bool,
     ) -> None:
-        count, size = jacobian.shape
+        count, size = len(residuals), prior_matrix.shape[1]
         self._unknowns = size - len(constraints)
         if count + len(prior_matrix) < self._unknowns:
             given = f" and {len(prior_matrix)} a priori" if len(prior_matrix) else ""
@@ -118,31 +137,81 @@ class LinearProblem:
                 f"cannot determine {self._unknowns} parameters"
             )
         self._sigma = np.broadcast_to(sigma, count)
-        self._residuals, self._jacobian = residuals / self._sigma, jacobian / self._sigma[:, None]
+        self._residuals, self._blocks = residuals, as_blocks(jacobian)
         self._prior_matrix, self._prior_residuals = prior_matrix, prior_residuals
-        self._constraints, self._least_scale = constraints, least_scale
-        self._least_scatter = _SMALLEST_SCATTER if relative else 1.0
+        self._constraints, self._least_scale, self._relative = constraints, least_scale, relative
+        self._triangles: dict[int, Floats] = {}
+        self.used = np.zeros(count, bool)
         self.prior_weight = 1.0
-        self._factorize(np.ones(count, bool))
+        self._use(np.ones(count, bool))
         for _ in range(_EDITING_PASSES if editing else 0):
             assert editing is not None
             used = self._inliers(editing)
             if np.array_equal(used, self.used) or used.sum() + len(prior_matrix) <= self._unknowns:
                 break
-            self._factorize(used)
-        # Relative sigmas say nothing of how the data weigh against the a priori values; their scatter does.
-        if relative and len(prior_matrix) and (spare := self.used.sum() - self._unknowns) > 0:
-            for _ in range(_WEIGHING_PASSES):
-                scatter = np.sum(self._after_step()[self.used] ** 2) / spare
-                self.prior_weight = math.sqrt(max(scatter, _SMALLEST_SCATTER))
-                self._factorize(self.used)
+            self._use(used)
+        if relative and len(prior_matrix):
+            self._weigh()
 
-    def _after_step(self) -> Floats:
-        return self._residuals - self._jacobian @ self.step(math.inf)[0]
+    def _triangle(self, block: Block, used: NDArray[np.bool_]) -> Floats:
+        rows = np.column_stack([block.jacobian(), self._residuals[block.rows]])
+        if not np.abs(rows).max(initial=0) < _HUGE:
+            raise ChebgravError("the model gave values that are not finite")
+        rows *= (used[block.rows] / self._sigma[block.rows])[:, None]
+        return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
 
-    def _factorize(self, used: NDArray[np.bool_]) -> None:
-        matrix = np.vstack([self._jacobian[used], self.prior_weight * self._prior_matrix])
-        right = np.concatenate([self._residuals[used], self.prior_weight * self._prior_residuals])
+    def _use(self, used: NDArray[np.bool_]) -> None:
+        """Factorize with these rows. Only the blocks in which they changed are computed again."""
+        for index, block in enumerate(self._blocks):
+            if not np.array_equal(used[block.rows], self.used[block.rows]):
+                self._triangles[index] = self._triangle(block, used)
+        self._data = np.vstack(list(self._triangles.values()))
+        self.used, self._count = used, int(used.sum())
+        self.edited = len(used) - self._count
+        self.freedom = self._count + len(self._prior_matrix) - self._unknowns
+        self._data_cost = self._sum_of_squares(used)
+        self.weighted_rms = math.sqrt(self._data_cost / self._count)
+        self._factorize(self.prior_weight)
+
+    def _sum_of_squares(self, used: NDArray[np.bool_]) -> float:
+        return float(np.sum((self._residuals / self._sigma * used) ** 2))
+
+    def _change(self) -> Floats:
+        """What the Gauss-Newton step adds to each computed value."""
+        step, change = self.step(math.inf)[0], np.empty(len(self.used))
+        for block in self._blocks:
+            change[block.rows] = block.jacobian() @ step
+        return change
+
+    def _root(self) -> Floats:
+        """S, such that SᵀS is the inverse of the normal matrix."""
+        return self._directions / self._values[:, None] / self._scale
+
+    def _redundancy(self) -> float:
+        """The degrees of freedom in the observations' residuals. The a priori values have the others."""
+        from_prior = np.sum((self.prior_weight * self._prior_matrix @ self._root().T) ** 2)
+        return float(self._count - len(self._values) + from_prior)
+
+    def _weigh(self) -> None:
+        """Find the scatter of observations whose sigmas are relative, by variance component estimation.
+
+        The a priori sigmas are absolute, so their rows are multiplied by that scatter. It takes one degree of
+        freedom to measure; with less, the observations' sigmas stand as they are.
+        """
+        for _ in range(_WEIGHING_PASSES if self._redundancy() >= 1 else 0):
+            after = self._data[:, -1] - self._data[:, :-1] @ self.step(math.inf)[0]
+            earlier = self.prior_weight
+            self._factorize(math.sqrt(max(float(after @ after) / self._redundancy(), _SMALLEST_SCATTER)))
+            if self._redundancy() < 1:
+                self._factorize(earlier)
+            if math.isclose(self.prior_weight, earlier, rel_tol=_WEIGHED):
+                break
+
+    def _factorize(self, prior_weight: float) -> None:
+        self.prior_weight = prior_weight
+        prior = prior_weight * np.column_stack([self._prior_matrix, self._prior_residuals])
+        rows = np.vstack([self._data, prior])
+        matrix, right = rows[:, :-1], rows[:, -1]
         self.norms = np.maximum(np.linalg.norm(matrix, axis=0), self._least_scale)
         self._scale = np.where(self.norms > 0, self.norms, 1.0)
         scaled = (matrix / self._scale).T
@@ -161,31 +230,36 @@ class LinearProblem:
         )
         self._projection = (triangle[:, -1] @ left)[in_rank]
 
-        self.used = used
-        self.edited = len(used) - int(used.sum())
-        self.freedom = len(right) - self._unknowns
         self.cost = self.cost_as(self)
-        self.weighted_rms = math.sqrt(np.mean(self._residuals[used] ** 2))
         self.condition = float(values[0] / values[-1]) if in_rank.all() else math.inf
         self.length = float(np.linalg.norm(self._projection / self._values))  # of the Gauss-Newton step
         reduction = float(self._projection @ self._projection)
-        scatter = max(self._least_scatter, (self.cost - reduction) / self.freedom) if self.freedom else 1.0
+        least = _SMALLEST_SCATTER if self._relative else 1.0
+        if self._relative and len(prior):
+            least = prior_weight**2
+        scatter = max(least, (self.cost - reduction) / self.freedom) if self.freedom else 1.0
         self.correction = math.sqrt(reduction / scatter)  # the same step in standard deviations
 
     def _inliers(self, editing: Editing) -> NDArray[np.bool_]:
         """The rows to keep, judged after the step so that the parameters' own error makes no outliers."""
-        sizes = np.abs(self._after_step())
-        family = np.zeros(len(sizes), np.intp) if editing.family is None else editing.family
-        scatter = np.empty(len(sizes))
-        for label in np.unique(family):
-            scatter[family == label] = _MEDIAN_TO_SIGMA * np.median(sizes[family == label])
-        beyond = sizes > editing.limit * np.maximum(scatter, np.asarray(editing.floor) / self._sigma)
+        sizes = np.abs(self._residuals - self._change())
+        beyond = sizes > editing.limit * np.asarray(editing.floor)
+        sizes /= self._sigma
+        family = np.zeros(len(sizes), np.uint8) if editing.family is None else editing.family
+        for label in range(family.max() + 1):
+            if len(own := sizes[family == label]):
+                beyond[family == label] &= own > editing.limit * _MEDIAN_TO_SIGMA * np.median(own)
         return ~beyond if editing.group is None else ~np.isin(editing.group, editing.group[beyond])
 
     def cost_as(self, other: "LinearProblem") -> float:
         """The weighted sum of squares here, with the outliers and the a priori weight of `other`."""
         prior = other.prior_weight * self._prior_residuals
-        return float(np.sum(self._residuals[other.used] ** 2) + prior @ prior)
+        same = other is self or np.array_equal(other.used, self.used)
+        return (self._data_cost if same else self._sum_of_squares(other.used)) + float(prior @ prior)
+
+    def cost_noise(self, resolution: ArrayLike) -> float:
+        """The most that errors of this size in the computed values can change the cost."""
+        return 2 * math.sqrt(self._data_cost) * float(np.linalg.norm(np.asarray(resolution) / self._sigma))
 
     def step(self, radius: float) -> tuple[Floats, float, float]:
         """The best step of scaled length at most `radius`, that length, and the cost predicted after it."""
@@ -203,8 +277,14 @@ class LinearProblem:
         """Whether the next step is too small to matter, or to be told from the model's noise."""
         if self.correction < tolerance:
             return True
-        change = self._sigma * (self._jacobian @ self.step(math.inf)[0])
-        return bool(np.all(resolution)) and bool(np.mean((change / np.asarray(resolution)) ** 2) < 1)
+        if not np.all(resolution):
+            return False
+        # The RMS change in sigmas decides most cases without another pass over the Jacobian.
+        moved = np.linalg.norm(self._data[:, :-1] @ self.step(math.inf)[0]) / math.sqrt(self._count)
+        noise = np.asarray(resolution) / self._sigma
+        if not noise.min() <= moved < noise.max():
+            return bool(moved < noise.min())
+        return bool(np.mean((self._change() / np.asarray(resolution)) ** 2, where=self.used) < 1)
 
     def require_observable(self, names: Sequence[str]) -> None:
         """Raise if some combination of the parameters has no effect, and name those in it."""
@@ -219,6 +299,13 @@ class LinearProblem:
         )
 
     def covariance(self) -> Floats:
-        """The covariance of the parameters, for the sigmas as they were given."""
-        root = self._directions / self._values[:, None] / self._scale
-        return root.T @ root
+        """The covariance of the parameters. The residuals scale relative sigmas, but never a priori ones."""
+        scatter = self.prior_weight**2
+        if self._relative and (redundancy := self._redundancy()) >= 1:
+            # These are the residuals before the step, which is not taken.
+            scatter = self._data_cost / redundancy
+            if len(self._prior_matrix):
+                scatter = max(scatter, self.prior_weight**2)
+                self._factorize(math.sqrt(scatter))
+        root = self._root()
+        return scatter * root.T @ root

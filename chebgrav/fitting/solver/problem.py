@@ -10,14 +10,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chebgrav.field import Floats
 from chebgrav.fitting.force_file.file import ForceFile
-from chebgrav.fitting.measurements.model import Rows
+from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Rows
 from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.fitting.measurements.stack import Measurements, OrbitMeasurements
 from chebgrav.fitting.solver.arc import Arc
 from chebgrav.fitting.solver.least_squares import Linearization, Solution
+from chebgrav.fitting.solver.linear import Block
 from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.orbits.dynamics.problem import FieldPartials
 from chebgrav.orbits.force_model import Forces
@@ -25,6 +27,9 @@ from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 
 STATE = ("x", "y", "z", "vx", "vy", "vz")
+_KEPT_PARTIALS = (
+    3_000_000  # a larger Jacobian is not stored, and its blocks are computed when they are needed
+)
 
 
 class ObservedArc:
@@ -72,6 +77,19 @@ class Point(NamedTuple):
     orbits: list[Arc]
 
 
+class _WithoutPartials:
+    """An orbit whose partials have no columns, from which a model gives its residuals quickly."""
+
+    def __init__(self, orbit: Orbit) -> None:
+        self._orbit = orbit
+
+    def vectors(self, seconds: ArrayLike) -> Floats:
+        return self._orbit.vectors(seconds)
+
+    def partials(self, seconds: ArrayLike) -> Floats:
+        return np.empty((*np.shape(seconds), 6, 0))
+
+
 @dataclass(frozen=True)
 class Iteration:
     """One propagation. Both RMS values are infinite if it failed."""
@@ -98,13 +116,17 @@ class Problem:
         self.measurements: Measurements = arcs[0].measurements
         if len(arcs) > 1:  # timed from the start of the first
             shifted = ((arc.measurements.rows, arc.start.epoch - arcs[0].start.epoch) for arc in arcs)
-            rows = Rows.joined(each._replace(seconds=each.seconds + shift) for each, shift in shifted)
-            self.measurements = Measurements(rows)
+            parts = [
+                Rows(rows.seconds + shift, rows.kind, rows.station, rows.sigma) for rows, shift in shifted
+            ]
+            self.measurements = Measurements(Rows.joined(parts))
         self._rows = np.cumsum([0, *(len(arc.measurements) for arc in arcs)])
         self._column = {name: column for column, name in enumerate(names)}
+        biases = self.measurements.biases.items()
+        self._biases = [(self._column[name], bias.rows) for name, bias in biases if name in self._column]
         self._counts = [self.counts()]
         self._rms: list[float] = []
-        self._first_residuals = np.empty(0)
+        self._advice = ""
 
     def _by_arc(self, array: Floats) -> list[Floats]:
         """Views of each arc's rows."""
@@ -114,28 +136,44 @@ class Problem:
         first = self._column[names[0]] if names else 0
         return slice(first, first + len(names))
 
+    def _jacobian(self, arc: ObservedArc, partials: Floats, slope: Floats, rows: slice) -> Floats:
+        """Some `rows` of the Jacobian, from their derivatives by the orbit's columns of partials."""
+        jacobian = np.zeros((len(partials), len(self.names)))
+        jacobian[:, self._columns(arc.names)] = partials[:, : len(arc.names)]
+        jacobian[:, self._columns(self._forces.names)] = partials[:, 6:] @ slope
+        for column, biased in self._biases:
+            first, last = np.searchsorted(biased, [rows.start, rows.stop])
+            jacobian[biased[first:last] - rows.start, column] = 1.0
+        return jacobian
+
+    def _block(
+        self, arc: ObservedArc, orbit: Arc, slope: Floats, model: MeasurementModel, rows: slice
+    ) -> Block:
+        return Block(rows, lambda: self._jacobian(arc, model.linearize(orbit)[1], slope, rows))
+
     def _linearize(self, parameters: Floats) -> Linearization:
         shared = self._columns(self._forces.names)
         trial = self._forces.at(parameters[shared])
         point = Point(parameters.copy(), np.eye(len(parameters)), trial.forces, [])
         point.values[shared], point.slope[shared, shared] = trial.values, trial.slope
-        parts = []
-        for arc in self.arcs:
+        residuals, kept, blocks = np.empty(len(self.measurements)), [], []
+        for arc, first in zip(self.arcs, self._rows.tolist(), strict=False):
             state = parameters[self._columns(arc.names)] if arc.names else arc.start.vector
             start = State(arc.start.epoch, state[:3], state[3:])
             orbit = arc.propagator.propagate(start, trial.forces, trial.parameters, trial.field_partials)
-            parts.append(arc.measurements.linearize(orbit))
             point.orbits.append(orbit)
-        residuals = np.concatenate([part for part, _ in parts])
-        jacobian = np.zeros((len(residuals), len(parameters)))
-        for arc, (_, partials), block in zip(self.arcs, parts, self._by_arc(jacobian), strict=True):
-            block[:, self._columns(arc.names)] = partials[:, : len(arc.names)]
-            block[:, shared] = partials[:, 6:] @ trial.slope
-        for name, bias in self.measurements.biases.items():
-            if name in self._column:
-                residuals[bias.rows] -= parameters[self._column[name]]
-                jacobian[bias.rows, self._column[name]] = 1.0
-        return Linearization(residuals, jacobian, point)
+            if len(residuals) * len(parameters) <= _KEPT_PARTIALS:
+                rows = slice(first, first + len(arc.measurements))
+                residuals[rows], partials = arc.measurements.linearize(orbit)
+                kept.append(self._jacobian(arc, partials, trial.slope, rows))
+                continue
+            for model, own in arc.measurements.blocks:
+                rows = slice(first + own.start, first + own.stop)
+                residuals[rows] = model.linearize(_WithoutPartials(orbit))[0]
+                blocks.append(self._block(arc, orbit, trial.slope, model, rows))
+        for column, biased in self._biases:
+            residuals[biased] -= parameters[column]
+        return Linearization(residuals, blocks or np.concatenate(kept), point)
 
     def __call__(self, parameters: Floats) -> Linearization:
         self._rms.append(math.inf)
@@ -145,7 +183,8 @@ class Problem:
             self._counts.append(self.counts())
         self._rms[-1] = self.measurements.rms(values.residuals)
         if len(self._rms) == 1:
-            self._first_residuals = values.residuals
+            parts = zip(self.arcs, self._by_arc(values.residuals), strict=True)
+            self._advice = next(filter(None, (arc.measurements.advice(part) for arc, part in parts)), "")
         return values
 
     def counts(self) -> list[int]:
@@ -155,17 +194,17 @@ class Problem:
     def residuals(self, solution: Solution) -> Residuals:
         """The solution's residuals. Any rows that were added after the observations are left out."""
         parts = zip(self.arcs, solution.extra.orbits, self._by_arc(solution.residuals), strict=True)
-        values = np.concatenate([arc.measurements.reported(orbit, part) for arc, orbit, part in parts])
-        seconds, kind, station, _ = self.measurements.rows
-        return Residuals(
-            seconds, kind, station, values, solution.used[: len(values)], self.measurements.quantities
+        values = np.concatenate(
+            [block for arc, orbit, part in parts for block in arc.measurements.reported(orbit, part)]
         )
+        rows, used = self.measurements.rows, solution.used[: len(values)]
+        return Residuals(rows.seconds, rows.kind, rows.station, values, used, self.measurements.quantities)
 
     def weighted_rms(self, solution: Solution) -> float:
         """The RMS of the residuals over their sigmas, outliers aside."""
         count = len(self.measurements)
-        weighted = solution.residuals[:count] / self.measurements.sigma
-        return math.sqrt(np.mean(weighted[solution.used[:count]] ** 2))
+        squares = (solution.residuals[:count] / self.measurements.sigma) ** 2
+        return math.sqrt(np.mean(squares, where=solution.used[:count]))
 
     def history(self, solution: Solution) -> tuple[Iteration, ...]:
         """The solution's trials, each with the work that it took."""
@@ -177,5 +216,4 @@ class Problem:
 
     def advice(self) -> str:
         """A cause of divergence that the residuals of the start show, if any."""
-        parts = zip(self.arcs, self._by_arc(self._first_residuals), strict=True)
-        return next(filter(None, (arc.measurements.advice(part) for arc, part in parts)), "")
+        return self._advice
