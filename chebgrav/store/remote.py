@@ -49,9 +49,9 @@ def _web_failure(error: BaseException) -> tuple[OSError, float | None]:
     import aiohttp
 
     # fsspec reports any failure to learn a file's size as a missing file, and zipfile any OSError as damage.
-    if isinstance(error, FileNotFoundError) and error.__cause__:
+    while isinstance(error, FileNotFoundError) and error.__cause__:
         error = error.__cause__
-    elif isinstance(error, zipfile.BadZipFile) and isinstance(error.__context__, aiohttp.ClientError):
+    if isinstance(error, zipfile.BadZipFile) and isinstance(error.__context__, aiohttp.ClientError):
         error = error.__context__
     if not isinstance(error, aiohttp.ClientResponseError):
         lost = isinstance(error, aiohttp.ClientConnectionError | aiohttp.ClientPayloadError)

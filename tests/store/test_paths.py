@@ -1,6 +1,7 @@
 """A path or a URL names one place, whatever characters it has."""
 
 import shutil
+import sys
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -13,6 +14,7 @@ from chebgrav.store.writer import save_store
 
 fsspec = pytest.importorskip("fsspec")
 memory = pytest.importorskip("fsspec.implementations.memory")
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no * or ? in a name")
 
 NAMES = ["leo1", "leo[120]", "leo[!x]", "leo*", "**", "leo?", "leo{1,2}", "leo#1", "leo%31", "leo 1"]
 

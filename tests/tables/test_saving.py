@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
+from chebgrav import progress
 from chebgrav.harmonics.magnetic import load_magnetic_field
 from chebgrav.store.reader import is_store
 from chebgrav.store.writer import save_store
+from chebgrav.tables import cache
 
 ROOT = Path(__file__).resolve().parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -117,6 +119,19 @@ def test_a_folder_zipped_by_hand_and_a_zip_unpacked_by_hand_both_open(small, sma
     manifest = tmp_path / "unpacked" / "zarr.json"
     manifest.write_bytes(manifest.read_bytes().replace(b"\n", b"\r\n"))  # as git on Windows may leave it
     assert small.is_same(cg.Table.open((tmp_path / "unpacked").as_uri()))
+
+
+def test_saving_and_sharing_show_progress_when_asked(small, tmp_path, empty_cache, monkeypatch, capsys):
+    small.table.save(cache.entry_for(small.table.request))
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", -1)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    small.table.save(tmp_path / "quiet.zip")
+    assert capsys.readouterr().err == ""
+    small.table.save(tmp_path / "leo.zip", progress=True)
+    cg.Table.cached(*small.arguments, shared=True, progress=True)
+    shown = capsys.readouterr().err
+    assert all(words in shown for words in ("Writing the table", "Packing leo.zip", "Unpacking the table"))
 
 
 def test_what_is_not_a_table_is_named(tmp_path):

@@ -17,7 +17,7 @@ from chebgrav.store.filesystems import ReadError
 pytest.importorskip("fsspec")
 pytest.importorskip("aiohttp")
 
-QUERY = "token=secret%2F%3a+/::@&expires=1"
+QUERY = "token=Zq7x%2F%3a+/::@&expires=1"
 STORES = ["leo[1].zarr", "leo[1].zip"]
 
 
@@ -75,7 +75,7 @@ def failure(call, *arguments):
     """The message of a ReadError, whose whole traceback must keep the secret."""
     with pytest.raises(ReadError) as caught:
         call(*arguments)
-    assert "secret" not in "".join(traceback.format_exception(caught.value))
+    assert "Zq7x" not in "".join(traceback.format_exception(caught.value))
     return str(caught.value)
 
 
@@ -133,6 +133,11 @@ def test_a_failure_of_one_file_is_damage_only_if_the_file_is_absent(server, part
         cg.Table.open(server.url(STORES[0]))
 
 
+def test_a_failure_is_named_through_a_chain_too(server):
+    server.fault = lambda path: 503
+    assert "503" in failure(cg.Table.open, f"zip://::{server.url(STORES[1]).partition('%')[0]}")
+
+
 def test_the_pause_that_a_server_asks_for_is_kept_within_reason(server):
     server.fault = lambda path: 429
     for server.retry_after, expected in [("1", [1, 1, 1, 2]), ("86400", [15] * 4)]:
@@ -154,13 +159,13 @@ def test_commands_never_print_the_secret(server, cli):
         cli("info", url, "--json"),
         cli("info", url, "--degree", 3),
         cli("info", server.url("absent")),
-        cli("info", url.replace("127.0.0.1", "me:secret@127.0.0.1") + "wrong"),
+        cli("info", url.replace("127.0.0.1", "me:Zq7x@127.0.0.1") + "wrong"),
         cli("verify", server.url("absent.zip")),
         cli("verify", f"zip://::{server.url('absent.zip').partition('%')[0]}"),
         cli("build", *small, "-o", url, "--force"),
     ]
     assert [run.status for run in runs] == [0, 1, 1, 1, 1, 1, 1]
-    assert not any("secret" in run.out + run.err for run in runs)
+    assert not any("Zq7x" in run.out + run.err for run in runs)
     assert ("there is no table" in runs[2].err, "can only be read" in runs[-1].err) == (True, True)
 
 
