@@ -105,7 +105,7 @@ class Forces:
                 raise ChebgravError(
                     f"{kind.name} must be {kind.__name__}(...) or None; got {checks.shown(value)}"
                 )
-        if relativity not in (True, False):
+        if not np.isscalar(relativity) or relativity not in (True, False):
             raise ChebgravError(f"relativity must be True or False; got {checks.shown(relativity)}")
         for other in (others := _listed(others)):
             if not isinstance(other, Force) or isinstance(other, ThirdBody):
@@ -117,7 +117,7 @@ class Forces:
         )
         ephemeris = None if ephemeris is None else kernel_path(ephemeris, "SPK")
         environment = Environment(field, body, tuple(third.body for third in thirds), ephemeris)
-        given = tides not in (False, None)
+        given = isinstance(tides, np.ndarray) or tides not in (False, None)
         tide = Tides(None if tides is True else str(tides)).checked(environment) if given else None
         listed = (*thirds, drag, radiation, tide, Relativity() if relativity else None, empirical, *others)
         acting = tuple(force.checked(environment) for force in listed if force is not None)

@@ -150,6 +150,8 @@ def propagate(
     memory = math.inf if memory == math.inf else checks.number("memory", memory, 0, unit="bytes")
     if not (field_partials is None or isinstance(field_partials, FieldPartials)):
         raise ChebgravError(f"field_partials needs a count and a handle; got {checks.shown(field_partials)}")
+    if isinstance(stm, Iterable):
+        raise ChebgravError(f"stm must be True or False; got {checks.shown(stm)}")
     stm = bool(stm or names or field_partials)
     impact = choice_in_any_case("impact", impact, ("warn", "raise"))
     if called_by_user():

@@ -136,14 +136,16 @@ def test_choices_are_taken_in_any_case(earth, circling):
         cg.propagate(circling(5e5), 60, forces, parameters=["cd", "CD"])
 
 
-@pytest.mark.parametrize("wrong", [None, 3.5, "text", [], [[1]], {"a": 1}, object(), LUNAR], ids=type)
+@pytest.mark.parametrize(
+    "wrong", [None, 3.5, "text", [], [[1]], {"a": 1}, object(), LUNAR, np.ones(2)], ids=type
+)
 def test_a_wrong_type_is_taken_or_named(earth, circling, wrong):
     start, forces = circling(5e5), earth(2, drag=cg.Drag(0.01))
     calls = [
         (
             cg.propagate,
             {"start": start, "duration": 1, "forces": forces},
-            "parameters integrator field_partials impact memory threads",
+            "stm parameters integrator field_partials impact memory threads",
         ),
         (cg.table_covering, {"start": start, "duration": 1, "forces": forces, "tolerance": -1}, ""),
         (

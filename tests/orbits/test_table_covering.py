@@ -6,6 +6,7 @@ import pytest
 import chebgrav as cg
 
 TOLERANCE = 1e-8
+LOOSE = cg.Integrator(tolerance=1e-10)  # its long steps would reach deepest underground
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +41,10 @@ def test_orbits_that_land_are_covered_to_the_end(earth, circling):
         e = (5e5 + depth) / (2 * 6378e3 + 5e5 - depth)
         start, duration = circling(-depth, e, *angles, anomaly=np.pi), random.choice([-6000, 6000])
         table = cg.table_covering(start, duration, forces, TOLERANCE)
-        ours, exact = (cg.propagate(start, duration, each) for each in (replace(forces, field=table), forces))
+        ours, exact = (
+            cg.propagate(start, duration, each, integrator=LOOSE)
+            for each in (replace(forces, field=table), forces)
+        )
         assert (ours.impact, table.outside_count) == ("earth", 0)
         assert ours.duration == pytest.approx(exact.duration, abs=0.01)
         assert table.altitude[0] == -40e3
