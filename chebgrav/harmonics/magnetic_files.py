@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib.resources import files
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from chebgrav.csv_files import parse_number
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
 from chebgrav.harmonics.gottlieb import MAX_DEGREE
+from chebgrav.packing import unpacked_name
 from chebgrav.text import PathLike, as_path, line_error, one_line, read_lines
 
 _SIZE_LIMIT = 32_000_000  # bytes; WMMHR has half a million
@@ -63,7 +64,7 @@ class _Line(NamedTuple):
 
     @property
     def file_name(self) -> str:
-        return one_line(as_path(self.path).name)
+        return one_line(unpacked_name(as_path(self.path).name))
 
     def error(self, cause: str) -> ChebgravError:
         return line_error(self.path, self.number, cause)
@@ -112,9 +113,9 @@ def bundled_igrf() -> History:
 def read_history(path: PathLike) -> History:
     """The model in a file of any of the four formats."""
     lines = _lines(path)
-    if (found := _find_header(lines)) is None:
-        if next(_lines(path), None) is None:
-            raise ChebgravError(f"{path} is empty")
+    if (first := next(lines, None)) is None:
+        raise ChebgravError(f"{path} is empty")
+    if (found := _find_header(chain([first], lines))) is None:
         raise ChebgravError(
             f"{path} is not a geomagnetic model: expected a WMM .COF, an IGRF .txt or an .shc file"
         )
@@ -261,16 +262,18 @@ def _geomag(header: _Line, lines: Iterator[_Line]) -> History:
             _store_cof_row(line, models[-1][1])
     years: list[float] = []
     samples = []
-    for line, terms in models:
-        epoch, degree, _, _, _, end = line.numbers(1, 6, more=True)
+    for (line, terms), following in zip_longest(models, models[1:]):
+        epoch, degree, rate_degree, _, _, end = line.numbers(1, 6, more=True)
         if years and epoch <= years[-1]:
             raise line.error("the epochs must rise")
         values, rates = _gathered(line, terms, highest=int(degree))
         years.append(epoch)
         samples.append(values)
-    if end > epoch:  # earlier models run to the next one, and the last follows its rates
-        years.append(end)
-        samples.append(values + (end - epoch) * rates)
+        if following:  # a model follows its rates up to the next one, and with no rates it runs into that one
+            end = math.nextafter(following[0].numbers(1, 1, more=True)[0], 0) if rate_degree else epoch
+        if end > epoch:
+            years.append(end)
+            samples.append(values + (end - epoch) * rates)
     size = max(sample.shape[-1] for sample in samples)
     if len(samples) * size**2 > _SIZE_LIMIT:
         raise header.error(f"the models exceed the limit of {_SIZE_LIMIT:,} coefficients")

@@ -1,11 +1,15 @@
 """The options with which every command loads a model."""
 
 import os
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING, TypedDict
 
+from chebgrav.errors import ChebgravError
 from chebgrav.settings import File, Integer, Number, Setting, Values
+from chebgrav.text import PathLike, as_path, byte_blocks
 
 if TYPE_CHECKING:
     from chebgrav.harmonics.magnetic import MagneticField
@@ -62,13 +66,49 @@ def load_up_to(degree: int, source: str, keywords: ModelKeywords, tide_system: s
     return model.truncated(min(model.degree, degree)) if keywords["degree"] is None else model
 
 
+@dataclass(frozen=True)
+class _Copy:
+    """A file that messages call by the name of the pipe that it was copied from."""
+
+    path: str
+    name: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@contextmanager
+def _readable_twice(source: str) -> Iterator[PathLike]:
+    """`source`, or a temporary copy if it is a pipe, of which a first look would use up the start."""
+    if not (os.path.exists(where := as_path(source)) and where.is_fifo()):
+        yield source
+        return
+
+    from tempfile import TemporaryDirectory
+
+    from chebgrav.models.formats.source import SIZE_LIMIT
+
+    with TemporaryDirectory() as folder:
+        copy = _Copy(os.path.join(folder, where.name), source)
+        try:
+            with open(copy, "wb") as stream:
+                stream.writelines(byte_blocks(source, SIZE_LIMIT))
+        except OSError as error:
+            raise ChebgravError(f"cannot copy {source} to {folder}: {error.strerror}") from None
+        yield copy
+
+
 def load_source(source: str, values: Values) -> "Model | MagneticField":
     """The gravity model or the magnetic field that `source` names."""
     from chebgrav.harmonics.magnetic import EARTH_RADIUS, is_magnetic, load_magnetic_field
     from chebgrav.models.load import load_model
 
-    if not is_magnetic(source):
-        return load_model(source, **model_keywords(values))
-    values.refuse("for a magnetic field, which takes no order or GM", GM, ORDER)
-    radius = values.get(RADIUS) or EARTH_RADIUS
-    return load_magnetic_field(source, values.get(MODEL_EPOCH), degree=values.get(DEGREE), radius=radius)
+    with _readable_twice(source) as path:
+        if not is_magnetic(path):
+            return load_model(path, **model_keywords(values))
+        values.refuse("for a magnetic field, which takes no order or GM", GM, ORDER)
+        radius = values.get(RADIUS) or EARTH_RADIUS
+        return load_magnetic_field(path, values.get(MODEL_EPOCH), degree=values.get(DEGREE), radius=radius)

@@ -66,7 +66,15 @@ def test_a_spline_of_higher_order_is_followed(written):
 
 def test_a_geomag_file_runs_from_model_to_model_and_then_at_its_last_rates(written):
     earlier = FILES["geomag"].replace("2020", "2015").replace("2025", "2020").replace("-30000.", "-31000.")
+    earlier = earlier.replace("2015.00 1 1 0", "2015.00 1 0 0")  # the degree of its rates
     for year, g10 in (2015, -31000), (2016, -30800), (2020, -30000), (2024, -29960):
+        field = load_magnetic_field(written(earlier + FILES["geomag"]), year)
+        assert field.g[1, 0] == pytest.approx(g10 * 1e-9, rel=1e-12, abs=0)
+
+
+def test_an_earlier_geomag_model_follows_its_own_rates_if_it_declares_any(written):
+    earlier = FILES["geomag"].replace("2020", "2015").replace("2025", "2020").replace("-30000.", "-31000.")
+    for year, g10 in (2016, -30990), (2019.9, -30951), (2020, -30000):
         field = load_magnetic_field(written(earlier + FILES["geomag"]), year)
         assert field.g[1, 0] == pytest.approx(g10 * 1e-9, rel=1e-12, abs=0)
 

@@ -207,11 +207,12 @@ def test_a_damaged_gzip_is_an_error(load, samples):
         ("pykep", ",3,3\n", ",70000,3\n", "line 1: .*limit of 6000"),
         ("nga", "   2   0", "70000 0", "line 1: .*limit of 6000"),
         ("pykep", "3,0,", "#REF!,0,", "line 5: '#ref!' starts no row"),
+        ("nga", "-4.84165371736D-04", "oops", r"line 1: C\(2, 0\) must be a finite number"),
         ("nga", "   2   0", "z 0", "line 1: expected a number"),
         ("shadr", " 1, 0.0E+00", " 2, 0.0E+00", "line 1: the normalization state is '2'"),
         ("shadr", " 1, 0.0E+00", " 1, 90.0", "line 1: .*reference longitude"),
         ("grv", "Normalized Yes", "Normalized Maybe", "line 7: Normalized is 'maybe'"),
-        ("grgs", "  3  1   ", "  3  1S1A", "line 11: the order must be a whole number"),
+        ("grgs", "  3  1   ", "  3  1S9A", "line 11: the order must be a whole number"),
         ("cof", "POTFIELD", "C", "line 4: .*no POTFIELD"),
     ],
 )

@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 from chebgrav.checks import shown
-from chebgrav.models.formats.source import Header, Source
+from chebgrav.models.formats.source import SENTENCE, Header, Source, first_word, without_remark
 from chebgrav.models.formats.terms import DATE, BadField, Term, positive, term, year
 from chebgrav.models.model import TIDE_SYSTEMS
 
@@ -38,7 +38,7 @@ def _entries(source: Source, end: int) -> dict[str, tuple[int, str]]:
             continue
         key, value = match[1].lower(), match[2] or ""
         # Sentences of the free text can start with such words as "radius" or "errors".
-        if number < sure and len(value.split()) != 1:
+        if (number < sure and len(without_remark(value).split()) != 1) or re.match(SENTENCE, value):
             continue
         line, earlier = entries.get(key, (0, value))
         if line >= sure and earlier != value:
@@ -49,7 +49,7 @@ def _entries(source: Source, end: int) -> dict[str, tuple[int, str]]:
 
 def _keyword(value: str) -> str:
     """A value such as "zero tide" or "calibrated (factor 2)" as the format spells it."""
-    return "_".join(re.findall(r"[a-z0-9.]+", re.split("[(#]", value)[0].lower())).replace("ised", "ized")
+    return "_".join(re.findall(r"[a-z0-9.]+", without_remark(value).lower())).replace("ised", "ized")
 
 
 def read_header(source: Source) -> Header:
@@ -64,10 +64,6 @@ def read_header(source: Source) -> Header:
     def keyword(key: str, default: str) -> tuple[int, str]:
         line, value = entries.get(key, (end, default))
         return line, _keyword(value)
-
-    def first_word(key: str) -> tuple[int, str, str]:
-        line, value = entries[key]
-        return line, key, value.partition(" ")[0].partition("\t")[0]
 
     line, product = keyword("product_type", "gravity_field")
     if product != "gravity_field":
@@ -86,20 +82,20 @@ def read_header(source: Source) -> Header:
         source.note(line, f"tide_system is {shown(tide_system)}, which is read as unknown")
         tide_system = "unknown"
 
-    gm, radius = (
-        source.constant(*first_word(k)) if k in entries else None for k in ("gravity_constant", "radius")
-    )
+    (gm_line, gm), (radius_line, radius) = (entries.get(k, (end, "")) for k in ("gravity_constant", "radius"))
     degree, order = (
-        source.size(*first_word(k)) if k in entries else None for k in ("max_degree", "max_order")
+        source.size(entries[k][0], k, first_word(entries[k][1])) if k in entries else None
+        for k in ("max_degree", "max_order")
     )
     return Header(
         "ICGEM 2.0" if second_version else "ICGEM 1.0",
         end,
         partial(_parse, second_version),
         keyword="gfc",
+        late_rates=second_version,
         declared_gravity=True,
-        gm=gm,
-        radius=radius,
+        gm=source.constant(gm_line, "GM", first_word(gm)),
+        radius=source.constant(radius_line, "radius", first_word(radius)),
         degree=degree,
         order=order,
         normalized=normalized,

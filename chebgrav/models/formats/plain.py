@@ -10,14 +10,17 @@ no header                                                   NGA EGM
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from chebgrav.checks import shown
 from chebgrav.models.formats.constants import readings
-from chebgrav.models.formats.source import Header, Source
+from chebgrav.models.formats.source import Header, Source, without_remark
 from chebgrav.models.formats.terms import Term, real, term, words_of
 from chebgrav.text import COMMENT_MARK
 
 _NUMERIC = r"[-+]?\.?\d"
+_HEADINGS = r'(?:[nl][\s,;"]+m\b|degree\b)'
+_RATE_HEADINGS = rf"\W*{_HEADINGS}.*(dot|rate|trend|drift|/dt)(?![a-z])"
 
 
 def numeric_row(words: list[str]) -> Term | None:
@@ -29,7 +32,29 @@ def _is_row(words: list[str]) -> bool:
     n, m, *rest = (real(word) for word in [*words, ""][:4])
     if len(words) < 3 or n is None or m is None or not (n.is_integer() and m.is_integer() and 0 <= m <= n):
         return False
-    return m == 0 or not any(value and value >= 2 and value.is_integer() for value in rest)
+    # At order 0, C may be a whole number: 1, or the radius in a file of topography.
+    return not any(value and value >= 2 and value.is_integer() for value in rest[m == 0 :])
+
+
+def _values(line: str) -> list[str]:
+    """The words of a line of numbers, without any comment, link or free text after the first two."""
+    words = words_of(without_remark(line))
+    is_number = [real(word) is not None for word in words]
+    first_text = [*is_number, False].index(False)
+    is_one_bad_value = len(words) > first_text + 2 and all(is_number[first_text + 1 :])
+    return words if first_text < 2 or is_one_bad_value else words[:first_text]
+
+
+def _empty_cells(line: str) -> int:
+    """How many cells are empty before the first value of a line."""
+    return len(re.findall("[,;]", re.split(r'[^\s,;"]', line)[0]))
+
+
+def _header_values(source: Source, line: int, first_row: int) -> list[str]:
+    """The values of the header, with 0 for a constant whose cell is empty."""
+    text, row = source.whole_lines[line - 1], source.whole_lines[first_row - 1]
+    zeros = ["0"] * min(_empty_cells(text) - _empty_cells(row), 2)
+    return zeros + _values(re.sub(r"^([^\s,;]+ *[,;])(?= *[,;])", r"\1 0", source.lines[line - 1]))
 
 
 def _first_numbers(source: Source, not_a_model: str) -> int:
@@ -39,8 +64,12 @@ def _first_numbers(source: Source, not_a_model: str) -> int:
     if magnetic := source.find(r"[\d.]+\s+wmm|[di]grf\d|g/h\s"):
         raise source.error(magnetic, "this is a model of the magnetic field, not of gravity")
     for number, line in enumerate(source.lines, 1):
-        words = words_of(line)
-        if words and re.match(_NUMERIC, line) and 2 * sum(real(w) is not None for w in words) >= len(words):
+        words = words_of(without_remark(line))
+        numbers = [value for value in map(real, words) if value is not None]
+        # Among many words, numbers are the header only if they look like GM and a radius.
+        if re.match(_NUMERIC, line) and (
+            2 * len(numbers) >= len(words) or any(readings(*pair) for pair in pairwise(numbers[:3]))
+        ):
             return number
         # A first row with a fault at its start must not pass for a title.
         if len(words) >= 4 and None not in map(real, words[1:]) and not re.match(COMMENT_MARK, line):
@@ -51,15 +80,31 @@ def _first_numbers(source: Source, not_a_model: str) -> int:
     raise source.error(1, not_a_model if any(source.lines) else "the file is empty")
 
 
-def read_header(source: Source, constants_given: bool, other_formats: list[str]) -> Header:
-    """`constants_given` says that the user has given GM and the radius, so the file's need not be clear."""
+def _constants(source: Source, line: int, pair: list[float]) -> tuple[float | None, float | None]:
+    """GM and the radius from a header's two numbers. The user may give what is zero or unclear there."""
+    gm, radius = source.given["GM"], source.given["radius"]
+    if (gm and radius) or not any(pair):
+        return None, None
+    if 0 in pair and (given := gm or radius):
+        found = [each for each in readings(given, sum(pair)) if each[0] == gm or each[1] == radius]
+    else:
+        found = readings(*pair)
+    if len(found) != 1:
+        options = " or ".join(f"GM {gm:.6g} m³/s² with radius {radius:.6g} m" for gm, radius in found)
+        cause = f"could mean {options}" if found else "are no plausible GM and radius, in m or km"
+        raise source.error(
+            line, f"{pair[0]:.9g} and {pair[1]:.9g} {cause}; give gm= and radius= (--gm, --radius)"
+        )
+    return found[0]
+
+
+def read_header(source: Source, other_formats: list[str]) -> Header:
     not_a_model = (
         "this is no gravity model in a known format "
         f"({', '.join(other_formats)}, PDS SHADR, NGA EGM, or rows of n m C S)"
     )
     line = _first_numbers(source, not_a_model)
-    words = words_of(source.lines[line - 1])
-    unnormalized = re.search(r"\bun-?normali[sz]ed", " ".join(source.lines[: line - 1]), re.IGNORECASE)
+    unnormalized = re.search(r"\bun-?normali[sz]ed", " ".join(source.lines[:line]), re.IGNORECASE)
     header = Header(
         "plain table",
         line - 1,
@@ -68,13 +113,21 @@ def read_header(source: Source, constants_given: bool, other_formats: list[str])
         anonymous=True,
         normalized=False if unnormalized else None,
     )
-    if _is_row(words):
+    first_row = source.find(_NUMERIC, line)
+    words = _header_values(source, line, first_row or line)
+    # Two small numbers before text are a first row with a fault, not GM and a radius with a comment.
+    is_row = _is_row(words) or bool(
+        re.match(r"\d[\s,;]+\d[\s,;]+\S", without_remark(source.lines[line - 1])) and not words[2:]
+    )
+    for number, text in enumerate(source.lines[: line if is_row else first_row], 1):
+        if re.match(_RATE_HEADINGS, text, re.IGNORECASE):
+            source.note(number, "columns of rates cannot be read from a plain table; only C and S were used")
+    if is_row:
         return header
 
-    first_row = source.find(_NUMERIC, line)
     if not (first_row and _is_row(words_of(source.lines[first_row - 1]))):
         raise source.error(first_row or line, f"expected a row of n m C S; {not_a_model}")
-    headings = source.find(r'[nl][\s,;"]+m\b|degree\b', line)
+    headings = source.find(_HEADINGS, line)
     header = replace(header, end=headings if line < headings < first_row else line)
     values = [real(word) or 0.0 for word in words]
     if len(words) == 1:
@@ -97,14 +150,5 @@ def read_header(source: Source, constants_given: bool, other_formats: list[str])
         if any(values[6:8]):
             raise source.error(line, "the expansion is about a reference longitude or latitude other than 0")
         header = replace(header, format="PDS SHADR", normalized=state)
-    if constants_given:
-        return header
-
-    found = readings(*pair)
-    if len(found) != 1:
-        options = " or ".join(f"GM {gm:.6g} m³/s² with radius {radius:.6g} m" for gm, radius in found)
-        cause = f"could mean {options}" if found else "are no plausible GM and radius, in m or km"
-        raise source.error(
-            line, f"{pair[0]:.9g} and {pair[1]:.9g} {cause}; give gm= and radius= (--gm, --radius)"
-        )
-    return replace(header, gm=found[0][0], radius=found[0][1])
+    gm, radius = _constants(source, line, pair)
+    return replace(header, gm=gm, radius=radius)

@@ -17,6 +17,7 @@ from chebgrav.models.formats.time_variable import add_time_variable
 from chebgrav.models.model import Model, kept_size
 from chebgrav.models.normalization import normalize
 from chebgrav.models.tides import permanent_tide
+from chebgrav.packing import unpacked_name
 from chebgrav.text import PathLike, as_path, one_line
 
 _LOW_DEGREE = 4  # the terms that show what a file is, read whatever degree is asked for
@@ -27,8 +28,8 @@ def read_file(
     path: PathLike, degree: int | None, epoch: float | None, gm: float | None, radius: float | None
 ) -> tuple[Model, str]:
     """The model in a file, up to `degree`, and the name of its format."""
-    with closing(Source(path)) as source:
-        header = read_header(source, constants_given=bool(gm and radius))
+    with closing(Source(path, gm, radius)) as source:
+        header = read_header(source)
         rows = Rows(source, header, DEGREE_LIMIT if degree is None else max(degree, _LOW_DEGREE))
 
     _check_degree(source, header, rows)
@@ -54,7 +55,8 @@ def read_file(
         raise source.error(rows.line[packed(n, m)], f"the term ({n}, {m}) is too large once normalized")
     coefficients[0, 0, 0] = 1.0
 
-    name = one_line(header.name) or one_line(re.sub(r"(?<=.)(\.\w{1,5})?(\.gz)?$", "", as_path(path).name))
+    stem = re.sub(r"(?<=.)\.\w{1,5}$", "", unpacked_name(as_path(path).name))
+    name = one_line(header.name) or one_line(stem)
     model = Model(gm, radius, *coefficients, name=name, tide_system=header.tide_system)
     for note in source.notes:
         warn(note)
@@ -133,7 +135,7 @@ def _constants(
 def _order(header: Header, coefficients: np.ndarray, present: np.ndarray) -> int:
     """The header's order, unless coefficients go past it; with no such entry, the highest in the rows."""
     if header.order is None:
-        return int(np.flatnonzero(present.any(axis=0)).max(initial=0))
+        return int(np.flatnonzero((present | coefficients.any(axis=0)).any(axis=0)).max(initial=0))
     return int(np.flatnonzero(coefficients.any(axis=(0, 1))).max(initial=min(header.order, len(present) - 1)))
 
 

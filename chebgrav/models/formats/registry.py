@@ -21,9 +21,9 @@ class Format(Protocol):
 FORMATS: tuple[Format, ...] = (icgem, cof, grv, shm, grgs)  # the first that recognises a file reads it
 
 
-def read_header(source: Source, constants_given: bool) -> Header:
+def read_header(source: Source) -> Header:
     """The header of a file in any format. Plain rows of numbers have no mark, so they are tried last."""
     for file_format in FORMATS:
         if file_format.recognises(source):
             return file_format.read_header(source)
-    return plain.read_header(source, constants_given, [file_format.NAME for file_format in FORMATS])
+    return plain.read_header(source, [file_format.NAME for file_format in FORMATS])

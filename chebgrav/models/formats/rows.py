@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,14 @@ _FIELDS = [("n", "f8"), ("m", "f8"), ("c", "f8"), ("s", "f8")]
 def packed(n: Any, m: Any) -> Any:
     """The place of (n, m), as numbers or arrays, in a triangle stored by rows."""
     return n * (n + 1) // 2 + m
+
+
+def _numbered(source: Source, above: int) -> Iterator[tuple[int, int, str]]:
+    """The blocks below line `above`, each after the number of the line above it and its count of lines."""
+    for block in source.blocks_after(above):
+        count = block.count("\n") + (not block.endswith("\n"))
+        yield above, count, block
+        above += count
 
 
 class Rows:
@@ -50,15 +60,15 @@ class Rows:
             source.note(line, remark + (f" (and {len(flaws) - 1} more like it)" if flaws[1:] else ""))
 
     def _read(self) -> None:
-        number, tail = self._header.end, ""
-        for block in self._source.blocks_after(number):
-            count = block.count("\n") + (not block.endswith("\n"))
+        blocks = _numbered(self._source, self._header.end)
+        number, tail, last = self._header.end, "", []
+        for above, count, block in blocks:
+            number, last = above + count, [(above, block)]
             tail = tail[-3000:] + block
             try:
-                lowest = self._in_bulk(block, number, count)
+                lowest = self._in_bulk(block, above, count)
             except ValueError:
-                lowest = self._one_by_one(block, number, tail)
-            number += count
+                lowest = self._one_by_one(block, above, tail)
             if number > _IDLE_LIMIT + 4 * (self._widths.total() + self._timed_count):
                 raise self._source.error(number, f"more than {_IDLE_LIMIT:,} lines, the limit, hold no row")
             if self._timed_count > _TIMED_LIMIT:
@@ -69,8 +79,11 @@ class Rows:
                 break
             if lowest > self._keep and self._is_complete():
                 self.stopped_early = True
-                return
-        if not self._closed:
+                break
+        if self._header.separate_rates:
+            rates = self._header.separate_rates(chain(last, ((above, block) for above, _, block in blocks)))
+            self.timed += [(line, term) for line, term in rates if term.n <= self._keep]
+        if not (self._closed or self.stopped_early):
             if _is_cut(tail):
                 raise self._source.error(self.last_line, "the file ends inside a row; it has been cut short")
             if self._header.closing:

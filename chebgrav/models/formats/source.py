@@ -1,18 +1,22 @@
 """A gravity file opened for reading, and what each format's reader says about it."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import Literal
 
 from chebgrav.checks import shown
 from chebgrav.errors import ChebgravError
-from chebgrav.models.formats.terms import BadField, Term, positive, whole
+from chebgrav.models.formats.terms import BadField, Term, positive, real, whole
 from chebgrav.text import PathLike, line_error, read_blocks
 
 SIZE_LIMIT = 3_000_000_000  # bytes: a model at the degree limit, with its sigmas
 HEADER_LIMIT = 2000  # lines
 
+# After a word such as "radius" or "order", these show a sentence of free text and not a key with its value.
+SENTENCE = r"(?:of|and|for|in|by|to)\s"
+_REMARK = re.compile(r"\s*(?:[#!%(]|//|\b[a-z]+://|\bwww\.|\bdoi:).*", re.IGNORECASE)
 _TYPESET = str.maketrans("−–\xa0\u202f\u200b", "--   ")
 _DECIMAL_COMMA_ROW = re.compile(
     r'^[ \t"]*(?:[a-z]\w*[ \t;"]+)?\d+[ \t;"]+\d+[ \t;"]+[-+]?\d*,\d', re.M | re.I
@@ -27,6 +31,19 @@ def _plain(block: str) -> str:
     return re.sub(r'"([-+]?\d*),(\d[-+\deE]*)"', r"\1.\2", block) if '"' in block else block
 
 
+def without_remark(text: str) -> str:
+    """A header's line or value, up to any comment or link."""
+    return _REMARK.sub("", text, count=1)
+
+
+def first_word(value: str) -> str:
+    """A header's value without the unit, comment or link that may follow it."""
+    return "".join(without_remark(value).split()[:1])
+
+
+Blocks = Iterable[tuple[int, str]]  # pieces of a file, each after the number of the line above it
+
+
 @dataclass(frozen=True)
 class Header:
     """What a file says before its rows, and how to read them."""
@@ -38,6 +55,8 @@ class Header:
     comment: str = ""  # pattern of the format's own comment lines
     closing: str = ""  # pattern of the line that must end the rows
     late_rates: bool = False  # whether a later row can add a rate to a term that has been read
+    # For rates that stand apart from the rows: finds them, with their lines, given the end of the file.
+    separate_rates: Callable[[Blocks], list[tuple[int, Term]]] | None = None
     declared_gravity: bool = False  # whether the format itself rules out topography and the like
     anonymous: bool = False  # whether only the coefficients can tell which model this is
     gm: float | None = None  # m³/s²
@@ -50,10 +69,14 @@ class Header:
 
 
 class Source:
-    """The top of a file as `lines`, the rest as a stream, and the warnings to give once it is read."""
+    """The top of a file as `lines`, the rest as a stream, and the warnings to give once it is read.
 
-    def __init__(self, path: PathLike) -> None:
+    `given` holds the "GM" and the "radius" that the user gives in place of the file's, or None for each.
+    """
+
+    def __init__(self, path: PathLike, gm: float | None, radius: float | None) -> None:
         self.path = path
+        self.given = {"GM": gm, "radius": radius}
         self.notes: list[str] = []
         self._stream = read_blocks(path, SIZE_LIMIT)
         blocks = map(_plain, self._stream)
@@ -62,8 +85,8 @@ class Source:
         if _DECIMAL_COMMA_ROW.search(self._top, 0, 50_000):
             self._top = re.sub(r",(?=\d)", ".", self._top)
             self._rest = (block.replace(",", ".") for block in blocks)
-        top = self._top.removesuffix("\n").split("\n", HEADER_LIMIT)[:HEADER_LIMIT]
-        self.lines = [line.strip(' \t,;"') for line in top]
+        self.whole_lines = self._top.removesuffix("\n").split("\n", HEADER_LIMIT)[:HEADER_LIMIT]
+        self.lines = [line.strip(' \t,;"') for line in self.whole_lines]
 
     def close(self) -> None:
         self._stream.close()
@@ -83,12 +106,14 @@ class Source:
         """Keep a warning, which is given only if the whole file proves readable."""
         self.notes.append(str(self.error(line, remark)))
 
-    def constant(self, line: int, name: str, word: str) -> float:
-        """A header's GM or radius."""
+    def constant(self, line: int, name: Literal["GM", "radius"], word: str) -> float | None:
+        """A header's GM or radius; None if it is blank or zero, or if the user gives another."""
+        if self.given[name] or not word or real(word.lower()) == 0:
+            return None
         try:
             return positive(name, word)
         except BadField as fault:
-            raise self.error(line, str(fault)) from None
+            raise self.error(line, f"{fault}; mend it, or give {name.lower()}= (--{name.lower()})") from None
 
     def size(self, line: int, name: str, word: str) -> int:
         """A header's degree or order."""

@@ -26,10 +26,11 @@ class Term(NamedTuple):
     c: float
     s: float
     columns: int = 0  # how many numbers the row has, where rows should agree in that
-    kind: str = "static"  # or "value" at `start`, "rate" per year, "cos" or "sin" with a `period`
+    kind: str = "static"  # or "value" at `start`, "rate" per year, "cos" or "sin" with a `period`, "offset"
     start: float | None = None  # None takes the start of the term's "value" row
     stop: float | None = None  # None if valid at all times
     period: float = 0.0
+    until: float = math.inf  # when an "offset" ends
 
 
 def blanked(text: str) -> str:

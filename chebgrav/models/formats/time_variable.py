@@ -2,7 +2,8 @@
 
     C(t) = value + rate (t − t0) + Σ [cos · cos 2π(t − t0)/period + sin · sin 2π(t − t0)/period]
 
-Each row counts from its own t0, and where it has a t1 it holds for t0 ≤ t < t1.
+Each row counts from its own t0, and where it has a t1 it holds for t0 ≤ t < t1. An offset is added until
+its own date.
 """
 
 import math
@@ -69,7 +70,7 @@ def _at(source: Source, series: Series, epoch: float) -> list[tuple[float, Term]
     """The rows that hold at `epoch`, each with its factor."""
     active = []
     for key, rows in series.items():
-        valid = [term for _, term in rows if _span(term)[0] <= epoch < _span(term)[1]]
+        valid = [term for _, term in rows if _span(term)[0] <= epoch < min(_span(term)[1], term.until)]
         if key == _VALUE and not valid:
             spans = " and ".join(f"from {date_text(a)} to {date_text(b)}" for a, b in _covered(rows))
             raise source.error(rows[0][0], f"the model is valid {spans}; the epoch is {date_text(epoch)}")
@@ -99,6 +100,8 @@ def _reference_only(source: Source, timed: list[tuple[int, Term]]) -> None:
 def add_time_variable(source: Source, rows: Rows, degree: int, epoch: float | None) -> None:
     """Add the time-variable terms up to `degree` to the static ones in `rows`."""
     timed = [(line, term) for line, term in rows.timed if term.n <= degree]
+    for line, term in [row for row in rows.timed if row[1].n > rows.degree][:1]:
+        source.note(line, f"the {term.kind} of ({term.n}, {term.m}) is past the rows' degree and was skipped")
     by_place: dict[int, Series] = defaultdict(dict)
     for line, term in timed:
         by_place[packed(term.n, term.m)].setdefault((term.kind, term.period), []).append((line, term))
