@@ -1,45 +1,30 @@
-"""Tables of text as spreadsheets and people write them."""
+"""Tables of text as spreadsheets and people write them, read a few thousand rows at a time."""
 
-import csv
-import io
-import math
-import re
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+import os
+import pickle
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from itertools import chain, compress
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
+from numpy.typing import NDArray
 
 from chebgrav.checks import shown
+from chebgrav.csv_layout import Columns, Header, bare_start, find_header, split_rows
 from chebgrav.errors import ChebgravError
-from chebgrav.text import COMMENT_MARK, SIZE_LIMIT, PathLike, line_error, read_text
+from chebgrav.number_text import DecimalMark, parse_number, plain_numbers
+from chebgrav.packing import unpacked_name
+from chebgrav.progress import progress_bar
+from chebgrav.text import SIZE_LIMIT, PathLike, as_path, line_error, read_blocks
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
 _TITLE_LINES = 200  # how far down the header may stand
-_CLOSING = "\x1a"  # read_text leaves none in a file
-_COMMENT = re.compile(rf'^[ \t"]*{COMMENT_MARK}.*', re.MULTILINE)
-_UNIT = re.compile(r"[(\[]?(-*|[kcdm]?m(/s)?|s|h|deg|rad|utc|tai|tt|gps|tdb)[)\]]?", re.IGNORECASE)
-_PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?")
-_GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{groups}' ][0-9]{{3}})+(?:[{mark}][0-9]*)?")
-    for mark, groups in ((".", ","), (",", "."))
-}
-_SPELLINGS = str.maketrans("−–’\xa0\u202f\u2009dDE", "--'   eee")
+_HELD_IN_MEMORY = 16_000_000  # bytes; blocks that wait beyond this go to a temporary file
 
 
 class MissingHeaderError(ChebgravError):
     """No line of a file names the expected columns, so it may not be a table at all."""
-
-
-def parse_number(text: str, decimal: str = ".") -> float | None:
-    """The finite number that `text` spells with this decimal mark, or None.
-
-    Fortran exponents, typeset minus signs and digits grouped in threes are understood.
-    """
-    text = text.translate(_SPELLINGS).strip().removeprefix("'")
-    if _GROUPED[decimal].fullmatch(text):
-        text = re.sub(rf"[^0-9+{decimal}-]", "", text)
-    elif decimal == "," and "." in text:
-        return None
-    text = text.replace(decimal, ".")
-    return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,118 +53,158 @@ class Row:
         return value
 
 
-def column_name(cell: str) -> str:
-    """A heading in its plain form: "X (km)" is x_km, and "vx [m/s]" is vx_m_s."""
-    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Some rows of a table, at least one, as a list of trimmed texts for each column."""
+
+    path: PathLike
+    lines: Sequence[int]
+    headings: list[str]  # as the file writes them
+    names: list[str]  # their plain forms; empty for a column that has no heading
+    columns: Columns
+    decimal: str  # as in Row
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def row(self, index: int) -> Row:
+        cells = {name: column[index] for name, column in zip(self.names, self.columns, strict=True) if name}
+        return Row(self.path, self.lines[index], cells, self.decimal)
+
+    def place(self, index: int) -> str:
+        """How a message names a row."""
+        return f"{self.path}, line {self.lines[index]}"
+
+    def texts(self, name: str) -> list[str]:
+        return self.columns[self.names.index(name)]
+
+    def numbers(self, name: str, gaps: bool = False) -> NDArray[np.float64]:
+        """The finite numbers in a column. With `gaps`, an empty cell is nan."""
+        texts = self.texts(name)
+        values = plain_numbers(texts, self.decimal or ".")
+        for index in np.flatnonzero(np.isnan(values)).tolist():
+            if texts[index] or not gaps:
+                row = Row(self.path, self.lines[index], {name: texts[index]}, self.decimal)
+                values[index] = row.number(name)
+        return values
+
+    def where(self, kept: Sequence[bool]) -> "Block":
+        """The rows for which `kept` is true."""
+        columns = [list(compress(column, kept)) for column in self.columns]
+        return replace(self, lines=list(compress(self.lines, kept)), columns=columns)
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """(line number, trimmed cells) of every row that is not blank."""
-    if delimiter == " ":
-        text = re.sub(r"(?m)^ +", "", text.replace("\t", " "))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    for raw in reader:
-        cells = [cell.strip() for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield line, cells
-        line = reader.line_num + 1
+def once_settled(blocks: Iterable[Block], settled: Callable[[Block], bool]) -> Iterator[Block]:
+    """The same blocks, but those that cannot be read yet wait until later rows tell how, or the file ends.
 
-
-def _header(lines: Sequence[str], known: Collection[str]) -> tuple[int, str, list[str]] | None:
-    """(line number, delimiter, names) of the row that names most of the known columns."""
-    best, found = min(2, len(known)) - 0.5, None
-    for number, line in enumerate(lines, 1):
-        for delimiter in _DELIMITERS:
-            # Blanks part the columns only where nothing else does, and a unit stays with its name.
-            if delimiter == " " and re.search("[,;|]", line):
+    settled: sees each block once, in order, and says whether all blocks so far can be read.
+    """
+    with SpooledTemporaryFile(_HELD_IN_MEMORY) as held:
+        count = 0
+        for block in chain(blocks, [None]):
+            if block and not settled(block):
+                pickle.dump(replace(block, path=os.fspath(block.path)), held)
+                count += 1
                 continue
-            heading = re.sub(r" +(?=[(\[])", "", line.lstrip("#%/!"))
-            names = [column_name(cell) for _, cells in _records(heading, delimiter) for cell in cells]
-            score: float = sum(any(name == k or name.startswith(k + "_") for k in known) for name in names)
-            if score < len(names) / 2 and (delimiter == " " or _COMMENT.match(line)):
-                continue  # a sentence that mentions the columns
-            score -= (bool(_COMMENT.match(line)) + (delimiter == " ")) / 8  # these lose a tie
-            if score > best:
-                best, found = score, (number, delimiter, names)
-    return found
+            held.seek(0)
+            yield from (pickle.load(held) for _ in range(count))
+            count = held.seek(0)
+            if block:
+                yield block
 
 
-def _bare_start(lines: Sequence[str], columns: Sequence[str]) -> tuple[int, str, list[str]] | None:
-    """As `_header`, for a table of numbers with no header."""
-    for number, line in enumerate(lines):
-        if _COMMENT.match(line):
-            continue
-        for delimiter in _DELIMITERS:
-            for _, cells in _records(line, delimiter):
-                numbers = sum(any(parse_number(cell, mark) is not None for mark in ".,") for cell in cells)
-                # A first row with a fault in it must not pass for a title.
-                if len(cells) == len(columns) and 2 * numbers > len(cells):
-                    return number, delimiter, list(columns)
-        if re.match(r'[ \t"]*[-+.]?[0-9]', line):
-            break
-    return None
+def _with_decimal_mark(blocks: Iterable[Block], delimiter: str) -> Iterator[Block]:
+    """The blocks with the mark that the file's numbers show. Semicolons go with decimal commas."""
+    found = DecimalMark("," if delimiter == ";" else "")
+
+    def settled(block: Block) -> bool:
+        mark, relied_on = found.mark, found.relied_on
+        for column in block.columns:
+            found.learn(column)
+        if relied_on and not found.mark:
+            for index, cells in enumerate(zip(*block.columns, strict=True)):
+                for cell in cells:
+                    if parse_number(cell, mark) is None and parse_number(cell, ".,".strip(mark)) is not None:
+                        raise block.row(index).error(
+                            f"{cell} has another decimal mark than the lines above, so that in numbers such "
+                            "as 1,234 the mark may be one of decimals or of thousands"
+                        )
+        return found.settled
+
+    return (replace(block, decimal=found.mark) for block in once_settled(blocks, settled))
 
 
-def _decimal_mark(cells: Sequence[str], delimiter: str) -> str:
-    """The mark that the file's numbers show beyond doubt. Semicolons go with decimal commas."""
-    commas = [cell for cell in cells if "," in cell and parse_number(cell, ",") is not None]
-    if not commas:
-        return "."
-    points = any("." in c and parse_number(c, ",") is None and parse_number(c) is not None for c in cells)
-    if any(parse_number(cell) is None for cell in commas):
-        return "" if points else ","
-    return "" if not points and delimiter != ";" else "." if points else ","
+def _header_and_body(
+    path: PathLike, texts: Iterator[str], known: Collection[str], headerless: Sequence[str]
+) -> tuple[Header, Iterator[str]]:
+    start = ""
+    while start.count("\n") < _TITLE_LINES and (text := next(texts, "")):
+        start += text
+    top = [line[:10_000] for line in start.split("\n", _TITLE_LINES)[:_TITLE_LINES]]
+    header = find_header(top, known) or (bare_start(top, headerless) if headerless else None)
+    if header is None:
+        bare = f", nor a first row of {len(headerless)} numbers" if headerless else ""
+        if not any(map(str.strip, chain([start], texts))):
+            raise ChebgravError(f"{path} is empty")
+        raise MissingHeaderError(f"{path} has no header that names the columns {', '.join(known)}{bare}")
+    names = header.names
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise line_error(path, header.line, f"the column {twice[0]!r} is named twice")
+    return header, chain(start.split("\n", header.line)[header.line :], texts)
+
+
+def _blocks(path: PathLike, body: Iterator[str], header: Header) -> Iterator[Block]:
+    for number, (lines, columns) in enumerate(split_rows(path, body, header)):
+        if number == 0 and (with_units := header.with_units([column[0] for column in columns])):
+            header, lines, columns = with_units, lines[1:], [column[1:] for column in columns]
+        if lines:
+            yield Block(path, lines, header.headings, header.names, columns, "")
+
+
+def _text_size(path: PathLike) -> float | None:
+    """About how many characters a file holds. That is not known ahead for a pipe or a packed file."""
+    where = as_path(path)
+    packed = unpacked_name(where.name) != where.name
+    return os.path.getsize(where) if os.path.isfile(where) and not packed else None
+
+
+@contextmanager
+def open_csv(
+    path: PathLike, known: Collection[str], *, headerless: Sequence[str] = (), limit: int = SIZE_LIMIT
+) -> Iterator[Iterator[Block]]:
+    """The blocks of a table, whatever its delimiter, decimal mark, title, comments and blank rows.
+
+    The header is the row that names most of the `known` columns, each alone or before a unit ("x" matches
+    x_km). All of its columns are returned, under `column_name`, with the unit from any row of units below it.
+    A table of bare numbers is accepted if `headerless` names its columns.
+
+    The file is read once, so it may be a pipe. A long read shows a bar on a terminal.
+    """
+    with (
+        closing(read_blocks(path, limit)) as texts,
+        progress_bar(f"Reading {as_path(path).name}", _text_size(path)) as advance,  # type: ignore[arg-type]
+    ):
+
+        def counted() -> Iterator[str]:
+            for text in texts:
+                yield text
+                advance(len(text))
+
+        header, body = _header_and_body(path, counted(), known, headerless)
+        yield _with_decimal_mark(_blocks(path, body, header), header.delimiter)
+
+
+def first_row(blocks: Iterator[Block], empty: ChebgravError) -> tuple[Row, Iterator[Block]]:
+    """A table's first row, and all of its blocks. `empty` is the error for a table that has no rows."""
+    if (first := next(blocks, None)) is None:
+        raise empty
+    return first.row(0), chain([first], blocks)
 
 
 def read_csv(
     path: PathLike, known: Collection[str], *, headerless: Sequence[str] = (), limit: int = SIZE_LIMIT
 ) -> Iterator[Row]:
-    """Yield the rows of a table, whatever its delimiter, decimal mark, title, comments and blank rows.
-
-    The header is the row that names most of the `known` columns, each alone or before a unit ("x" matches
-    x_km). All of its columns are returned, under `column_name`, with the unit from any row of units
-    below it. A table of bare numbers is accepted if
-    `headerless` names its columns.
-    """
-    text = read_text(path, limit)
-    top = [line[:10_000] for line in text.split("\n", _TITLE_LINES)[:_TITLE_LINES]]
-    start = _header(top, known) or (_bare_start(top, headerless) if headerless else None)
-    if start is None:
-        bare = f", nor a first row of {len(headerless)} numbers" if headerless else ""
-        if not text.strip():
-            raise ChebgravError(f"{path} is empty")
-        raise MissingHeaderError(f"{path} has no header that names the columns {', '.join(known)}{bare}")
-    above, delimiter, names = start
-    if twice := [name for name in names if name and names.count(name) > 1]:
-        raise line_error(path, above, f"the column {twice[0]!r} is named twice")
-
-    body = _COMMENT.sub("", "".join(text.split("\n", above)[above:]))
-    records: list[tuple[int, list[str]]] = []
-    try:
-        # An open quote would swallow every row after it, and this closing row with them.
-        records.extend(_records(f"{body}\n{_CLOSING}", delimiter))
-    except csv.Error as error:
-        line = above + (records[-1][0] if records else 0) + 1
-        raise line_error(path, line, f"a quote is not closed, or a cell is too long ({error})") from None
-    line, cells = records.pop()
-    if cells != [_CLOSING]:
-        raise line_error(path, above + line, "a quote is not closed")
-    if records and all(map(_UNIT.fullmatch, records[0][1])):
-        units = records.pop(0)[1] + [""] * len(names)
-        names = [
-            name if f"{name}_".endswith(f"_{column_name(unit)}_") else column_name(f"{name} {unit}")
-            for name, unit in zip(names, units, strict=False)
-        ]
-    decimal = _decimal_mark([cell for _, cells in records for cell in cells], delimiter)
-    for line, cells in records:
-        if len(cells) > len(names):
-            raise line_error(
-                path, above + line, f"the row has {len(cells)} cells, but there are {len(names)} columns"
-            )
-        if column_name(cells[0]) == names[0] and [column_name(cell) for cell in cells] == names:
-            continue  # joined files repeat the header
-        cells += [""] * (len(names) - len(cells))
-        yield Row(path, above + line, {n: cell for n, cell in zip(names, cells, strict=True) if n}, decimal)
+    """As `open_csv`, a row at a time. This is simpler to use, and several times slower."""
+    with open_csv(path, known, headerless=headerless, limit=limit) as blocks:
+        for block in blocks:
+            yield from map(block.row, range(len(block)))

@@ -1,7 +1,12 @@
+import csv
+import io
+import random
+import re
+
 import pytest
 
 from chebgrav import ChebgravError
-from chebgrav.csv_files import read_csv
+from chebgrav.csv_files import Block, read_csv
 
 
 @pytest.fixture
@@ -70,3 +75,91 @@ def test_units_and_line_numbers(read):
 def test_faults_are_named(read, text, cause):
     with pytest.raises(ChebgravError, match=cause):
         [row.number("x") for row in read(text)]
+
+
+@pytest.fixture
+def in_blocks(monkeypatch, read):
+    """in_blocks(size, text) reads a table in blocks of about that many bytes."""
+
+    def rows(size, text, **options):
+        monkeypatch.setattr("chebgrav.packing.BLOCK", size)
+        monkeypatch.setattr("chebgrav.csv_files._TITLE_LINES", 1)
+        monkeypatch.setattr("chebgrav.csv_files._HELD_IN_MEMORY", 500)
+        return read(text, **options)
+
+    return rows
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", " "])
+@pytest.mark.parametrize("seed", range(4))
+def test_what_pythons_csv_module_writes_is_read_in_blocks_of_any_size(in_blocks, delimiter, seed):
+    rng, stream, expected = random.Random(seed), io.StringIO(), []
+    notes = ["plain"] * 20 + ["", "a, b; c", 'say "x"', "two\nlines", "three\n\nlines", "Tromsø", "x y note"]
+    writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
+    writer.writerow(["x", "y", "note"])
+    for _ in range(150):
+        if rng.random() < 0.1:
+            stream.write(
+                rng.choice(["\n", "# a remark\n", delimiter * 2 + "\n", f"x{delimiter}y{delimiter}note\n"])
+            )
+        x, y, note = rng.uniform(-1e4, 1e4), 10 ** rng.uniform(-30, 30), rng.choice(notes)
+        expected.append((stream.getvalue().count("\n") + 1, x, y, note))
+        writer.writerow([*(repr(v).replace(".", "," if delimiter == ";" else ".") for v in (x, y)), note])
+    for size in 16, 300, 1 << 18:
+        rows = in_blocks(size, stream.getvalue())
+        assert [(r.line, r.number("x"), r.number("y"), r.cells["note"]) for r in rows] == expected
+
+
+@pytest.mark.parametrize(
+    ("early", "late", "value"),
+    [
+        ("1.234", "0,5", 1234),
+        ("1.234", "0.5", 1.234),
+        ("1.234", "7", 1.234),
+        ("1,234", "0,5", 1.234),
+        ("1,234", "0.500", 1234),
+        ("1.234.567", "0,5", 1234567),
+    ],
+)
+def test_the_last_row_can_settle_the_decimal_mark(in_blocks, early, late, value):
+    rows = in_blocks(64, "x\ty\n" + "".join(f"{early}\t{n}\n" for n in range(100)) + f"{late}\t100\n")
+    assert [row.number("y") for row in rows] == list(range(101))
+    assert {row.number("x") for row in rows[:-1]} == {value}
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "cause"),
+    [
+        ("0,5\t1.234", "0.5\t1", "line 102: 0.5 has another decimal mark"),
+        ("0.5\t1,234", "0,5\t1", "line 102: 0,5 has another decimal mark"),
+        ("1\t2", '3\t"4\n5\t6', "line 102: a quote is not closed"),
+        ("1\t2", "3\t4\t5\n6", "line 102: the row has 3 cells"),
+    ],
+)
+def test_a_late_fault_names_its_line(in_blocks, first, last, cause):
+    with pytest.raises(ChebgravError, match=cause):
+        in_blocks(64, "x\ty\n" + f"{first}\n" * 100 + last)
+
+
+def test_both_marks_may_mix_where_no_number_is_in_doubt(in_blocks):
+    rows = in_blocks(64, "x\ty\n" + "0,5\t1\n" * 100 + "0.5\t1\n")
+    assert [row.number("x") for row in rows] == [0.5] * 101
+
+
+@pytest.mark.parametrize("decimal", [".", ",", ""])
+def test_a_column_is_read_as_each_of_its_cells_is(decimal):
+    rng = random.Random(1)
+    signs = [*"0123456789" * 2, *"+-−.,eEdD_ '٣", "nan", "inf", "e999", "000"]
+    accepted = 0
+    for _ in range(3000):
+        texts = ["".join(rng.choices(signs, k=rng.randint(0, 5))).strip(), "1"]
+        block = Block("table", [1, 2], ["x"], ["x"], [texts], decimal)
+        try:
+            expected = [block.row(0).number("x"), 1]
+        except ChebgravError as error:
+            with pytest.raises(ChebgravError, match=re.escape(str(error))):
+                block.numbers("x", gaps=bool(texts[0]))
+        else:
+            assert block.numbers("x").tolist() == expected
+            accepted += 1
+    assert 500 < accepted < 2500

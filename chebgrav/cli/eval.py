@@ -1,28 +1,30 @@
 """`chebgrav eval`: a field's values at some positions."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from chebgrav.cli.eval_positions import CSV, POSITION_SETTINGS, given_positions, located
+from chebgrav.cli.eval_frames import FRAME, FRAME_SETTINGS, with_rotations
+from chebgrav.cli.eval_positions import (
+    CSV,
+    LAT_LON_ALT,
+    POSITION,
+    POSITION_SETTINGS,
+    Locator,
+    check_one_given,
+    open_positions,
+)
+from chebgrav.cli.eval_table import RESULTS, CsvResults, JsonResults, Results, other_columns
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
+from chebgrav.output_files import check_output, format_suffix
 from chebgrav.scenarios.model import MODEL_OPTIONS, load_source
-from chebgrav.settings import KM, Choice, File, Switch, Values, Vector, numbers
+from chebgrav.settings import FORCE, KM, Choice, File, Switch, Values, Vector, numbers, within
 
 if TYPE_CHECKING:
-    from chebgrav.field import Field, Floats
-
-_AXES = "xyz"
-# Each result's label, its unit in text, the size of that unit in SI, and its CSV headings.
-_RESULTS = {
-    "position": ("position", "km", KM, [f"{i}_km" for i in _AXES]),
-    "potential": ("potential", "m²/s²", 1.0, ["potential_m2_s2"]),
-    "acceleration": ("acceleration", "m/s²", 1.0, [f"a{i}_m_s2" for i in _AXES]),
-    "gradient": ("gradient", "1/s²", 1.0, [f"g{i}{j}_per_s2" for i in _AXES for j in _AXES]),
-    "torque": ("torque", "N m", 1.0, [f"torque_{i}_Nm" for i in _AXES]),
-    "magnetic_field": ("magnetic field", "nT", 1e-9, [f"b{i}_nT" for i in _AXES]),
-    "north_east_down": ("north, east, down", "nT", 1e-9, ["north_nT", "east_nT", "down_nT"]),
-}
+    from chebgrav.field import Floats
 
 SOURCE = File(
     "source",
@@ -66,11 +68,20 @@ ALGORITHM = Choice(
 UNNORMALIZED = Switch("unnormalized", "Use the algorithm's unnormalized form.")
 NO_CENTRAL = Switch("no_central", "Leave out the central term, GM/r.")
 _ENGINE = (ALGORITHM, UNNORMALIZED, NO_CENTRAL)
+DROP_COLUMNS = Switch("drop_columns", "Leave the file's other columns out of the result.", needs=CSV)
+OUTPUT = File(
+    "output",
+    "Write the result to this file: JSON if it is named .json, and otherwise CSV.",
+    short="-o",
+    written=True,
+    needs=CSV,
+)
 
 
 @takes(
     SOURCE,
     *POSITION_SETTINGS,
+    *FRAME_SETTINGS,
     GEODETIC,
     GRADIENT,
     INERTIA,
@@ -78,43 +89,124 @@ _ENGINE = (ALGORITHM, UNNORMALIZED, NO_CENTRAL)
     ATTITUDE,
     *_ENGINE,
     *MODEL_OPTIONS,
+    DROP_COLUMNS,
+    OUTPUT,
+    replace(FORCE, needs=OUTPUT),
     JSON,
 )
 def command(values: Values) -> None:
-    """Give one of --position, --lat-lon-alt and --csv. Vectors are in the body-fixed frame."""
-    given, csv, as_json = given_positions(values), CSV in values, values[JSON]
-    source, geodetic = values[SOURCE], values.get(GEODETIC)
-    field, magnetic = _open(values)
+    """Give one of --position, --lat-lon-alt and --csv.
 
-    from chebgrav.harmonics.geodetic import WGS84, north_east_down, surface_of
+    Vectors are in the body-fixed frame, unless --frame names another.
+    """
+    check_one_given(values)
+    (_of_table if CSV in values else _of_point)(values)
 
-    surface = (
-        surface_of(field.radius) if (magnetic if geodetic is None else geodetic) else (field.radius, 0.0)
-    )
-    if geodetic and surface != WGS84:
-        raise ChebgravError(f"--geodetic is for the Earth; {source} has a radius of {field.radius / KM:g} km")
-    points = located(given, surface, field.radius)
-    results = {"position": points.positions}
-    at = points.positions if csv else points.positions[0]  # an error then numbers only a table's rows
-    if magnetic:
-        values.refuse("for a magnetic field", GRADIENT, INERTIA)
-        results["magnetic_field"] = vectors = field.magnetic_field(at).reshape(-1, 3)
-        results["north_east_down"] = north_east_down(vectors, points.latitude, points.longitude)
-    else:
-        results["potential"], results["acceleration"] = field.potential(at), field.acceleration(at)
-        if values[GRADIENT]:
-            results["gradient"] = field.gradient(at)
-        if INERTIA in values:
-            results["torque"] = _torque(field, at, values)
 
-    about = {"source": field.model.name, "degree": field.model.degree, "order": field.model.order}
-    if magnetic or given.angular:
-        about["surface"] = "WGS84" if surface == WGS84 else "reference sphere"
-    if not csv:
-        results = {
-            key: value.reshape({1: (), 3: (3,), 9: (3, 3)}[value.size]) for key, value in results.items()
-        }
-    emit(as_json, about | results, "" if as_json else _table(results) if csv else _summary(about, results))
+class _Evaluator:
+    """The field that the settings describe, and the results that they ask of it."""
+
+    def __init__(self, values: Values, angular: bool) -> None:
+        from chebgrav.harmonics.geodetic import WGS84, surface_of
+
+        self._values, self._angular, geodetic = values, angular, values.get(GEODETIC)
+        self.field, self.magnetic = field, magnetic = _open(values)
+        if magnetic:
+            values.refuse("for a magnetic field", GRADIENT, INERTIA)
+        on_ellipsoid = magnetic if geodetic is None else geodetic
+        self._surface = surface_of(field.radius) if on_ellipsoid else (field.radius, 0.0)
+        if geodetic and self._surface != WGS84:
+            raise ChebgravError(
+                f"--geodetic is for the Earth; {values[SOURCE]} has a radius of {field.radius / KM:g} km"
+            )
+        hint = "Commands take km"
+        if CSV in values:
+            hint += f", unless a heading says otherwise, as in {'alt_m' if angular else 'x_m'}"
+        self._locator = Locator(self._surface, field.radius, angular, hint)
+        self.about = {"source": field.model.name, "degree": field.model.degree, "order": field.model.order}
+        if magnetic or angular:
+            self.about["surface"] = "WGS84" if self._surface == WGS84 else "reference sphere"
+
+    def results(
+        self, coordinates: "Floats", place: Callable[[int], str], to_fixed: "Floats | None" = None
+    ) -> dict[str, "Floats"]:
+        """The RESULTS at coordinates (n, 3). `place` names a row in messages.
+
+        to_fixed: the rotations (n, 3, 3) from the frame of the coordinates, and so of the results.
+        """
+        from chebgrav.harmonics.geodetic import angles_of, north_east_down
+
+        given = self._locator.positions(coordinates, place)
+        at = given if to_fixed is None else (to_fixed @ given[..., None])[..., 0]
+        try:
+            found = self._field_values(at)
+        except ChebgravError:
+            for row, position in enumerate(at):  # to name the line, and not an index in this batch
+                with within(place(row)):
+                    self._field_values(position)
+            raise
+        if self.magnetic:
+            angles = coordinates.T[:2] if self._angular else angles_of(self._surface, at)
+            found["north_east_down"] = north_east_down(found["magnetic_field"], *angles)
+        if INERTIA in self._values:
+            found["torque"] = self._torque(at)
+        if to_fixed is not None:
+            for key in found.keys() & {"acceleration", "magnetic_field"}:
+                found[key] = (to_fixed.mT @ found[key][..., None])[..., 0]
+            if "gradient" in found:
+                found["gradient"] = to_fixed.mT @ found["gradient"] @ to_fixed
+        return {"position": given} | found
+
+    def _field_values(self, at: "Floats") -> dict[str, "Floats"]:
+        if self.magnetic:
+            return {"magnetic_field": self.field.magnetic_field(at)}
+        if self._values[GRADIENT]:
+            return self.field.evaluate(at)._asdict()
+        return {"potential": self.field.potential(at), "acceleration": self.field.acceleration(at)}
+
+    def _torque(self, at: "Floats") -> "Floats":
+        from scipy.spatial.transform import Rotation
+
+        from chebgrav.harmonics.torque import gravity_torque
+
+        (xx, yy, zz), (xy, xz, yz) = self._values[INERTIA], self._values[OFF_DIAGONAL]
+        tensor = [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
+        return gravity_torque(self.field, at, Rotation.from_euler("ZYX", self._values[ATTITUDE]), tensor)
+
+
+def _of_point(values: Values) -> None:
+    import numpy as np
+
+    setting = POSITION if POSITION in values else LAT_LON_ALT
+    evaluator = _Evaluator(values, setting is LAT_LON_ALT)
+    found = evaluator.results(np.array([values[setting]]), lambda row: setting.flag)
+    results = {key: value[0] for key, value in found.items()}
+    emit(values[JSON], evaluator.about | results, _summary(evaluator.about, results))
+
+
+def _of_table(values: Values) -> None:
+    path = values.get(OUTPUT)
+    as_json = format_suffix(path) == ".json" if path else values[JSON]
+    layout: type[Results] = JsonResults if as_json else CsvResults
+    if path:
+        check_output(path, layout.KIND, values[FORCE])
+    with ExitStack() as files:
+        with open_positions(values[CSV]) as (first, columns, blocks):
+            evaluator = _Evaluator(values, columns.angular)
+            about = evaluator.about | ({"frame": values[FRAME].strip().upper()} if FRAME in values else {})
+            table, used = layout(about, files), () if columns.angular else columns.units
+            rotated = with_rotations(
+                values, evaluator.field, evaluator.magnetic, first, blocks, columns.angular
+            )
+            for block, to_fixed in rotated:
+                coordinates, km = columns.coordinates(block)
+                kept = {} if values[DROP_COLUMNS] else other_columns(block, used)
+                table.add(evaluator.results(coordinates, block.place, to_fixed), km, kept)
+        if not path:
+            return table.print()
+        table.save(path, values[FORCE])
+    wrote = [("frame", about.get("frame", "body-fixed")), ("wrote", f"{path}, {table.rows:,} rows")]
+    emit(values[JSON], about | {"rows": table.rows, "output": path}, aligned(_about_rows(about) + wrote))
 
 
 def _open(values: Values) -> tuple[Any, bool]:
@@ -136,33 +228,16 @@ def _open(values: Values) -> tuple[Any, bool]:
     return source, True
 
 
-def _torque(field: "Field", at: "Floats", values: Values) -> "Floats":
-    from scipy.spatial.transform import Rotation
-
-    from chebgrav.harmonics.torque import gravity_torque
-
-    (xx, yy, zz), (xy, xz, yz) = values[INERTIA], values[OFF_DIAGONAL]
-    tensor = [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
-    return gravity_torque(field, at, Rotation.from_euler("ZYX", values[ATTITUDE]), tensor)
+def _about_rows(about: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [("source", f"{about['source']}, degree {about['degree']}, order {about['order']}")]
+    return rows + ([("surface", about["surface"])] if "surface" in about else [])
 
 
 def _summary(about: dict[str, Any], results: dict[str, Any]) -> str:
-    rows = [("source", f"{about['source']}, degree {about['degree']}, order {about['order']}")]
-    if "surface" in about:
-        rows.append(("surface", about["surface"]))
+    rows = _about_rows(about)
     for key, value in results.items():
-        label, unit, size, _ = _RESULTS[key]
+        label, unit, size, _ = RESULTS[key]
         form = "22.15e" if size == 1 else "22.6f"
         for index, line in enumerate(value.reshape(-1, min(3, value.size)) / size):
             rows.append(("" if index else f"{label}, {unit}", " ".join(f"{v + 0:{form}}" for v in line)))
     return aligned(rows)
-
-
-def _table(results: dict[str, Any]) -> str:
-    headings = [heading for key in results for heading in _RESULTS[key][3]]
-    columns = [
-        column
-        for key, v in results.items()
-        for column in (v / _RESULTS[key][2]).reshape(len(v), -1).T.tolist()
-    ]
-    return "\n".join(",".join(map(str, row)) for row in [headings, *zip(*columns, strict=True)])

@@ -2,13 +2,16 @@
 
 import math
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.settings import KM, File, Number, Values, Vector, numbers
 
 if TYPE_CHECKING:
-    from chebgrav.csv_files import Row
+    from chebgrav.csv_files import Block, Row
     from chebgrav.field import Floats
     from chebgrav.harmonics.geodetic import Surface
 
@@ -21,6 +24,10 @@ LAT_LON_ALT = Vector(
 CSV = File("csv", "A file of positions in the columns x, y, z or lat, lon, alt (km, degrees). Prints CSV.")
 POSITION_SETTINGS = (POSITION, LAT_LON_ALT, CSV)
 
+_SIZE_LIMIT = 20_000_000_000  # bytes; memory sets no limit, since only a block is held at a time
+_HIGHEST = (
+    1e5 * KM
+)  # an altitude above this, and above 20 radii, is more likely that of a low orbit in metres
 _LENGTHS = {"": KM, "km": KM, "m": 1.0}
 _ANGLES = {"": math.pi / 180, "deg": math.pi / 180, "degrees": math.pi / 180, "rad": 1.0}
 # For each coordinate, the names of its column and the units that may follow.
@@ -32,30 +39,19 @@ _ANGULAR = [
 ]
 
 
-class Given(NamedTuple):
-    """Coordinates in SI units, with the place that an error should name for each."""
+class PositionColumns(NamedTuple):
+    """The columns of a table's three coordinates, each with the size of its unit."""
 
-    coordinates: list[list[float]]
+    units: dict[str, float]
     angular: bool
-    places: list[str]
 
+    def coordinates(self, block: "Block") -> tuple["Floats", "Floats | None"]:
+        """Those of some rows, (n, 3), in SI units; and x, y and z in km, not rounded through metres."""
+        import numpy as np
 
-class Points(NamedTuple):
-    """Body-fixed positions, (n, 3), and the angles of their local frames."""
-
-    positions: "Floats"
-    latitude: "Floats"
-    longitude: "Floats"
-
-
-def given_positions(values: Values) -> Given:
-    """What the one of POSITION_SETTINGS that was given holds."""
-    if sum(setting in values for setting in POSITION_SETTINGS) != 1:
-        raise ChebgravError("give exactly one of --position X Y Z, --lat-lon-alt LAT LON ALT and --csv FILE")
-    if CSV in values:
-        return _read(values[CSV])
-    setting = POSITION if POSITION in values else LAT_LON_ALT
-    return Given([list(values[setting])], setting is LAT_LON_ALT, [setting.flag])
+        given, units = np.column_stack(list(map(block.numbers, self.units))), np.array([*self.units.values()])
+        with np.errstate(over="ignore"):  # Locator refuses what is not finite
+            return given * units, None if self.angular else given / (KM / units)
 
 
 def _column(row: "Row", names: tuple[str, ...], units: dict[str, float]) -> tuple[str, float] | None:
@@ -72,53 +68,84 @@ def _column(row: "Row", names: tuple[str, ...], units: dict[str, float]) -> tupl
     return (usable[0][0], units[usable[0][1] or ""]) if usable else None
 
 
-def _read(path: str) -> Given:
-    from chebgrav.csv_files import read_csv
-
-    known = [name for names, _ in _CARTESIAN + _ANGULAR for name in names]
-    rows = list(read_csv(path, known, headerless=("x", "y", "z")))
-    if not rows:
-        raise ChebgravError(f"{path} holds no positions")
-    if any(re.fullmatch(r"(grand )?(totals?|sum):?", cell.lower()) for cell in rows[-1].cells.values()):
-        raise rows[-1].error("a spreadsheet's total is not a position; remove the row")
+def _position_columns(first: "Row") -> PositionColumns:
     for coordinates in _CARTESIAN, _ANGULAR:
-        columns = [column for names, units in coordinates if (column := _column(rows[0], names, units))]
+        columns = [column for names, units in coordinates if (column := _column(first, names, units))]
         if len(columns) == 3:
-            values = [[row.number(heading) * unit for heading, unit in columns] for row in rows]
-            return Given(values, coordinates is _ANGULAR, [f"{path}, line {row.line}" for row in rows])
+            return PositionColumns(dict(columns), coordinates is _ANGULAR)
     raise ChebgravError(
-        f"{path} needs the columns x, y and z, or latitude, longitude and altitude; "
-        f"it has {', '.join(rows[0].cells)}"
+        f"{first.path} needs the columns x, y and z, or latitude, longitude and altitude; "
+        f"it has {', '.join(first.cells)}"
     )
 
 
-def located(given: Given, surface: "Surface", radius: float) -> Points:
-    """The positions, checked in the command line's units against a body of this reference radius."""
-    import numpy as np
+def _without_total(blocks: Iterator["Block"]) -> Iterator["Block"]:
+    for block, following in pairwise(chain(blocks, [None])):
+        assert block
+        last = block.row(-1)
+        cells = () if following else last.cells.values()
+        if any(re.fullmatch(r"(grand )?(totals?|sum):?", cell.lower()) for cell in cells):
+            raise last.error("a spreadsheet's total is not a position; remove the row")
+        yield block
 
-    from chebgrav.harmonics import geodetic
-    from chebgrav.harmonics.convention import INNERMOST
 
-    distances = []
-    for (first, second, third), place in zip(given.coordinates, given.places, strict=True):
-        distance = surface[0] + third if given.angular else math.hypot(first, second, third)
-        if not math.hypot(first, second, third) < 1e30:
-            raise ChebgravError(f"{place}: the coordinates must be finite and below 1e27 km")
-        if given.angular and abs(first) > math.pi / 2:
-            raise ChebgravError(f"{place}: latitude must be from -90° to 90°; got {math.degrees(first):g}°")
-        if distance < INNERMOST * radius:
-            hint = "" if given.angular else ". For a latitude, longitude and altitude use --lat-lon-alt"
+@contextmanager
+def open_positions(path: str) -> Iterator[tuple["Row", PositionColumns, Iterator["Block"]]]:
+    """A table's first row, the columns of its positions, and all of its rows."""
+    from chebgrav.csv_files import first_row, open_csv
+
+    known = [name for names, _ in _CARTESIAN + _ANGULAR for name in names]
+    with open_csv(path, known, headerless=("x", "y", "z"), limit=_SIZE_LIMIT) as blocks:
+        first, blocks = first_row(_without_total(blocks), ChebgravError(f"{path} holds no positions"))
+        yield first, _position_columns(first), blocks
+
+
+def check_one_given(values: Values) -> None:
+    if sum(setting in values for setting in POSITION_SETTINGS) != 1:
+        raise ChebgravError("give exactly one of --position X Y Z, --lat-lon-alt LAT LON ALT and --csv FILE")
+
+
+class Locator:
+    """Checks coordinates in the command line's units, and warns once of each kind of unlikely one.
+
+    surface: what latitudes and altitudes refer to.
+    radius: the body's reference radius.
+    angular: whether the coordinates are latitude, longitude and altitude.
+    metres_hint: what to do about lengths that are in metres.
+    """
+
+    def __init__(self, surface: "Surface", radius: float, angular: bool, metres_hint: str) -> None:
+        self._surface, self._radius, self._angular, self._hint = surface, radius, angular, metres_hint
+        self._warned_near = self._warned_far = False
+
+    def positions(self, coordinates: "Floats", place: Callable[[int], str]) -> "Floats":
+        """The Cartesian positions of coordinates (n, 3) in SI units. `place` names a row in messages."""
+        import numpy as np
+
+        from chebgrav.harmonics.convention import INNERMOST
+        from chebgrav.harmonics.geodetic import to_cartesian
+
+        radius, angular, (first, second, third) = self._radius, self._angular, coordinates.T
+        for row in np.flatnonzero(~(np.abs(coordinates).max(axis=1) < 1e30))[:1]:
+            raise ChebgravError(f"{place(row)}: the coordinates must be finite and below 1e27 km")
+        for row in np.flatnonzero(angular & (np.abs(first) > math.pi / 2))[:1]:
+            got = math.degrees(first[row])
+            raise ChebgravError(f"{place(row)}: latitude must be from -90° to 90°; got {got:g}°")
+        distance = self._surface[0] + third if angular else np.linalg.norm(coordinates, axis=1)
+        for row in np.flatnonzero(distance < INNERMOST * radius)[:1]:
+            hint = "" if angular else ". For a latitude, longitude and altitude use --lat-lon-alt"
             raise ChebgravError(
-                f"{place}: {distance / KM:g} km from the centre is deep inside the body, whose radius is "
-                f"{radius / KM:.8g} km{hint}"
+                f"{place(row)}: {distance[row] / KM:g} km from the centre is deep inside the body, whose "
+                f"radius is {radius / KM:.8g} km{hint}"
             )
-        distances.append(distance)
-    nearest, farthest = min(distances), max(distances)
-    if nearest < 0.9 * radius:
-        warn(f"a position is {(radius - nearest) / KM:g} km inside the reference sphere: the sum may diverge")
-    if farthest > 0.9 * KM * radius:
-        warn(f"a position is {farthest / radius:.0f} radii away. Is it in metres? Commands take km")
-    values = np.array(given.coordinates)
-    if given.angular:
-        return Points(geodetic.to_cartesian(surface, *values.T), values[:, 0], values[:, 1])
-    return Points(values, *geodetic.angles_of(surface, values))
+        near, far = int(distance.argmin()), int(distance.argmax())
+        if distance[near] < 0.9 * radius and not self._warned_near:
+            self._warned_near, depth = True, (radius - distance[near]) / KM
+            warn(
+                f"{place(near)}: a position is {depth:g} km inside the reference sphere: the sum may diverge"
+            )
+        too_high = angular and third[far] > max(_HIGHEST, 20 * radius)
+        if (too_high or distance[far] > 0.9 * KM * radius) and not self._warned_far:
+            self._warned_far, radii = True, distance[far] / radius
+            warn(f"{place(far)}: a position is {radii:.0f} radii away. Is it in metres? {self._hint}")
+        return to_cartesian(self._surface, first, second, third) if angular else coordinates

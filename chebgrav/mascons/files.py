@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
 from chebgrav import checks
-from chebgrav.csv_files import Row, parse_number, read_csv
+from chebgrav.csv_files import Row, first_row, open_csv
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
+from chebgrav.number_text import parse_number
 from chebgrav.output_files import Kind, write_lines
 from chebgrav.text import PathLike, as_path, line_error, read_lines
 
 MASSES_CSV = Kind("a CSV file of masses", rb"(#.*\n)*x_k?m,y_k?m,z_k?m,gm_k?m3_s2\r?\n")
 _GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
 _METRES = {"m": 1.0, "km": 1e3}
+_BARE = ("x", "y", "z", "gm")  # the columns of a file that has no header
 _SIZE_LIMIT = 128_000_000  # bytes
 _RADIUS = re.compile(r'[ "]*# *radius_m *= *([^"]*?)[",; \t]*')
 _TOP = 200  # lines in which the radius is looked for
@@ -58,22 +60,29 @@ def stated_radius(path: PathLike) -> float | None:
     return None
 
 
+def _columns(first: Row, unit: str | None) -> list[tuple[str, float]]:
+    """The names of the columns of x, y, z and GM, each with its factor to SI."""
+    columns = [_column(first, axis, _lengths(unit)) for axis in "xyz"]
+    stems = {name.partition("_")[0] for name in first.cells}
+    if "mass" in stems and "gm" not in stems:
+        return [*columns, _column(first, "mass", {"_kg": _GRAVITATIONAL_CONSTANT})]
+    return [*columns, _column(first, "gm", _gms(unit))]
+
+
 def read_columns(path: PathLike, unit: str | None, most_rows: int) -> Floats:
     """x, y, z and GM of the masses in a file, in SI units, with shape (n, 4)."""
     if unit is not None:
         checks.choice("unit", unit, _METRES)
-    rows = read_csv(path, ("x", "y", "z", "gm", "mass"), headerless=("x", "y", "z", "gm"), limit=_SIZE_LIMIT)
-    first = next(rows, None)
-    if first is None:
-        raise ChebgravError(f"{path} has no masses")
-    columns = [_column(first, axis, _lengths(unit)) for axis in "xyz"]
-    stems = {name.partition("_")[0] for name in first.cells}
-    if "mass" in stems and "gm" not in stems:
-        columns.append(_column(first, "mass", {"_kg": _GRAVITATIONAL_CONSTANT}))
-    else:
-        columns.append(_column(first, "gm", _gms(unit)))
-    kept = islice(chain([first], rows), most_rows)
-    return np.array([[row.number(name) * factor for name, factor in columns] for row in kept])
+    with open_csv(path, (*_BARE, "mass"), headerless=_BARE, limit=_SIZE_LIMIT) as blocks:
+        first, blocks = first_row(blocks, ChebgravError(f"{path} has no masses"))
+        names, factors = zip(*_columns(first, unit), strict=True)
+        parts = []
+        for block in blocks:
+            parts.append(np.column_stack([block.numbers(name) for name in names])[:most_rows])
+            if not (most_rows := most_rows - len(parts[-1])):
+                break
+    with np.errstate(over="ignore"):  # Mascons refuses what is not finite
+        return np.concatenate(parts) * factors
 
 
 def write_columns(path: PathLike, columns: Floats, radius: float | None, force: bool) -> None:

@@ -2,36 +2,44 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chebgrav.checks import shown
-from chebgrav.csv_files import MissingHeaderError, Row, read_csv
+from chebgrav.csv_files import Block, MissingHeaderError, Row, first_row, open_csv
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.common import (
     Settings,
     choose_satellite,
     find_station,
+    is_wanted,
     unknown_station,
 )
+from chebgrav.fitting.formats.plausibility import warn_if_body_fixed, warn_if_in_metres
 from chebgrav.fitting.measurements.csv_columns import (
     LENGTH,
     SPEED,
     Column,
     find_column,
     missing_columns,
-    row_sigmas,
-    row_times,
+    optional_values,
+    sigma_values,
 )
+from chebgrav.fitting.measurements.csv_times import read_timed
 from chebgrav.fitting.measurements.positions import Positions
+from chebgrav.fitting.measurements.row_times import NoObservationsError
 from chebgrav.fitting.measurements.stations import geodetic
 from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.text import PathLike
 
 _ANGLE = {"deg": math.pi / 180, "rad": 1.0, "degrees": math.pi / 180}
 _KNOWN = ("time", "epoch", "jd", "mjd", "x", "y", "z", "station", "range")
+_KNOWN_OF_STATIONS = ("station", "name", "latitude", "lat", "longitude", "lon", "x", "y", "z")
+_TRACKED = (("range", LENGTH, ["range"]), ("range_rate", SPEED, ["range_rate", "doppler"]))
 _SAME_PLACE = 1e-3  # m
 
 
@@ -41,104 +49,145 @@ def _triple(row: Row, units: Mapping[str, float], prefix: str = "") -> list[Colu
     return found if len(found) == 3 else []
 
 
-def _positions(rows: Sequence[Row], settings: Settings, name: str) -> Positions:
-    axes, rates = _triple(rows[0], LENGTH), _triple(rows[0], SPEED, "v")
+def _positions(first: Row, blocks: Iterable[Block], settings: Settings, name: str) -> Positions:
+    axes, rates = _triple(first, LENGTH), _triple(first, SPEED, "v")
     if not axes:
-        raise missing_columns(rows[0], "the columns x_km, y_km and z_km, or station and range_km")
-    frames = {row.cells.get("frame", "").upper() for row in rows} - {""}
+        raise missing_columns(first, "the columns x_km, y_km and z_km, or station and range_km")
+    sigmas: list[Column | None] = [*_triple(first, LENGTH, "sigma_")] or [find_column(first, LENGTH, "sigma")]
+    frames: set[str] = set()
+
+    def values(block: Block) -> list[Floats]:
+        if "frame" in first.cells:
+            frames.update(frame.upper() for frame in set(block.texts("frame")) if frame)
+        return [
+            np.column_stack([axis.values(block) for axis in axes]),
+            np.column_stack([optional_values(block, rate) for rate in rates]) if rates else np.empty(0),
+            np.column_stack([sigma_values(block, column) for column in sigmas]),
+        ]
+
+    epoch, seconds, (positions, velocities, sigma) = read_timed(first, blocks, values, settings.scale)
     if len(frames) > 1 and not settings.frame:
-        raise ChebgravError(f"{rows[0].path} mixes the frames {', '.join(map(shown, sorted(frames)))}")
-    sigmas: list[Column | None] = [*_triple(rows[0], LENGTH, "sigma_")] or [
-        find_column(rows[0], LENGTH, "sigma")
-    ]
-    return Positions(
-        *row_times(rows, settings.scale),
-        [[axis.of(row) for axis in axes] for row in rows],
+        raise ChebgravError(f"{first.path} mixes the frames {', '.join(map(shown, sorted(frames)))}")
+    data = Positions(
+        epoch,
+        seconds,
+        positions,
         frame=settings.frame or next(iter(frames), "GCRF"),
-        velocities=[[rate.or_nan(row) for rate in rates] for row in rows] if rates else None,
-        sigma=np.column_stack([row_sigmas(rows, column) for column in sigmas]),
+        velocities=velocities if rates else None,
+        sigma=sigma,
         name=name,
+    )
+    if axes[0].unit == LENGTH["km"]:
+        warn_if_in_metres(first.path, data)
+    if not (settings.frame or frames):
+        warn_if_body_fixed(first.path, data)
+    return data
+
+
+def _place_columns(row: Row) -> list[Column]:
+    """The columns of a station's x, y and z, or of its latitude, longitude and height, or none."""
+    latitude = find_column(row, _ANGLE, "latitude", "lat")
+    longitude = find_column(row, _ANGLE, "longitude", "lon")
+    height = find_column(row, LENGTH, "height", "altitude", "alt")
+    return _triple(row, LENGTH) or (
+        [latitude, longitude, height] if latitude and longitude and height else []
     )
 
 
-def _places(rows: Sequence[Row], label: str) -> dict[str, Floats] | None:
-    """The stations of rows that have columns for their coordinates."""
-    axes = _triple(rows[0], LENGTH)
-    latitude = find_column(rows[0], _ANGLE, "latitude", "lat")
-    longitude = find_column(rows[0], _ANGLE, "longitude", "lon")
-    height = find_column(rows[0], LENGTH, "height", "altitude", "alt")
-    if not (columns := axes or ([latitude, longitude, height] if latitude and longitude and height else [])):
-        return None
-    stations: dict[str, Floats] = {}
-    for row in rows:
+def _add_places(block: Block, label: str, columns: list[Column], stations: dict[str, Floats]) -> None:
+    """Add to `stations` those whose coordinates stand in these rows."""
+    cells = list(zip(block.texts(label), *(block.texts(column.name) for column in columns), strict=True))
+    first_rows = dict(zip(reversed(cells), reversed(range(len(cells))), strict=True))
+    for row in map(block.row, sorted(first_rows.values())):
         if not (name := unicodedata.normalize("NFC", row.cells[label])):
             raise row.error("the station has no name")
         if name in stations and not any(row.cells[column.name] for column in columns):
             continue
         place = np.array([column.of(row) for column in columns])
-        if not axes:
+        if columns[0].name.startswith("lat"):
             if abs(place[0]) > math.pi / 2:
                 raise row.error(f"the latitude must be within ±90°; got {shown(row.cells[columns[0].name])}")
             place = geodetic(*place)
         if np.abs(stations.setdefault(name, place) - place).max() > _SAME_PLACE:
             raise row.error(f"the station {name} has other coordinates on an earlier line")
-    return stations
 
 
-def _tracking(rows: Sequence[Row], settings: Settings, name: str) -> Tracking:
-    stations = {**(_places(rows, "station") or {}), **settings.stations}
-    names = []
-    for row in rows:
-        if not (station := find_station(row.cells["station"], stations)):
-            raise row.error(unknown_station(shown(row.cells["station"]), stations))
-        names.append(station)
-    epoch, seconds = row_times(rows, settings.scale)
-    share = 0.5 if settings.round_trip else 1.0
-    parts = []
-    for kind, units, stems in (
-        ("range", LENGTH, ["range"]),
-        ("range_rate", SPEED, ["range_rate", "doppler"]),
-    ):
-        if column := find_column(rows[0], units, *stems):
-            values = share * np.array([column.or_nan(row) for row in rows])
+def _tracking(first: Row, blocks: Iterable[Block], settings: Settings, name: str) -> Tracking:
+    place_columns, kinds = _place_columns(first), {}
+    for kind, units, stems in _TRACKED:
+        if column := find_column(first, units, *stems):
             spellings = [f"sigma_{stem}" for stem in stems] + [f"{stem}_sigma" for stem in stems]
-            sigma = share * row_sigmas(rows, find_column(rows[0], units, *spellings))
-            columns = seconds, np.array(names), np.full(len(rows), kind), values, sigma
-            parts.append([column[~np.isnan(values)] for column in columns])
-    if not parts:
-        raise missing_columns(rows[0], "a column range_km or range_rate_km_s beside station")
-    seconds, where, kinds, values, sigma = map(np.concatenate, zip(*parts, strict=True))
-    return Tracking(epoch, seconds, where, kinds, values, stations, sigma=sigma, name=name)
+            kinds[kind] = column, find_column(first, units, *spellings)
+    if not kinds:
+        raise missing_columns(first, "a column range_km or range_rate_km_s beside station")
+    places: dict[str, Floats] = {}
+
+    def values(block: Block) -> list[NDArray[Any]]:
+        if place_columns:
+            _add_places(block, "station", place_columns, places)
+        stations, cells = {**places, **settings.stations}, block.texts("station")
+        found = {cell: find_station(cell, stations) for cell in dict.fromkeys(cells)}
+        for cell in (cell for cell, station in found.items() if not station):
+            raise block.row(cells.index(cell)).error(unknown_station(shown(cell), stations))
+        return [
+            np.array([found[cell] for cell in cells]),
+            np.column_stack([optional_values(block, column) for column, _ in kinds.values()]),
+            np.column_stack([sigma_values(block, column) for _, column in kinds.values()]),
+        ]
+
+    epoch, seconds, (names, measured, sigma) = read_timed(first, blocks, values, settings.scale)
+    which, row = np.nonzero(~np.isnan(measured.T))
+    return Tracking(
+        epoch,
+        seconds[row],
+        names[row],
+        np.array(list(kinds))[which],
+        measured[row, which],
+        {**places, **settings.stations},
+        sigma=sigma[row, which],
+        name=name,
+    )
+
+
+def _of_one_satellite(path: PathLike, blocks: Iterable[Block], wanted: str | None) -> Iterator[Block]:
+    """The rows of the satellite that the user means. It is an error if there is none, or several."""
+    held: dict[str, None] = {}
+    chosen: set[str] = set()
+    for block in blocks:
+        names = block.texts("satellite")
+        chosen.update(name for name in dict.fromkeys(names) if is_wanted(name, held, wanted))
+        if any(kept := [name in chosen for name in names]):
+            yield block.where(kept)
+    choose_satellite(path, held, wanted)
 
 
 def read(path: PathLike, settings: Settings) -> Positions | Tracking:
     """Tracking if there is a column of stations, and positions otherwise."""
+    empty = NoObservationsError(f"{path} holds no observations")
     try:
-        rows = list(read_csv(path, _KNOWN))
+        with open_csv(path, _KNOWN) as blocks:
+            first, blocks = first_row(blocks, empty)
+            if "satellite" in first.cells:
+                first, blocks = first_row(_of_one_satellite(path, blocks, settings.satellite), empty)
+            name = first.cells.get("satellite", settings.satellite or "SATELLITE")
+            return (_tracking if "station" in first.cells else _positions)(first, blocks, settings, name)
     except MissingHeaderError:
         raise ChebgravError(
             f"{path} is not an SP3, OEM or TDM file, nor CSV under a header such as time,x_km,y_km,z_km "
             "or time,station,range_km"
         ) from None
-    if not rows:
-        raise ChebgravError(f"{path} holds no observations")
-    name = settings.satellite or "SATELLITE"
-    if "satellite" in rows[0].cells:
-        name = choose_satellite(
-            path, dict.fromkeys(row.cells["satellite"] for row in rows), settings.satellite
-        )
-        rows = [row for row in rows if row.cells["satellite"] == name]
-    return (_tracking if "station" in rows[0].cells else _positions)(rows, settings, name)
 
 
 def read_stations(path: PathLike) -> dict[str, Floats]:
     """Stations by name, with body-fixed positions in metres."""
-    rows = list(read_csv(path, ("station", "name", "latitude", "lat", "longitude", "lon", "x", "y", "z")))
-    if not rows:
-        raise ChebgravError(f"{path} holds no stations")
-    label = next((name for name in ("station", "name") if name in rows[0].cells), None)
-    if not (stations := label and _places(rows, label)):
-        raise missing_columns(
-            rows[0], "station, and latitude_deg, longitude_deg and height_m or x_m, y_m and z_m"
-        )
+    stations: dict[str, Floats] = {}
+    with open_csv(path, _KNOWN_OF_STATIONS) as blocks:
+        first, blocks = first_row(blocks, ChebgravError(f"{path} holds no stations"))
+        label = next((name for name in ("station", "name") if name in first.cells), None)
+        if not (label and (columns := _place_columns(first))):
+            raise missing_columns(
+                first, "station, and latitude_deg, longitude_deg and height_m or x_m, y_m and z_m"
+            )
+        for block in blocks:
+            _add_places(block, label, columns, stations)
     return stations

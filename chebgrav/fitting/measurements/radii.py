@@ -10,10 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chebgrav.csv_files import read_csv
+from chebgrav.csv_files import Block, first_row, open_csv
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.measurements.csv_columns import LENGTH, SPEED, find_column, row_sigmas, row_times
+from chebgrav.fitting.measurements.csv_columns import (
+    LENGTH,
+    SPEED,
+    find_column,
+    optional_values,
+    sigma_values,
+)
+from chebgrav.fitting.measurements.csv_times import read_timed
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Rows
 from chebgrav.fitting.measurements.observations import Observations, as_numbers, row_seconds
 from chebgrav.fitting.measurements.tracking import KINDS, RANGE, RANGE_RATE
@@ -71,20 +78,22 @@ class Radii(Observations):
         path: a file with the columns time, radius_km and radial_rate_km_s, and optionally sigma_radius_km and
             sigma_radial_rate_km_s. Metres (_m, _m_s) serve too.
         """
-        rows = list(read_csv(path, ("time", "epoch", "radius", "radial_rate")))
-        if not rows:
-            raise ChebgravError(f"{path} holds no observations")
-        values: list[ArrayLike] = []
-        sigmas = []
-        for stem, units in _CSV_COLUMNS:
-            column = find_column(rows[0], units, stem)
-            if not column and any(name.startswith(stem) for name in rows[0].cells):
-                raise ChebgravError(f"{path}: the unit of {stem} must be one of {', '.join(units)}")
-            values.append([column.or_nan(row) for row in rows] if column else np.nan)
-            sigmas.append(row_sigmas(rows, find_column(rows[0], units, f"sigma_{stem}", f"{stem}_sigma")))
-        epoch, seconds = row_times(rows)
+        with open_csv(path, ("time", "epoch", "jd", "mjd", "radius", "radial_rate")) as blocks:
+            first, blocks = first_row(blocks, ChebgravError(f"{path} holds no observations"))
+            columns, sigmas = [], []
+            for stem, units in _CSV_COLUMNS:
+                columns.append(find_column(first, units, stem))
+                if not columns[-1] and any(name.startswith(stem) for name in first.cells):
+                    raise ChebgravError(f"{path}: the unit of {stem} must be one of {', '.join(units)}")
+                sigmas.append(find_column(first, units, f"sigma_{stem}", f"{stem}_sigma"))
+
+            def values(block: Block) -> list[Floats]:
+                sigma = np.column_stack([sigma_values(block, column) for column in sigmas])
+                return [*(optional_values(block, column) for column in columns), sigma]
+
+            epoch, seconds, (radius, rate, sigma) = read_timed(first, blocks, values)
         try:
-            return cls(epoch, seconds, *values, sigma=np.column_stack(sigmas))
+            return cls(epoch, seconds, radius, rate, sigma=sigma)
         except ChebgravError as error:
             raise ChebgravError(f"{path}: {error}") from None
 
