@@ -5,25 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chebgrav.errors import ChebgravError, warn
+from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.measurements.observations import Observations
-from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.orbits.state import State
 
 MISFIT = 0.01  # of a quantity's scale: residuals this large mean that the orbit is not the observed one
 _UNDETERMINED = 0.1  # of the radius, as a standard deviation of the position
 _UNDETERMINED_COEFFICIENT = 1000.0  # as a standard deviation of cd or cr
-
-
-def warn_of_jumps(sets: Sequence[Observations]) -> None:
-    for data in sets:
-        if isinstance(data, Positions) and len(jumps := np.flatnonzero(np.diff(data.segment))):
-            warn(
-                f"a new segment or a manoeuvre begins at {data.epoch + float(data.seconds[jumps[0] + 1])}, "
-                "and one orbit is fitted across it. If the orbit jumps there, fit each side on its own"
-            )
 
 
 def divergence(residuals: Residuals, start: State, advice: str) -> str:

@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
-from chebgrav.fitting.diagnosis import divergence, require_determined, warn_of_jumps
+from chebgrav.fitting.diagnosis import divergence, require_determined
+from chebgrav.fitting.findings.coefficients import Estimate
+from chebgrav.fitting.findings.finding import blame, warn_of
+from chebgrav.fitting.findings.review import FittedArc, Review, naming_manoeuvres, segments
 from chebgrav.fitting.first_guess import first_guess, largest_positions
 from chebgrav.fitting.force_file.file import ForceFile
 from chebgrav.fitting.force_file.replay import low_part
@@ -52,7 +55,9 @@ def _epoch(sets: Sequence[Observations], forces: Forces) -> Epoch:
 def starting_state(sets: Sequence[Observations], forces: Forces) -> tuple[State, int]:
     """The first guess from the largest set of positions, and the evaluations that it took."""
     positions = largest_positions(sets, "start=; --state or --guess")
-    return first_guess(positions, forces, _epoch(sets, forces))
+    epoch = _epoch(sets, forces)
+    with naming_manoeuvres(sets, forces, epoch):
+        return first_guess(positions, forces, epoch)
 
 
 def _resolutions(measurements: OrbitMeasurements, start: State, gm: float) -> tuple[Floats, Floats]:
@@ -99,7 +104,8 @@ def fit(
     max_iterations: the most propagations of the arc.
 
     Too few observations or an unobservable parameter is an error. Divergence gives a warning, and a result
-    whose `converged` is False.
+    whose `converged` is False. A probable manoeuvre, outliers and coefficients that cannot be physical each
+    give a warning too, and are listed in the result's `warnings`.
     """
     sets = as_sets(observations)
     for name, value, kind in (
@@ -113,7 +119,7 @@ def fit(
     asked, biases = as_names(estimate), measurements.biases
     names = parameter_names(asked, forces, biases)  # checked here, before the work of a first guess
     limit = None if edit is None else checks.number("edit", edit, 1)
-    warn_of_jumps(sets)
+    warn_of(flagged := segments(sets))
 
     state, spent = (start, 0) if start else starting_state(sets, forces)
     loose = default_parameters(forces, state) if DEFAULT in asked else {}
@@ -141,17 +147,29 @@ def fit(
         max_iterations=max_iterations,
     )
     first = problem = problem_in(forces, force_file)
-    if isinstance(field := forces.field, Harmonics) and field.model.degree >= _COSTLY_DEGREE:
-        # The high terms would be wasted on an orbit that is still kilometres off.
-        cheap = low_part(field, min(field.model.degree // 3, _HIGHEST_CHEAP_DEGREE))
-        first = problem_in(replace(forces, field=cheap), None)
-        guess = correct(first, guess, resolution=near).parameters
-    solution = correct(problem, guess, resolution=noise)
+    with naming_manoeuvres(sets, forces, state.epoch, state, sigma):
+        if isinstance(field := forces.field, Harmonics) and field.model.degree >= _COSTLY_DEGREE:
+            # The high terms would be wasted on an orbit that is still kilometres off.
+            cheap = low_part(field, min(field.model.degree // 3, _HIGHEST_CHEAP_DEGREE))
+            first = problem_in(replace(forces, field=cheap), None)
+            guess = correct(first, guess, resolution=near).parameters
+        solution = correct(problem, guess, resolution=noise)
+        residuals, history = problem.residuals(solution), problem.history(solution)
+        if not divergence(residuals, state, ""):
+            require_determined(solution.covariance, names, state)
 
-    residuals, history = problem.residuals(solution), problem.history(solution)
-    orbit = solution.extra.orbits[0]
-    if not (diverged := divergence(residuals, state, first.advice() or _ADVICE)):
-        require_determined(solution.covariance, names, state)
+    orbit, weighted_rms = solution.extra.orbits[0], problem.weighted_rms(solution)
+    fitted = FittedArc(sets, sigma, measurements, forces, state, orbit, residuals.values, residuals.used)
+    review = Review(fitted)
+    findings, cause = review.findings, blame(review.findings)
+    diverged = divergence(residuals, state, cause or first.advice() or _ADVICE)
+    message = diverged or solution.message + f". {cause}" * bool(cause and not solution.converged)
+    if solution.converged and not diverged:
+        values = zip(
+            solution.parameters.tolist(), np.sqrt(np.diag(solution.covariance)).tolist(), strict=True
+        )
+        estimates = {name: Estimate(*each, units[name]) for name, each in zip(names, values, strict=True)}
+        findings += review.coefficients({name: estimates[name] for name in names[6:]}, weighted_rms)
     result = FitResult(
         name=sets[0].name,
         state=orbit.start,
@@ -161,13 +179,15 @@ def fit(
         units=units,
         covariance=solution.covariance,
         residuals=residuals,
-        weighted_rms=problem.weighted_rms(solution),
+        weighted_rms=weighted_rms,
         history=history,
         converged=solution.converged and not diverged,
-        message=diverged or solution.message,
+        message=message,
         field_evaluations=spent + sum(iteration.field_evaluations for iteration in history),
         force_file=force_file,
+        warnings=(*findings, *flagged),
     )
+    warn_of(findings)
     if not result.converged:
         warn(result.message, ConvergenceWarning)
     return result

@@ -8,6 +8,7 @@ import numpy as np
 
 from chebgrav.errors import ChebgravWarning
 from chebgrav.field import Floats
+from chebgrav.fitting.findings.finding import Finding, counted
 from chebgrav.fitting.force_file.file import ForceFile
 from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.fitting.solver.arc import Arc
@@ -46,6 +47,7 @@ class FitResult:
     message: str
     field_evaluations: int  # of the whole field, the first guess's included
     force_file: ForceFile | None
+    warnings: tuple[Finding, ...] = ()  # reasons to doubt it, such as a manoeuvre
 
     @property
     def rms(self) -> float:
@@ -89,6 +91,7 @@ class FitResult:
             "satellite": self.name,
             "converged": self.converged,
             "message": self.message,
+            "warnings": [finding.summary() for finding in self.warnings],
             "iterations": self.iterations,
             "rms": self.rms,
             "weighted_rms": self.weighted_rms,
@@ -104,11 +107,12 @@ class FitResult:
         }
 
     def __repr__(self) -> str:
-        return f"<FitResult of {self.name}: {self.message}, RMS {self.rms:.4g} {self.rms_unit}>"
+        rms = f"RMS {self.rms:.4g} {self.rms_unit}"
+        return f"<FitResult of {self.name}: {self.message}, {rms}{counted(self.warnings)}>"
 
     def __str__(self) -> str:
         lines = [
-            f"{self.name}: {self.message}",
+            f"{self.name}: {self.message}{counted(self.warnings)}",
             f"RMS {self.rms:.4g} {self.rms_unit}, {self.field_evaluations:,} evaluations of the whole field",
             "",
             f"Parameters at {self.state.epoch}, inertial frame",

@@ -12,9 +12,13 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
 from chebgrav.fitting.diagnosis import divergence
+from chebgrav.fitting.findings.finding import Finding, blame, warn_of
+from chebgrav.fitting.findings.review import FittedArc, Remedies, Review
 from chebgrav.fitting.measurements.observations import Observations
+from chebgrav.fitting.measurements.stack import Sigma
 from chebgrav.fitting.parameters import as_names, prior_sigmas
 from chebgrav.fitting.result import ConvergenceWarning
+from chebgrav.fitting.solver.arc import Arc
 from chebgrav.fitting.solver.least_squares import MAX_ITERATIONS, Solution
 from chebgrav.fitting.solver.linear import listed
 from chebgrav.mascons.arcs import observed_arcs
@@ -31,6 +35,7 @@ MAX_PARAMETERS = 2000
 _MOST_PARTIALS = 10**8  # measured values times parameters
 _POOR = 3.0  # a weighted RMS that shows wrong sigmas, or masses that cannot match the field
 _ALIKE = 0.9  # a correlation worth naming
+_REMEDIES = Remedies("Make each side of it an arc of its own", "Remove such observations")
 
 
 def parameter_groups(mascons: Mascons) -> dict[str, list[str]]:
@@ -87,21 +92,37 @@ def _weakness(result: MasconFit, names: Sequence[str], prior: Floats) -> str:
     )
 
 
-def _judged(result: MasconFit, problem: MasconProblem) -> MasconFit:
+def _findings(
+    result: MasconFit, problem: MasconProblem, orbits: Sequence[Arc], sigma: Sigma
+) -> list[Finding]:
+    """The manoeuvres, jumps and outliers of all the arcs."""
+    found, ends = [], np.cumsum([len(arc.measurements) for arc in problem.arcs])[:-1]
+    values, used = np.split(result.residuals.values, ends), np.split(result.residuals.used, ends)
+    for arc, orbit, *rows in zip(problem.arcs, orbits, values, used, strict=True):
+        fitted = FittedArc(arc._sets, sigma, arc.measurements, orbit.forces, orbit.start, orbit, *rows)
+        found += Review(fitted, _REMEDIES).findings
+    return found
+
+
+def _judged(result: MasconFit, problem: MasconProblem, findings: list[Finding]) -> MasconFit:
     """`result` with a verdict on its residuals and its covariance. A serious one is also a warning."""
-    if diverged := divergence(result.residuals, result.states[0], ADVICE):
-        result = replace(result, converged=False, message=diverged)
-    if not result.converged:
-        warn(result.message, ConvergenceWarning)
+    converged, message, cause = result.converged, result.message, blame(findings)
+    if diverged := divergence(result.residuals, result.states[0], cause or ADVICE):
+        converged, message = False, diverged
+    elif not converged:
+        message += f". {cause}" * bool(cause)
     elif weakness := _weakness(result, problem.masses.names, problem.prior):
-        warn(weakness)
-        return replace(result, message=f"{result.message}, but {weakness}")
+        findings = [*findings, Finding("weak", weakness)]
+        message += f", but {weakness}"
     elif result.weighted_rms > _POOR and not problem.relative:
-        doubt = (
-            f"the residuals are {result.weighted_rms:.3g} times their sigmas, so the covariance is too small"
+        message += (
+            f", but the residuals are {result.weighted_rms:.3g} times their sigmas, "
+            "so the covariance is too small"
         )
-        return replace(result, message=f"{result.message}, but {doubt}")
-    return result
+    warn_of(findings)
+    if not converged:
+        warn(message, ConvergenceWarning)
+    return replace(result, converged=converged, message=message, warnings=tuple(findings))
 
 
 def _result(problem: MasconProblem, solution: Solution, forces: Forces, earlier: int) -> MasconFit:
@@ -156,7 +177,8 @@ def fit_mascons(
     progress: whether to show a progress bar. By default it is shown on a terminal.
 
     Parameters that the observations cannot separate at all are an error, and those that they barely separate
-    give a warning. So does divergence, with a result whose `converged` is False.
+    give a warning. So does divergence, with a result whose `converged` is False. A probable manoeuvre and
+    outliers give warnings too, and are listed in the result's `warnings`.
     """
     guess = forces.field if isinstance(forces, Forces) else forces
     if not (isinstance(forces, Forces) and isinstance(guess, Mascons)):
@@ -184,4 +206,5 @@ def fit_mascons(
     with progress_bar("Fitting the masses", max_iterations, progress) as advance:
         first, earlier = problem.approach(np.concatenate([constraints.start, *vectors]), lambda: advance(0.2))
         solution = problem.solve(first, max_iterations, lambda: advance(1))
-    return _judged(_result(problem, solution, forces, earlier), problem)
+    result = _result(problem, solution, forces, earlier)
+    return _judged(result, problem, _findings(result, problem, solution.extra.orbits, sigma))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from chebgrav.field import Floats
+from chebgrav.fitting.findings.finding import Finding, counted
 from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.fitting.solver.linear import listed
 from chebgrav.mascons.field import Mascons, parameter_unit
@@ -44,6 +45,7 @@ class MasconFit:
     history: tuple[float, ...]  # the weighted RMS of each iteration, a priori values included
     converged: bool
     message: str
+    warnings: tuple[Finding, ...] = ()  # reasons to doubt it, such as a manoeuvre
 
     @property
     def rms(self) -> float:
@@ -79,6 +81,7 @@ class MasconFit:
         return {
             "converged": self.converged,
             "message": self.message,
+            "warnings": [finding.summary() for finding in self.warnings],
             "iterations": self.iterations,
             "rms": self.rms,
             "weighted_rms": self.weighted_rms,
@@ -101,7 +104,7 @@ class MasconFit:
     def __str__(self) -> str:
         center = ", ".join(f"{round(x / 1e3, 6) + 0:.6f}" for x in self.mascons.center_of_mass)
         lines = [
-            f"{self.mascons.name}: {self.message}",
+            f"{self.mascons.name}: {self.message}{counted(self.warnings)}",
             f"RMS {self.rms:.4g} {self.rms_unit}, weighted {self.weighted_rms:.3g}, "
             f"condition number {self.condition:.2g}",
             f"GM {self.mascons.gm / 1e9:.10g} km³/s², centre of mass ({center}) km",

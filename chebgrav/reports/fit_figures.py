@@ -8,7 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
+from chebgrav.field import Floats
+from chebgrav.fitting.findings.finding import Finding
 from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.reports.drawing import ALARM, BLUE, COLOURS, GREY, ORANGE, chart, drawable, legend
 from chebgrav.reports.formatting import shortened
@@ -17,35 +20,55 @@ History = Sequence[Mapping[str, Any]]
 
 _MOST_NAMED = 15  # stations in a legend
 _MOST_SHAPES = 3000  # points past which an SVG holds a picture of them
+_MOST_DRAWN = 20_000  # points past which they are thinned
+_CELLS = (400, 250)  # across and up a figure; a marker covers one
 
 
-def residuals(subject: str, found: Residuals, kind: str, title: str) -> Figure:
+def _visible(hours: Floats, values: Floats, chosen: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """The chosen points, or one for each cell that holds any. The picture keeps its outline and outliers."""
+    points = hours[chosen], values[chosen]
+    if len(points[0]) <= _MOST_DRAWN:
+        return points
+    across, up = (
+        ((each - each.min()) / (np.ptp(each) or 1.0) * cells).astype(np.int32)
+        for each, cells in zip(points, _CELLS, strict=True)
+    )
+    kept = np.unique(across * (_CELLS[1] + 1) + up, return_index=True)[1]
+    return points[0][kept], points[1][kept]
+
+
+def residuals(subject: str, found: Residuals, kind: str, title: str, findings: Sequence[Finding]) -> Figure:
     """One kind of residual against time, by station if it has stations. Far outliers sit on the edge."""
-    rows, unit = found.kind == kind, found.kinds[kind].unit
+    rows, unit = found.kind_labels == kind, found.kinds[kind].unit
     hours, values, used, stations = (
         found.seconds[rows] / 3600,
         found.values[rows],
         found.used[rows],
-        found.station[rows],
+        found.station_labels.codes[rows],
     )
     reach = 1.3 * np.abs(values[used] if used.any() else values).max()
     prefix, size = ("k", 1e3) if reach > 3e3 else ("", 1.0) if reach > 3 else ("m", 1e-3)
     values = np.clip(values, -reach, reach) / size
     figure, axes = chart(subject, title, "time from the epoch (h)", f"observed − computed ({prefix}{unit})")
     axes.axhline(0, color=GREY, lw=0.8)
-    names = np.unique(stations).tolist()
+    codes = np.unique(stations).tolist()
+    names = [found.station_labels.names[code] for code in codes]
     style: dict[str, Any] = {
         "ls": "",
         "ms": 3 if len(hours) < 1000 else 1.8,
         "rasterized": len(hours) > _MOST_SHAPES,
     }
-    for name, (marker, colour) in zip(names, cycle(product("o^s", COLOURS))):
-        chosen = used & (stations == name)
+    for code, name, (marker, colour) in zip(codes, names, cycle(product("o^s", COLOURS))):
+        chosen = used & (stations == code)
         # The space keeps matplotlib from hiding a name that starts with an underscore.
         label = f" {shortened(name, 14)}" if name and len(names) <= _MOST_NAMED else None
-        axes.plot(hours[chosen], values[chosen], marker=marker, color=colour, mew=0, label=label, **style)
+        axes.plot(*_visible(hours, values, chosen), marker=marker, color=colour, mew=0, label=label, **style)
     if not used.all():
-        axes.plot(hours[~used], values[~used], "x", color=ALARM, label=" left out")
+        many = np.count_nonzero(~used) > _MOST_SHAPES
+        axes.plot(*_visible(hours, values, ~used), "x", color=ALARM, label=" left out", rasterized=many)
+    for change in "manoeuvre", "jump":
+        for number, seconds in enumerate(each.numbers["seconds"] for each in findings if each.kind == change):
+            axes.axvline(seconds / 3600, color=ALARM, ls="--", lw=1, label=None if number else f" {change}")
     if axes.get_legend_handles_labels()[0]:
         legend(figure, 3 if max(map(len, names)) > 9 else 4)
     return figure

@@ -14,7 +14,7 @@ from chebgrav.text import one_line
 
 
 class FitReport(Report):
-    """The page for what `fit` returned. `passed` says whether it converged.
+    """The page for what `fit` returned. `passed` says whether it converged, and `warnings` what it doubts.
 
     result: the FitResult of `fit`.
     """
@@ -29,7 +29,10 @@ class FitReport(Report):
         self.verdict = f"FAILED: {one_line(result.message)}."
         if result.converged:
             count = f"{result.iterations} iteration{'s' * (result.iterations > 1)}"
-            self.verdict = f"CONVERGED in {count}, to an RMS of {self._rms}."
+            doubts = len(result.warnings)
+            but = f", but with {doubts} warning{'s' * (doubts > 1)}" if doubts else ""
+            self.verdict = f"CONVERGED in {count}, to an RMS of {self._rms}{but}."
+        self.warnings = [f"Warning: {one_line(finding.message)}." for finding in result.warnings]
 
     def _facts(self) -> list[tuple[str, str]]:
         result, rows = self._result, self.numbers["residuals"]
@@ -68,13 +71,13 @@ class FitReport(Report):
         for kind in dict.fromkeys(row["kind"] for row in rows):
             title = f"{labels[kind]} residuals"
             by_station = any(row["station"] for row in rows if row["kind"] == kind)
-            figure = partial(fit_figures.residuals, subject, residuals, kind, title)
+            figure = partial(fit_figures.residuals, subject, residuals, kind, title, self._result.warnings)
             plots.append(Plot(kind.replace("_", "-"), f"{title}{', by station' * by_station}.", figure))
         return Section(
             "Residuals",
             "Observed minus computed from the fitted orbit. Noise scatters evenly about zero; a wave "
             "or a trend is a force or a bias that the model lacks. Crosses are outliers that the fit left "
-            "out, drawn at the edge if they lie beyond it.",
+            "out, drawn at the edge if they lie beyond it. A dashed line marks a manoeuvre or a jump.",
             plots,
             ("Residual", "Used", "Left out", "Mean", "RMS"),
             [

@@ -50,6 +50,7 @@ class Report(ABC):
     title: str
     verdict: str  # one sentence
     passed: bool | None = None  # None if there is nothing to pass
+    warnings: Sequence[str] = ()  # reasons to doubt the verdict, which stand directly under it
     numbers: dict[str, Any]
 
     @abstractmethod
@@ -141,7 +142,8 @@ class Report(ABC):
     def __str__(self) -> str:
         facts = self._facts()
         width = max(len(label) for label, _ in facts)
-        return "\n".join([self.verdict, "", *(f"{label.ljust(width)}  {value}" for label, value in facts)])
+        lines = [self.verdict, *self.warnings, ""]
+        return "\n".join([*lines, *(f"{label.ljust(width)}  {value}" for label, value in facts)])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.verdict}>"

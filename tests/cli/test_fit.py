@@ -8,6 +8,7 @@ import pytest
 import chebgrav as cg
 
 DATA = Path(__file__).parents[2] / "data" / "observations"
+CASES = Path(__file__).parent / "cases"
 SP3 = [DATA / "orbit.sp3", "--degree", 36]
 EXACT = [*SP3, "--field", "harmonics"]
 TRACKING = ["--stations", DATA / "stations.csv", "--degree", 36, "--field", "harmonics"]
@@ -135,3 +136,32 @@ def test_an_input_is_never_overwritten(cli, tmp_path):
     copy = Path(shutil.copy(DATA / "predicted.oem", tmp_path))
     assert "which is an input" in cli("fit", copy, "-o", copy).err
     assert copy.read_bytes() == (DATA / "predicted.oem").read_bytes()
+
+
+def test_a_manoeuvre_is_on_stderr_in_the_json_and_at_the_top_of_the_report(cli, tmp_path):
+    page = tmp_path / "a.html"
+    run = cli("fit", CASES / "burn_small.csv", "--field", "harmonics", "--json", "--report", page)
+    burn, drag = run.json["warnings"]
+    assert cg.Epoch(burn["epoch"]) - cg.Epoch("2025-05-01T12:00") == pytest.approx(0, abs=2)
+    assert (burn["delta_v"], burn["delta_v_along"]) == pytest.approx((0.5, 0.5), rel=0.01)
+    assert "manoeuvre at 2025-05-01T12:00:00 UTC" in burn["message"]
+    assert (burn["kind"], drag["kind"], drag["parameter"]) == ("manoeuvre", "coefficient", "cd")
+    top = page.read_text(encoding="utf-8").partition("<dl>")[0]
+    for finding in burn, drag:
+        assert run.err.count(f"warning: {finding['message']}\n") == 1
+        assert finding["message"] in top
+
+
+def test_a_fit_that_diverges_names_the_manoeuvre(cli):
+    run = cli("fit", CASES / "burn_large.csv", "--degree", 20, "--field", "harmonics", "--max-iterations", 4)
+    assert run.status == 1
+    assert "manoeuvre near 2025-05-01T23:0" in run.err.splitlines()[-1]
+    assert "Check the start" not in run.err
+
+
+@pytest.mark.parametrize("more", [["--degree", 36], ["--degree", 4], ["--degree", 8, "--estimate", "none"]])
+@pytest.mark.parametrize(
+    "data", [[DATA / "orbit.sp3"], [DATA / "predicted.oem"], [DATA / "tracking.csv", *GUESS, *TRACKING[:2]]]
+)
+def test_the_examples_give_no_warning(cli, data, more):
+    assert cli("fit", *data, *more, "--field", "harmonics", "--json").json["warnings"] == []

@@ -76,3 +76,24 @@ def test_real_files_are_read_whole(shared, name, count, epoch, days, last, veloc
     assert data.frame == ("ITRF" if name.startswith("sp3") else "EME2000")
     found = data.seconds[-1] / 86400, data.positions[-1, 0], data.velocities[-1, 0]
     assert found == pytest.approx((days, last, velocity), rel=1e-12)
+
+
+def test_the_reboost_of_the_iss_is_found_from_its_positions_alone(shared, earth):
+    """The file's comments give 1.2 m/s from 00:16, and its rows are 2 s apart while the engines burn."""
+    file = cg.read_observations(shared / "data/orbits/oem/ISS.OEM_J2K_EPH_20230420.txt")
+    burning = file.seconds[1:][np.diff(file.seconds) < 3]
+    middle = file.epoch + float(np.median(burning))
+    data = cg.Positions(file.epoch, file.seconds, file.positions, frame=file.frame).between(11 * 86400)
+    with pytest.warns(cg.ChebgravWarning, match="manoeuvre at 2023-04-30T00:2"):
+        (burn,) = cg.fit(data, earth(20)).warnings
+    assert burn.epoch - middle == pytest.approx(0, abs=60)
+    assert (burn.numbers["delta_v"], burn.numbers["delta_v_along"]) == pytest.approx((1.2, 1.2), abs=0.05)
+
+
+@pytest.mark.parametrize(("degree", "estimate"), [(4, "default"), (20, "default"), (20, "none")])
+def test_clean_orbits_give_no_warning_in_a_poor_model(shared, degree, estimate):
+    paths = [*shared.glob("data/orbits/*/*"), *shared.glob("data/precise/orbits/*")]
+    assert len(paths) >= 9
+    for path in paths:
+        flags = {"hours": 24, "field": "harmonics", "degree": degree, "estimate": [estimate]}
+        assert not run_job([path], flags).warnings

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
+from chebgrav.fitting.findings.finding import Finding
 from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.simulate import simulate_tracking
 from chebgrav.fitting.measurements.stations import geodetic
@@ -81,3 +82,29 @@ def test_a_fit_that_did_not_converge_says_so(truth, positions, page_of):
 def test_only_a_fits_result_is_taken(truth):
     with pytest.raises(cg.ChebgravError, match="result of fit"):
         cg.FitReport(truth)
+
+
+def test_warnings_stand_under_the_verdict_and_a_manoeuvre_is_marked(truth, positions, page_of):
+    with pytest.warns(cg.ChebgravWarning, match="outlier"):
+        result = cg.fit(positions, truth.forces)
+    burn = Finding("manoeuvre", "a <u>burn</u>", truth.start.epoch + 7200, {"seconds": 7200.0})
+    report = cg.FitReport(dataclasses.replace(result, warnings=(burn, *result.warnings)))
+    assert report.passed
+    assert report.verdict.endswith("but with 2 warnings.")
+    assert result.warnings[0].message in str(report)
+    assert report.figure("along").axes[0].lines[-1].get_xdata() == pytest.approx([2, 2])
+    page = page_of(report)
+    assert page.text.index("a <u>burn</u>") < page.text.index("position uncertainty")
+    assert ("div", {"class": "verdict doubtful"}) in page.tags
+
+
+def test_a_figure_of_many_residuals_is_thinned_but_keeps_its_extremes(truth):
+    seconds = np.arange(0, truth.duration, 0.25)
+    errors = np.random.default_rng(0).normal(0, 5, (len(seconds), 3))
+    result = cg.fit(Positions(truth.start.epoch, seconds, truth.at(seconds).position + errors), truth.forces)
+    drawn, every = (
+        cg.FitReport(result).figure("radial").axes[0].lines[1].get_ydata(),
+        result.residuals.values[::3],
+    )
+    assert len(drawn) < len(every) / 2
+    assert (drawn.min(), drawn.max()) == pytest.approx((every.min(), every.max()), rel=0.01)
