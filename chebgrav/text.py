@@ -35,6 +35,7 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF document",
     b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
 }
+_QUERY = re.compile(r"(https?://[^?#]*)[?#].*|\?[\w-]+=.*", re.IGNORECASE | re.DOTALL)
 
 
 def as_path(path: PathLike) -> Path:
@@ -175,3 +176,8 @@ def check_keys(where: object, table: object, valid: Collection[str], required: C
 def one_line(text: object) -> str:
     """Users' text made fit for one line of a file's header: no line breaks or control characters."""
     return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+
+
+def without_secrets(text: str) -> str:
+    """A URL, or a message that quotes one, without its password and its query."""
+    return re.sub(r"(?<=://)[^/]*@", "", _QUERY.sub(r"\1", text))

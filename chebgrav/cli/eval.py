@@ -117,7 +117,7 @@ class _Evaluator:
         self._surface = surface_of(field.radius) if on_ellipsoid else (field.radius, 0.0)
         if geodetic and self._surface != WGS84:
             raise ChebgravError(
-                f"--geodetic is for the Earth; {values[SOURCE]} has a radius of {field.radius / KM:g} km"
+                f"--geodetic is for the Earth; {field.model.name} has a radius of {field.radius / KM:g} km"
             )
         hint = "Commands take km"
         if CSV in values:

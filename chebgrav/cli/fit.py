@@ -9,17 +9,23 @@ from chebgrav.cli.output import JSON, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.result import ConvergenceWarning, FitResult
 from chebgrav.harmonics.engine import Harmonics
-from chebgrav.orbits.output import orbit_kind
+from chebgrav.orbits.output import OEM, orbit_kind
 from chebgrav.output_files import check_output
 from chebgrav.reports.report import PAGE
 from chebgrav.scenarios.fit import FORCE_FILE, SETTINGS, fit_scenario
 from chebgrav.scenarios.orbit import EVERY
 from chebgrav.settings import FORCE, File, Values
+from chebgrav.text import without_secrets
 
 if TYPE_CHECKING:
     from chebgrav.tables.table import Table
 
-OUTPUT = File("output", "A file to write the fitted orbit to, as an OEM.", short="-o", written=True)
+OUTPUT = File(
+    "output",
+    "A file for the fitted orbit: CSV if it is named .csv, or else an OEM.",
+    short="-o",
+    written=True,
+)
 REPORT = File("report", "An HTML page to write, of the residuals and the convergence.", written=True)
 
 
@@ -35,10 +41,13 @@ def command(values: Values) -> None:
         result = fit_scenario(values)
     _print(result, values[JSON])
     if result.converged and OUTPUT in values:
-        result.write_oem(values[OUTPUT], values[EVERY], force=values[FORCE])
+        write = result.write_oem if orbit_kind(values[OUTPUT]) is OEM else result.write_csv
+        write(values[OUTPUT], values[EVERY], force=values[FORCE])
     if result.converged and (kept := result.force_file) and (path := values.get(FORCE_FILE)):
         if kept.discarded:
-            progress.note(f"{path} was made for another {kept.discarded}, so it was made anew")
+            progress.note(
+                f"{without_secrets(path)} was made for another {kept.discarded}, so it was made anew"
+            )
         kept.save(path)
     if REPORT in values:
         from chebgrav.reports.fit_report import FitReport

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
 from chebgrav.fitting.candidates import Candidates, Sample
 from chebgrav.fitting.force_file.replay import low_part, model_of
@@ -35,7 +35,8 @@ _DEGREE = 20
 _GROWTH = 12  # the most by which one arc is longer than the last
 _ROWS = 60  # in each arc, at most
 _RANKING_ROWS, _EDITED_ROWS, _TRIAL_ROWS = 5, 6, 8  # at least
-_TRIED = 2  # of the conics through one pair
+_TRIED = 6  # of the conics through one pair, at most
+_RIVAL = 30  # times the least miss of those conics, beyond which one is not tried
 _TRIAL_ANGLE = 6.0  # radians of a circular orbit
 _ADAPTIVE = Integrator(tolerance=1e-11)
 _SAME_ENERGY = 3e-3  # of the potential
@@ -158,7 +159,9 @@ class _Search:
         )
         if len(states) > 1:
             rows = self._rows(row, max(self._holding(row, _RANKING_ROWS), self._holding(row, 1, reach)))
-            states = sorted(states, key=lambda state: np.mean(self._predicted(state, rows)))[:_TRIED]
+            misses = np.array([np.mean(self._predicted(state, rows)) for state in states])
+            order = np.argsort(misses)[:_TRIED]
+            states = [states[at] for at in order if misses[at] <= max(_RIVAL * misses.min(), _LINEAR)]
         for state in states:
             trial = _Trial(0.0, row, state, min(reach, goal / 2))
             try:
@@ -202,7 +205,8 @@ def _agree(first: _Trial, second: _Trial, gm: float) -> bool:
 
 def _best_trial(search: _Search, sample: Sample, gm: float, frame: str) -> _Trial:
     """The first trial that is certain or that another confirms, or else the one with the least misfit."""
-    best, cause = None, "no orbit passes through two of them"
+    best: _Trial | None = None
+    confirmed, cause = False, "no orbit passes through two of them"
     times = len(np.unique(sample.seconds))
     for group in sample.candidates():
         if times == 2 and len(group.states) > 1:
@@ -210,14 +214,22 @@ def _best_trial(search: _Search, sample: Sample, gm: float, frame: str) -> _Tria
                 f"{len(group.states)} orbits pass through these two positions; "
                 "give a third position or a velocity, or give a starting state"
             )
+        earlier = best
         for trial in search.trials(group):
             if isinstance(trial, ChebgravError):
                 cause = str(trial)
                 continue
-            confirmed = best and _agree(trial, best, gm)
+            if trial.misfit < _CERTAIN:
+                return trial
             best = trial if best is None or trial.misfit < best.misfit else best
-            if confirmed or best.misfit < _CERTAIN:
-                return best
+            confirmed |= earlier is not None and _agree(trial, earlier, gm) and _agree(trial, best, gm)
+        if confirmed and not sample.is_in_line():
+            break
+    if best and best.misfit < _LINEAR and sample.is_in_line():
+        warn(
+            "the positions are nearly in line with the centre, as when they are whole or half revolutions "
+            "apart, so the orbit found may not be the true one. Give velocities or a starting state"
+        )
     if best:
         return best
     if times == 1:

@@ -19,6 +19,7 @@ _MOST_HYPERBOLIC = -400.0  # as a value of z
 _BISECTIONS = 50
 _DRIFT_PASSES = 4
 _AZIMUTHS = np.linspace(0, math.tau, 181) + 0.01  # of the planes that are compared
+_IN_LINE = 0.1  # as the sine of an angle
 _DEEPEST = 0.98  # of the centre's radius, for a periapsis that is passed
 
 
@@ -64,6 +65,20 @@ def _conic(
     if not math.isclose(time, seconds, rel_tol=1e-8 if revolutions else 0.1):
         return None
     return (second - (1 - y / a) * first) / (reach * math.sqrt(y / gm))
+
+
+def _from_apsis(
+    first: Floats, second: Floats, seconds: float, gm: float, normal: Floats, revolutions: int
+) -> Floats | None:
+    """The horizontal velocity whose mean motion leads to `second`, if that is nearly in line with `first`.
+
+    Such a pair leaves the radial velocity of a conic at the mercy of small perturbations.
+    """
+    r, across = math.hypot(*first), _normal(normal, first)
+    angle = math.atan2(second @ across, second @ first)
+    angle += math.tau * (revolutions + (angle < -math.pi / 2))
+    energy = 2 / r - (angle / seconds) ** (2 / 3) / gm ** (1 / 3)
+    return math.sqrt(gm * energy) / r * across if energy > 0 and abs(math.sin(angle)) < _IN_LINE else None
 
 
 def _normal(first: Floats, second: Floats) -> Floats:
@@ -117,7 +132,7 @@ def _drifting(
 
     size = (gm * (seconds / math.tau / (revolutions + 0.5)) ** 2) ** (1 / 3)
     nominal = size, min(size, max(r * (2 - r / size), centre.radius))
-    for normal, slope in product(_planes(first, second, pole, rates(*nominal)[1]), (1, -1)):
+    for normal, slope in product(_planes(first, second, pole, rates(*nominal)[1]), (1, -1, 0)):
         a, p = nominal
         for _ in range(_DRIFT_PASSES):
             share, drift = rates(a, p)
@@ -125,7 +140,12 @@ def _drifting(
             cosine = normal @ pole
             target = _rotated(_rotated(second, pole, 2 * cosine * drift), normal, (1 - 5 * cosine**2) * drift)
             time = seconds * (1 + share * math.sqrt(p / a) * (3 * cosine**2 - 1))
-            velocity = _conic(first, target, time, gm, _normal(first, target) @ normal, revolutions, slope)
+            if slope:
+                velocity = _conic(
+                    first, target, time, gm, _normal(first, target) @ normal, revolutions, slope
+                )
+            else:
+                velocity = _from_apsis(first, target, time, gm, normal, revolutions)
             if velocity is None:
                 break
             p, e = _shape(first, velocity, gm)

@@ -1,8 +1,7 @@
 """What an orbit fit returns."""
 
 from dataclasses import asdict, dataclass
-from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,9 @@ from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.fitting.solver.arc import Arc
 from chebgrav.fitting.solver.problem import Iteration
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.output import write_oem
+from chebgrav.orbits.output import Rows
 from chebgrav.orbits.state import State
-from chebgrav.orbits.trajectory import Trajectory
+from chebgrav.orbits.time import Duration
 from chebgrav.text import PathLike
 
 
@@ -68,22 +67,28 @@ class FitResult:
         """The parameters' standard deviations."""
         return dict(zip(self.parameters, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
 
-    def write_oem(self, path: PathLike, step: float = 60.0, *, force: bool = False) -> None:
+    def _rows(self, step: Duration) -> Rows:
+        seconds = self.residuals.seconds
+        return Rows(self.orbit, step, None, (min(0.0, seconds.min()), max(0.0, seconds.max())))
+
+    def write_oem(self, path: PathLike, step: Duration = 60.0, *, force: bool = False) -> None:
         """Write the fitted orbit as a CCSDS OEM that covers the epoch and all the observations.
 
         path: the file to write.
         step: the seconds between its rows.
         force: replace a file at `path` even if it is of another kind.
         """
-        first, last = min(0.0, self.residuals.seconds.min()), max(0.0, self.residuals.seconds.max())
-        stretch = SimpleNamespace(
-            start=self.orbit.at(first),
-            duration=last - first,
-            forces=self.forces,
-            vectors=lambda seconds: self.orbit.vectors(first + seconds),
-        )
         comment = f"Fitted by chebgrav: {self.message}, RMS {self.rms:.4g} {self.rms_unit}"
-        write_oem(path, cast(Trajectory, stretch), step, self.name, comments=comment, force=force)
+        self._rows(step).write_oem(path, self.name, "UNKNOWN", comment, force)
+
+    def write_csv(self, path: PathLike, step: Duration = 60.0, *, force: bool = False) -> None:
+        """Write the same rows as CSV, with the columns of `cg.write_csv`.
+
+        path: the file to write.
+        step: the seconds between its rows.
+        force: replace a file at `path` even if it is of another kind.
+        """
+        self._rows(step).write_csv(path, force)
 
     def summary(self) -> dict[str, Any]:
         """The result in plain types and SI units, as `chebgrav fit --json` prints it."""

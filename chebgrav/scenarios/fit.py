@@ -49,7 +49,7 @@ from chebgrav.settings import (
     Values,
     read_settings,
 )
-from chebgrav.text import PathLike
+from chebgrav.text import PathLike, without_secrets
 
 _LONGEST = 1e7 * HOUR
 _GUESS_ROWS = 200
@@ -214,7 +214,7 @@ def _force_file(values: Values, forces: Forces) -> ForceFile | None:
         from chebgrav.store.writer import check_target
 
         if (kind := kind_of(path)) not in (None, KIND):
-            raise ChebgravError(f"{path} holds a {kind}, not a force file")
+            raise ChebgravError(f"{without_secrets(path)} holds a {kind}, not a force file")
         check_target(path, force=True)
         if kind:
             return ForceFile.open(path, reuse)

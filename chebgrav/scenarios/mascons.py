@@ -9,7 +9,6 @@ from typing import Any
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.fitting.formats.read import read_observations
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.radii import Radii
 from chebgrav.mascons.estimation import fit_mascons, parameter_groups
@@ -22,7 +21,7 @@ from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 from chebgrav.output_files import check_output
 from chebgrav.scenarios.bodies import BODY, SPIN_EPOCH, SPIN_PERIOD, spinning_body
-from chebgrav.scenarios.fit import MAX_ITERATIONS, SATELLITE, SIGMA, STATIONS
+from chebgrav.scenarios.fit import FRAME, MAX_ITERATIONS, READER_SETTINGS, SIGMA, read_file
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
 from chebgrav.scenarios.model import RADIUS
 from chebgrav.scenarios.orbit import START_SETTINGS, start_from
@@ -82,11 +81,15 @@ MASSES = _Masses(
 )
 OBSERVATIONS = File("observations")
 RADII = File("radii")
+# The key `frame` is that of the start.
+_READER_KEYS = [
+    replace(each, key="observations_frame") if each == FRAME else each for each in READER_SETTINGS
+]
 ARCS = Several(
     "arc",
-    "One table for each orbit: observations (with stations and satellite) or radii, and any start as for "
+    "One table for each orbit: observations (read as by fit) or radii, and any start as for "
     "propagate (epoch, state or elements, frame).",
-    each=Section("arc", keys=(OBSERVATIONS, RADII, STATIONS, SATELLITE, *START_SETTINGS)),
+    each=Section("arc", keys=(OBSERVATIONS, RADII, *_READER_KEYS, *START_SETTINGS)),
     required=True,
 )
 SURFACE = Number(
@@ -139,7 +142,7 @@ def _body(values: Values) -> Body:
 def _observations(arc: Values) -> list[Observations]:
     sets: list[Observations] = []
     if path := arc.get(OBSERVATIONS):
-        sets.append(read_observations(path, satellite=arc.get(SATELLITE), stations=arc.get(STATIONS)))
+        sets.append(read_file(path, arc))
     if path := arc.get(RADII):
         sets.append(Radii.read_csv(path))
     if not sets:

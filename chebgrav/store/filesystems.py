@@ -16,8 +16,8 @@ from urllib.parse import unquote
 from chebgrav.errors import ChebgravError
 from chebgrav.output_files import replacing
 from chebgrav.store.keys import DESKTOP_FILES, LOCK, METADATA, PART
-from chebgrav.store.remote import Remote, without_secrets
-from chebgrav.text import PathLike, as_path
+from chebgrav.store.remote import Remote
+from chebgrav.text import PathLike, as_path, without_secrets
 
 T = TypeVar("T")
 

@@ -16,11 +16,11 @@ from urllib.parse import quote
 
 from chebgrav.errors import ChebgravError
 from chebgrav.store.keys import PART
+from chebgrav.text import without_secrets
 
 T = TypeVar("T")
 
 _WEB = re.compile(r"(https?://[^?#]*)(\?[^#]*)?", re.IGNORECASE)
-_QUERY = re.compile(r"(https?://[^?#]*)[?#].*|\?[\w-]+=.*", re.IGNORECASE | re.DOTALL)
 _NO_FOLDERS = {"s3", "s3a", "gs", "gcs", "abfs", "abfss", "az"}
 # Their mv is a rename. Elsewhere it copies by pattern, which is no safer than writing in place.
 _RENAMING = {"file", "local", "sftp", "ssh", "ftp", "smb", "hdfs", "webhdfs"}
@@ -29,11 +29,6 @@ _PAUSES = (0.25, 0.5, 1.0, 2.0)  # seconds between attempts at a web server; oth
 _LONGEST_PAUSE = 15.0  # that a server may ask for
 _ABSENT = {404, 410}
 _TEMPORARY = {403, 408, 429, 500, 502, 503, 504}  # some servers limit the rate of requests with 403
-
-
-def without_secrets(text: str) -> str:
-    """A URL, or a message that quotes one, without its password and its query."""
-    return re.sub(r"(?<=://)[^/]*@", "", _QUERY.sub(r"\1", text))
 
 
 def _plain(error: BaseException) -> OSError:

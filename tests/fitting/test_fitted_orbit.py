@@ -55,3 +55,8 @@ def test_its_file_holds_both_sides(orbit, truth, tmp_path, write, name):
     for wrong, cause in (([orbit, orbit], "each of a list"), (orbit.start, "got a State")):
         with pytest.raises(cg.ChebgravError, match=cause):
             write(tmp_path / name, wrong)
+
+
+def test_tracking_is_simulated_on_both_sides(orbit):
+    seconds = cg.simulate_tracking(orbit, elevation=-1.5).seconds
+    assert (seconds.min(), seconds.max()) == (-2940, 2940)

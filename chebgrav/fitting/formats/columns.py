@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav.checks import shown
-from chebgrav.csv_files import Block, MissingHeaderError, Row, first_row, open_csv
+from chebgrav.csv_files import Block, Row, first_row, open_csv
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.common import (
@@ -164,18 +164,12 @@ def _of_one_satellite(path: PathLike, blocks: Iterable[Block], wanted: str | Non
 def read(path: PathLike, settings: Settings) -> Positions | Tracking:
     """Tracking if there is a column of stations, and positions otherwise."""
     empty = NoObservationsError(f"{path} holds no observations")
-    try:
-        with open_csv(path, _KNOWN) as blocks:
-            first, blocks = first_row(blocks, empty)
-            if "satellite" in first.cells:
-                first, blocks = first_row(_of_one_satellite(path, blocks, settings.satellite), empty)
-            name = first.cells.get("satellite", settings.satellite or "SATELLITE")
-            return (_tracking if "station" in first.cells else _positions)(first, blocks, settings, name)
-    except MissingHeaderError:
-        raise ChebgravError(
-            f"{path} is not an SP3, OEM or TDM file, nor CSV under a header such as time,x_km,y_km,z_km "
-            "or time,station,range_km"
-        ) from None
+    with open_csv(path, _KNOWN) as blocks:
+        first, blocks = first_row(blocks, empty)
+        if "satellite" in first.cells:
+            first, blocks = first_row(_of_one_satellite(path, blocks, settings.satellite), empty)
+        name = first.cells.get("satellite", settings.satellite or "SATELLITE")
+        return (_tracking if "station" in first.cells else _positions)(first, blocks, settings, name)
 
 
 def read_stations(path: PathLike) -> dict[str, Floats]:

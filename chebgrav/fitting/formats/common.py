@@ -25,7 +25,6 @@ class Settings(NamedTuple):
     stations: Mapping[str, Floats]
     frame: str | None
     scale: str | None
-    round_trip: bool = False
     range_path: str | None = None
 
 

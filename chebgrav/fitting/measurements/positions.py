@@ -11,7 +11,7 @@ from chebgrav.fitting.measurements.labels import Labels
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
 from chebgrav.fitting.measurements.observations import EDGE, Observations, as_numbers, row_seconds
 from chebgrav.orbits.bodies import Body
-from chebgrav.orbits.frames import to_gcrf
+from chebgrav.orbits.frames import EARTH_FIXED, frame_name, to_gcrf
 from chebgrav.orbits.time import Epoch, EpochLike, Times
 from chebgrav.units import in_unit
 
@@ -36,7 +36,7 @@ class Positions(Observations):
     sigma: their standard deviation in metres: one value, one for each axis of the frame, one for each time,
         or (n, 3). None or nan means that it is not known. With three times, write (3, 1) or (1, 3).
     name: the satellite's.
-    frame: GCRF, ICRF, EME2000, J2000, MOD, TOD, TEME, ITRF, or FIXED for the central body's own frame.
+    frame: such as GCRF, EME2000, TOD_FK5, TEME or ITRF, or FIXED for the central body's own frame.
     velocities: m/s, (n, 3), with nan where one is absent. They can give a first guess, and are not fitted.
     segment: a number for each row, which changes where the orbit may jump.
     center: the name of the central body, if it is known. A fit checks it against its forces.
@@ -108,7 +108,8 @@ def inertial_states(data: Positions, body: Body, epoch: Epoch) -> tuple[Floats, 
         )
     seconds = data.seconds + (data.epoch - epoch)
     frame = str(data.frame).upper()
-    if frame.startswith(("ITRF", "ECEF")) and body.naif and body.name != "earth":
+    known = frame_name(frame, quiet=True)
+    if (frame.startswith("ITRF") or known in EARTH_FIXED) and body.naif and body.name != "earth":
         raise ChebgravError(f"the frame {frame} rotates with the Earth, but the forces are about {body}")
     if frame.startswith(("ITRF", "ECEF")) or frame in (BODY_FIXED, f"IAU_{body.name.upper()}"):
         if data.velocities is None:

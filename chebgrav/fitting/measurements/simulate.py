@@ -49,8 +49,8 @@ def simulate_tracking(
     if stations is None:
         stations = {name: geodetic(*np.radians(place)) for name, place in _NETWORK.items()}
     places, body, epoch = station_positions(stations), orbit.forces.body, orbit.start.epoch
-    step = checks.number("step", step, abs(orbit.duration) / MAX_ROWS + 1e-6, unit="s")
-    first, last = sorted((0.0, orbit.duration))
+    first, last = orbit.span
+    step = checks.number("step", step, (last - first) / MAX_ROWS + 1e-6, unit="s")
     seconds = (
         np.arange(math.ceil((first + LONGEST_LIGHT_TIME) / step), (last - LONGEST_LIGHT_TIME) / step) * step
     )
