@@ -18,8 +18,8 @@ FIXED = "FIXED"
 
 FRAME = Text(
     "frame",
-    "The frame of the file's x, y and z and of the results: FIXED for the body's own, or another such as GCRF, "
-    "EME2000 or TEME, which needs a column of times.",
+    "The frame of the file's x, y and z and of the results: FIXED for the body's own, or another such as "
+    "GCRF, EME2000 or TEME, which needs a column of times.",
     default=FIXED,
     metavar="NAME",
     needs=CSV,

@@ -24,7 +24,7 @@ from chebgrav.orbits.forces.third_body import ThirdBody
 from chebgrav.orbits.forces.tides import Tides
 from chebgrav.orbits.spice import kernel_path
 from chebgrav.orbits.state import State
-from chebgrav.orbits.time import Floats
+from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.text import PathLike
 
 _OWNERS = {name: kind for kind in FORCES for name in kind.parameters}
@@ -254,10 +254,10 @@ def parameter_named(forces: Forces, name: str) -> str:
     return choice_in_any_case("a force parameter", name, forces.parameter_units)
 
 
-def note_starts(forces: Forces, starts: Sequence[State]) -> None:
+def note_starts(forces: Forces, starts: Sequence[State], presumed: Epoch | None = None) -> None:
     """`note_epochs` for runs from these states, unless the phase of the spin can make no difference."""
     if forces.body.naif is None and _varies_with_longitude(forces.field):
-        note_epochs(forces.body, [start.epoch for start in starts])
+        note_epochs(forces.body, [start.epoch for start in starts], presumed)
 
 
 def problem_for(

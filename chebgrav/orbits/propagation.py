@@ -147,7 +147,11 @@ def propagate(
     durations = [seconds_after(state.epoch, "the duration", duration, LONGEST_RUN) for state in starts]
     names, given = _checked_parameters(parameters, forces), as_integrator(integrator)
     threads = checks.integer("threads", threads, 1, MAX_THREADS)
-    memory = math.inf if memory == math.inf else checks.number("memory", memory, 0, unit="bytes")
+    memory = (
+        math.inf
+        if isinstance(memory, float) and memory == math.inf
+        else checks.number("memory", memory, 0, unit="bytes")
+    )
     if not (field_partials is None or isinstance(field_partials, FieldPartials)):
         raise ChebgravError(f"field_partials needs a count and a handle; got {checks.shown(field_partials)}")
     if isinstance(stm, Iterable):

@@ -31,7 +31,9 @@ def test_a_lunar_field_without_a_pck_gives_one_warning(earth, circling, write_ke
     )
     cg.propagate(circling(5e5), 60, earth(2, third_bodies=cg.ThirdBody(moon, field)))
     cg.propagate(circling(5e5), 60, earth(2, third_bodies=["moon"]))
-    cg.propagate(LOW_LUNAR, 60, cg.Forces(field, moon))
+    path = cg.propagate(LOW_LUNAR, 600, cg.Forces(field, moon)).at([0.0, 200, 400, 600])
+    observed = cg.Positions(LOW_LUNAR.epoch, path.seconds, path.position)
+    one_warning("PCK", lambda: cg.fit(observed, cg.Forces(field, cg.MOON)))
     for point in (cg.Harmonics(LUNAR.truncated(1)), cg.Mascons([[0, 0, 0]], [LUNAR.gm])):
         cg.propagate(LOW_LUNAR, 60, cg.Forces(point, cg.MOON))
 

@@ -74,6 +74,14 @@ def test_a_second_epoch_gives_one_warning_unless_the_body_has_its_own(use):
     use(tied), use(cg.Forces(FIELD, cg.Body.spinning(0)))
 
 
+def test_a_fit_from_the_middle_of_the_arc_warns_without_an_epoch(whole):
+    seconds = np.arange(0, whole.duration, 600)
+    data = cg.Positions(EPOCH, seconds, whole.at(seconds).position)
+    with pytest.warns(cg.ChebgravWarning) as caught:
+        cg.fit(data, spinning(), whole.at(whole.duration / 2))
+    assert "the spinning body has no epoch" in str(caught[0].message)
+
+
 def test_without_an_epoch_each_run_still_starts_aligned(whole):
     assert np.array_equal(cg.propagate(LATER, 2 * HALF_DAY, spinning()).final.vector, whole.final.vector)
 

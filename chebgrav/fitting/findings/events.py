@@ -252,6 +252,10 @@ class Search:
         distance = max(float(lowest[own].min()), self._forces.environment.radius, 1e-3)
         if misfit > self._unmodelled_misfit(distance, block):
             return True
+        # Windows of tracking differ too much in their geometry for one that stands out to prove a small burn.
+        radian = math.sqrt(distance**3 / self._forces.field.gm)
+        if self._standard is _TRACKING and size < _EXPLAINED * radian * unmodelled(self._forces, distance):
+            return False
         alike = (lowest < _AS_LOW * distance) & ~own & np.isfinite(windows.misfit)
         alike &= self._free(edges[:-2], edges[2:])
         if alike.sum() < 2:

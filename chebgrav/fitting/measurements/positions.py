@@ -10,6 +10,7 @@ from chebgrav.field import Floats
 from chebgrav.fitting.measurements.labels import Labels
 from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
 from chebgrav.fitting.measurements.observations import EDGE, Observations, as_numbers, row_seconds
+from chebgrav.fitting.measurements.orbit_plane import move_as_body_fixed
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.frames import EARTH_FIXED, frame_name, to_gcrf
 from chebgrav.orbits.time import Epoch, EpochLike, Times
@@ -130,6 +131,7 @@ class PositionModel(MeasurementModel):
 
     def __init__(self, data: Positions, body: Body, epoch: Epoch) -> None:
         self._times, self._positions, _ = inertial_states(replace(data, velocities=None), body, epoch)
+        self._frame = data.frame
         kind, station = Labels.repeating(POSITION.kinds, len(data)), Labels.repeating([""], 3 * len(data))
         self.rows = Rows(np.repeat(self._times, 3), kind, station, data.sigma.ravel())
         # Sigmas that differ by axis hold in the frame of the data, so the residuals are weighted there.
@@ -143,6 +145,11 @@ class PositionModel(MeasurementModel):
         rotation = _to_orbit_frame(vectors) if self._to_data_frame is None else self._to_data_frame
         residuals = rotation @ (self._positions - vectors[:, :3])[..., None]
         return residuals.ravel(), (rotation @ orbit.partials(self._times)[:, :3]).reshape(residuals.size, -1)
+
+    def advice(self, residuals: Floats) -> str:
+        if move_as_body_fixed(self._times, self._positions):
+            return f"The positions move as body-fixed ones do. Are they in {self._frame}, as assumed?"
+        return ""
 
     def reported(self, orbit: Orbit, residuals: Floats) -> Floats:
         if self._to_data_frame is None:
