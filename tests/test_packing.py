@@ -78,7 +78,7 @@ def read(tmp_path):
 
 def run(program, *options, content):
     if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
     return subprocess.run([program, *options], input=content, capture_output=True, check=True).stdout
 
 

@@ -129,11 +129,15 @@ class Sample:
             ranked += [(-merits[at], int(first[at]), int(second[at])) for at in np.argsort(-merits)[:2]]
         return [(first, second) for merit, first, second in sorted(ranked)[:_FAR_PAIRS] if merit]
 
-    def is_in_line(self) -> bool:
-        """Whether the rows are far apart in time, and yet all near one line through the centre."""
+    def is_in_line(self, angle: float = _BEST_ANGLE) -> bool:
+        """Whether the rows are far apart in time, lack velocities, and lie within `angle` of one diameter."""
+        if self._given.velocities is not None and np.isfinite(self._given.velocities).any():
+            return False
         directions = self._relative[self._centres, np.arange(len(self.scale))] / self.scale[:, None]
-        is_near = np.abs(directions @ directions[len(directions) // 2]) > math.cos(_BEST_ANGLE)
-        return bool(is_near.all() and self.seconds[-1] - self.seconds[0] > math.pi * self.radian.max())
+        is_near = np.abs(directions @ directions[len(directions) // 2]) > math.cos(angle)
+        return bool(
+            is_near.all() and np.diff(np.unique(self.seconds)).min(initial=math.inf) > self.radian.min()
+        )
 
     def candidates(self) -> Iterator[Candidates]:
         """Groups of rough states, those that are most often right first."""

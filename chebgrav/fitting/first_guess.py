@@ -19,6 +19,7 @@ from chebgrav.field import Floats
 from chebgrav.fitting.candidates import Candidates, Sample
 from chebgrav.fitting.force_file.replay import low_part, model_of
 from chebgrav.fitting.measurements.observations import Observations
+from chebgrav.fitting.measurements.orbit_plane import move_as_body_fixed
 from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.stack import OrbitMeasurements
 from chebgrav.fitting.solver.least_squares import solve
@@ -207,7 +208,8 @@ def _best_trial(search: _Search, sample: Sample, gm: float, frame: str) -> _Tria
     """The first trial that is certain or that another confirms, or else the one with the least misfit."""
     best: _Trial | None = None
     confirmed, cause = False, "no orbit passes through two of them"
-    times = len(np.unique(sample.seconds))
+    times, is_in_line = len(np.unique(sample.seconds)), sample.is_in_line()
+    certain = _RESOLUTION if sample.is_in_line(_LINEAR) else _CERTAIN  # many orbits pass near such points
     for group in sample.candidates():
         if times == 2 and len(group.states) > 1:
             raise ChebgravError(
@@ -219,13 +221,13 @@ def _best_trial(search: _Search, sample: Sample, gm: float, frame: str) -> _Tria
             if isinstance(trial, ChebgravError):
                 cause = str(trial)
                 continue
-            if trial.misfit < _CERTAIN:
+            if trial.misfit < certain:
                 return trial
             best = trial if best is None or trial.misfit < best.misfit else best
             confirmed |= earlier is not None and _agree(trial, earlier, gm) and _agree(trial, best, gm)
-        if confirmed and not sample.is_in_line():
+        if confirmed and not is_in_line:
             break
-    if best and best.misfit < _LINEAR and sample.is_in_line():
+    if best and best.misfit < _LINEAR and is_in_line:
         warn(
             "the positions are nearly in line with the centre, as when they are whole or half revolutions "
             "apart, so the orbit found may not be the true one. Give velocities or a starting state"
@@ -259,6 +261,11 @@ def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, i
     if typical <= forces.environment.radius * (1 - forces.body.flattening):
         raise ChebgravError(
             f"the positions are about {typical:.7g} m from the centre, inside {forces.body}; check their unit"
+        )
+    if move_as_body_fixed(sample.seconds, sample.positions, surely=True):
+        raise ChebgravError(
+            f"the positions move as body-fixed ones do. Are they in {data.frame}, as assumed? "
+            "Name their frame (--frame), or give a starting state"
         )
     search = _Search(sample, forces)
     vector = search.vectors(

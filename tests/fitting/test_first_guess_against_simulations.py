@@ -131,10 +131,21 @@ def assert_found(data, forces, positions, noise):
     assert np.linalg.norm(result.orbit.at(data.seconds).position - positions, axis=1).max() < 0.1 + 5 * noise
 
 
+@pytest.mark.filterwarnings("ignore:a lunar field is given")
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_orbit_is_found(family, seed):
     assert_found(*simulated(family, seed))
+
+
+def test_positions_whole_revolutions_apart_are_doubted():
+    start, forces = cg.State.from_elements(EPOCH, cg.EARTH.gm, 26560e3, 0.01, 1.0), forces_of(cg.EARTH)
+    seconds = 43078.0 * np.arange(5)
+    positions = np.random.default_rng(0).normal(
+        cg.propagate(start, seconds[-1], forces).at(seconds).position, 300
+    )
+    with pytest.warns(cg.ChebgravWarning, match="nearly in line with the centre"):
+        cg.fit(cg.Positions(EPOCH, seconds, positions), forces)
 
 
 @pytest.mark.parametrize("factor", [0.0, 1e-3, 10.0, -1.0, 1e6])

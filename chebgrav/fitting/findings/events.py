@@ -32,7 +32,7 @@ _TRACKING_DETAIL = 0.1  # of the largest impulse, and of the gap between passes 
 _FEWEST_TIMES = 7  # positions, or passes of tracking, in a window that is examined
 _MOST_BESIDE_IMPULSE = 2  # outliers
 _MOST_EXAMINED = 300
-_AS_LOW = 1.005  # a window whose least distance is within this factor has errors of the same size
+_ALIKE = 0.5  # a window whose unmodelled forces are at least this share has errors of the same size
 
 
 class Events(NamedTuple):
@@ -104,7 +104,7 @@ class Search:
         largest, kept = max(math.hypot(*each.change) for each in impulses), []
         for each in impulses:
             if (size := math.hypot(*each.change)) >= _TRACKING_DETAIL * largest:
-                gap = np.diff(times)[min(np.searchsorted(times, each.seconds), len(times) - 1) - 1]
+                gap = np.diff(times)[min(int(np.searchsorted(times, each.seconds)), len(times) - 1) - 1]
                 uncertainty = max(each.uncertainty, _TRACKING_DETAIL * float(gap))
                 kept.append(
                     each._replace(uncertainty=uncertainty, sigma=max(each.sigma, _TRACKING_DETAIL / 2 * size))
@@ -153,7 +153,7 @@ class Search:
         floor, ceiling = np.searchsorted(times, earliest), np.searchsorted(times, latest, "right")
         first = max(int(np.searchsorted(times, low)), int(floor))
         stop = min(int(np.searchsorted(times, high, "right")), int(ceiling))
-        while stop - first < min(widen * self._fewest, ceiling - floor):
+        while stop - first < min(widen * self._fewest, int(ceiling - floor)):
             first, stop = max(first - 1, int(floor)), min(stop + 1, int(ceiling))
         rows = np.arange(*np.searchsorted(self._arc.index, [first, stop]))
         return rows[self._usable[rows]]
@@ -253,10 +253,11 @@ class Search:
         if misfit > self._unmodelled_misfit(distance, block):
             return True
         # Windows of tracking differ too much in their geometry for one that stands out to prove a small burn.
-        radian = math.sqrt(distance**3 / self._forces.field.gm)
-        if self._standard is _TRACKING and size < _EXPLAINED * radian * unmodelled(self._forces, distance):
+        radian, lacking = math.sqrt(distance**3 / self._forces.field.gm), unmodelled(self._forces, distance)
+        if self._standard is _TRACKING and size < _EXPLAINED * radian * lacking:
             return False
-        alike = (lowest < _AS_LOW * distance) & ~own & np.isfinite(windows.misfit)
+        others = np.array([unmodelled(self._forces, max(each, 1e-3)) for each in lowest.tolist()])
+        alike = (others > _ALIKE * lacking) & ~own & np.isfinite(windows.misfit)
         alike &= self._free(edges[:-2], edges[2:])
         if alike.sum() < 2:
             return False

@@ -7,7 +7,7 @@ the rows after τ. Running sums give these for every τ at once.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,7 +64,7 @@ def with_impulse(arc: LinearArc, rows: NDArray[np.intp]) -> Local:
     np.cumsum((basis[:, :, None] * basis[:, None])[::-1], axis=0, out=squares[-2::-1])
     np.cumsum((basis * residuals[:, None])[::-1], axis=0, out=products[-2::-1])
 
-    def solved(times: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def solved(times: Floats) -> tuple[Any, ...]:
         """For each time: the fall in the sum of squares, the impulse, X, and the normal matrix."""
         x = triangle @ np.linalg.inv(arc.transition(times))[:, :, 3:]
         later = np.searchsorted(seconds, times, "right")

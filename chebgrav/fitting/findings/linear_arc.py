@@ -11,7 +11,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,15 +64,16 @@ class Observed:
 
     def sets(self, first: int, stop: int) -> list[Observations]:
         """The observations at times[first:stop]."""
-        ranges = ((data, *np.searchsorted(index, [first, stop])) for data, index in self._sets)
-        return [data[low:high] for data, low, high in ranges if low < high]
+        ranges = ((data, np.searchsorted(index, [first, stop])) for data, index in self._sets)
+        return [data[low:high] for data, (low, high) in ranges if low < high]
 
     def measurements(self, first: int, stop: int, origin: float) -> OrbitMeasurements:
         """Their models, for an orbit that starts at the time `origin`."""
         return OrbitMeasurements(self.sets(first, stop), self.forces.body, self.epoch + origin, self._sigma)
 
 
-class Piece(NamedTuple):
+@dataclass(frozen=True)
+class Piece:
     """An orbit that starts at the time `origin`, and the rows that it is the reference for."""
 
     origin: float

@@ -132,6 +132,7 @@ class FittedArc:
     orbit: Arc
     residuals: Floats
     used: NDArray[np.bool_]
+    field_change: Sequence[float] = ()  # from the fitted parameters of the field to those in `forces`
 
 
 class Review:
@@ -161,8 +162,9 @@ class Review:
             measurements = observed.measurements(0, len(observed.times), 0.0)
         piece = piece_of(observed, measurements, orbit, 0.0, measurements.span)
         moved = [orbit.forces.parameter(name) - fitted.forces.parameter(name) for name in orbit.parameters]
+        moved += [-change for change in fitted.field_change]
         residuals = piece.residuals + piece.jacobian[:, 6 : 6 + len(moved)] @ moved
-        return LinearArc.joining([piece._replace(residuals=residuals)], observed.times)
+        return LinearArc.joining([replace(piece, residuals=residuals)], observed.times)
 
     def _search(self) -> Floats:
         """Add the manoeuvres and jumps to the findings, and return the times of the outliers."""

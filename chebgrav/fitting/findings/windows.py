@@ -19,6 +19,8 @@ from chebgrav.field import Floats
 _MOST_BLOCKS = 2048
 _FEWEST_BLOCKS = 5  # with fewer, no window has two others to be compared with
 _LEAST_FREEDOM = 3
+_SHORT_ARCS, _WORST_ARCS = 12, 4
+_WEAKEST = 1e-4  # of the best determined combination of parameters; weaker ones are left as they are
 
 
 class Windows(NamedTuple):
@@ -39,6 +41,26 @@ def _triangles(rows: Floats, starts: NDArray[np.intp], counts: NDArray[np.intp])
     return out
 
 
+def short_arc_estimate(seconds: Floats, rows: Floats) -> Floats:
+    """The change of some parameters that suits short arcs, each on an orbit of its own, but for the worst.
+
+    A fit of the whole arc bends such parameters to follow a manoeuvre, and this undoes that.
+    rows: the partials by the state and by those parameters, and then the residual, over sigma.
+    """
+    count = rows.shape[1] - 7
+    if len(rows) < _SHORT_ARCS * (count + 12):
+        return np.zeros(count)
+    starts = np.linspace(0, len(rows), _SHORT_ARCS, endpoint=False).astype(int)
+    arcs = _triangles(rows[np.argsort(seconds)], starts, np.diff(starts, append=len(rows)))[:, 6:, 6:]
+    while True:
+        joined = arcs.reshape(-1, count + 1)
+        scale = np.linalg.norm(joined[:, :-1], axis=0).clip(min=1e-300)
+        change: Floats = np.linalg.lstsq(joined[:, :-1] / scale, joined[:, -1], _WEAKEST)[0] / scale
+        if len(arcs) == _SHORT_ARCS - _WORST_ARCS:
+            return change
+        arcs = np.delete(arcs, np.linalg.norm(arcs @ [*change, -1], axis=1).argmax(), axis=0)
+
+
 def windows_of(seconds: Floats, rows: Floats, shortest: float) -> Iterator[Windows]:
     """The windows of each length, from blocks of about `shortest` seconds upward.
 
@@ -53,7 +75,7 @@ def windows_of(seconds: Floats, rows: Floats, shortest: float) -> Iterator[Windo
     counts = np.diff(starts, append=len(seconds))
     blocks = _triangles(rows, starts, counts)
     for _ in range(halvings + 1):
-        pairs = np.linalg.qr(np.concatenate([blocks[:-1], blocks[1:]], axis=1), mode="r")
+        pairs = np.asarray(np.linalg.qr(np.concatenate([blocks[:-1], blocks[1:]], axis=1), mode="r"))
         counts = counts[:-1] + counts[1:]
         freedom = counts - (rows.shape[1] - 1.0)
         freedom[freedom < _LEAST_FREEDOM] = np.nan

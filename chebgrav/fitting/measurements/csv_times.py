@@ -155,7 +155,7 @@ class TimeColumns:
                     self._parsed(text.split("\n")[index], scale)  # for a message that quotes the cell itself
                 except ChebgravError as own:
                     error = own
-                raise block.row(index).error(str(error)) from None
+                raise block.row(int(index)).error(str(error)) from None
             starts.append(start)
             ends.append(end)
             named.append(name)

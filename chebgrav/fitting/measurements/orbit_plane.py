@@ -17,12 +17,14 @@ def _thickness(directions: Floats) -> float:
     return np.linalg.svd(directions, compute_uv=False)[-1] / np.sqrt(len(directions))
 
 
-def move_as_body_fixed(seconds: Floats, positions: Floats) -> bool:
+def move_as_body_fixed(seconds: Floats, positions: Floats, surely: bool = False) -> bool:
     """Whether positions lie in a plane only once the Earth's spin is undone.
 
     Mars spins at nearly the same rate. An orbit in the equator lies in a plane either way, and passes.
+    `surely` asks for rows so close in time that no precession of the plane could do the same.
     """
-    count = max(_FEWEST, int(np.searchsorted(seconds, seconds[0] + _SPAN)))
+    count = int(np.searchsorted(seconds, seconds[0] + _SPAN))
+    count = count if surely else max(_FEWEST, count)
     rows = slice(0, count, 1 + count // _MOST)
     seconds, positions = seconds[rows], positions[rows]
     if len(np.unique(seconds)) < _FEWEST:
