@@ -32,7 +32,7 @@ def main(folder: Path) -> None:
     start = cg.State.from_elements(EPOCH, forces.field.gm, 7078e3, 0.002, math.radians(98))
     orbit = cg.propagate(start, 10 * DAY, forces)
     cg.write_oem(folder / "short.oem", orbit, 600)
-    fit(folder / "short.oem")  # compiles the kernels and builds the table
+    fit(folder / "short.oem")  # compiles the kernels and builds any table
 
     heading("`chebgrav fit` of 864,001 states", "file", "time", "peak memory", "iterations", "RMS")
     for name, write in ("OEM", cg.write_oem), ("CSV", cg.write_csv):

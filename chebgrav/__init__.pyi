@@ -9,6 +9,7 @@ from .fitting.measurements.radii import Radii as Radii
 from .fitting.measurements.simulate import simulate_tracking as simulate_tracking
 from .fitting.measurements.tracking import Tracking as Tracking
 from .fitting.orbit_fit import fit as fit
+from .fitting.start_files import read_state as read_state
 from .harmonics.engine import Harmonics as Harmonics
 from .harmonics.magnetic import MagneticField as MagneticField, load_magnetic_field as load_magnetic_field
 from .harmonics.torque import gravity_torque as gravity_torque
@@ -31,12 +32,23 @@ from .orbits.bodies import (
     VENUS as VENUS,
     Body as Body,
 )
+from .orbits.burns import Burn as Burn, FiniteBurn as FiniteBurn
+from .orbits.events import (
+    Altitude as Altitude,
+    Apsis as Apsis,
+    Eclipse as Eclipse,
+    Event as Event,
+    Node as Node,
+)
+from .orbits.field_choice import choose_field as choose_field
 from .orbits.force_model import Forces as Forces
 from .orbits.forces.atmosphere import Exponential as Exponential, HarrisPriester as HarrisPriester
 from .orbits.forces.drag import Drag as Drag
 from .orbits.forces.empirical import Empirical as Empirical
+from .orbits.forces.nrlmsise import NRLMSISE00 as NRLMSISE00
 from .orbits.forces.radiation import Radiation as Radiation
 from .orbits.forces.third_body import ThirdBody as ThirdBody
+from .orbits.forces.user_force import UserForce as UserForce
 from .orbits.integrators.selection import Integrator as Integrator
 from .orbits.output import write_csv as write_csv, write_oem as write_oem
 from .orbits.propagation import propagate as propagate
@@ -44,6 +56,7 @@ from .orbits.state import State as State
 from .orbits.time import Epoch as Epoch
 from .orbits.trajectory import Trajectory as Trajectory
 from .reports.fit_report import FitReport as FitReport
+from .reports.orbit_report import OrbitReport as OrbitReport
 from .reports.study import Study as Study
 from .reports.table_report import TableReport as TableReport
 from .tables.table import Table as Table

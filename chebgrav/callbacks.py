@@ -35,6 +35,8 @@ def _module(function: int, raised: int) -> ir.Module:
     with builder.if_then(failed):
         python("PyErr_Fetch", _VOID, kind, error, trace)
         python("PyErr_NormalizeException", _VOID, kind, error, trace)
+        with builder.if_then(builder.icmp_unsigned("!=", builder.load(trace), _WORD(0))):
+            python("PyException_SetTraceback", _I32, builder.load(error), builder.load(trace))
         python("PyList_SetItem", _I32, _WORD(raised), _WORD(0), builder.load(error))  # takes the reference
         python("Py_DecRef", _VOID, builder.load(kind))
         python("Py_DecRef", _VOID, builder.load(trace))

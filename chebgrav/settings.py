@@ -11,6 +11,8 @@ Every command imports this module, which must therefore import nothing that is s
 """
 
 import math
+import re
+import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
@@ -33,8 +35,16 @@ DAY = 86400.0
 
 # The units that a setting may have, and the size of each in SI units and radians.
 UNITS = {
-    **dict.fromkeys(("", "m", "s", "m/s", "m/s²", "m²/kg", "kg/m³", "kg m²"), 1.0),
-    **{"km": KM, "km/s": KM, "km³/s²": KM**3, "hours": HOUR, "days": DAY, "degrees": math.pi / 180},
+    **dict.fromkeys(("", "m", "s", "m/s", "m/s²", "m²/kg", "kg/m³", "kg m²", "kg", "N"), 1.0),
+    **{
+        "km": KM,
+        "km/s": KM,
+        "km³/s²": KM**3,
+        "au": 149597870700.0,
+        "hours": HOUR,
+        "days": DAY,
+        "degrees": math.pi / 180,
+    },
 }
 
 
@@ -318,6 +328,9 @@ class Several(Setting[tuple[T, ...]]):
     def flag_note(self) -> str:
         return "may be repeated" if self.repeatable and not self.positional else ""
 
+    def from_flag(self, value: Any) -> object:
+        return list(map(self.each.from_flag, value)) if self.repeatable else value
+
     def read(self, label: str, value: Any, folder: Path | None) -> tuple[T, ...]:
         items: list[object] = []
         for item in value if isinstance(value, list | tuple) else [value]:
@@ -369,11 +382,32 @@ class NamedNumbers(Setting[dict[str, float]]):
         return {name: Number().read(f"{name} in {label}", number, folder) for name, number in value.items()}
 
 
+def _quoted_unless_number(found: re.Match[str]) -> str:
+    try:
+        return f"={float(found[1])!r}"
+    except ValueError:
+        return f"='{found[1]}'"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Section(Setting["Values"]):
-    """A TOML table with `keys` of its own."""
+    """A TOML table with `keys` of its own. A flag gives them in one text, such as `example`."""
 
     keys: Settings
+    example: str = ""
+
+    def placeholder(self) -> str:
+        return "KEY=VALUE,..."
+
+    def from_flag(self, value: Any) -> object:
+        """As a TOML inline table, in which a word or a date needs no quotes."""
+        quoted = re.sub(r"""=\s*([^\s\["'][^,]*?)\s*(?=,|$)""", _quoted_unless_number, value.strip(" {}"))
+        try:
+            return tomllib.loads(f"table = {{{quoted}}}")["table"]
+        except tomllib.TOMLDecodeError:
+            raise ChebgravError(
+                f"a {self.name} is written like {self.example}; got {checks.shown(value)}"
+            ) from None
 
     def read(self, label: str, value: Any, folder: Path | None) -> "Values":
         given = _table_entries(label, self.keys, value)

@@ -83,6 +83,26 @@ def test_an_spk_file_places_the_moon(table, tmp_path):
     np.testing.assert_allclose(pull, [tide, 0, 0], rtol=1e-9, atol=1e-18)
 
 
+def test_a_tle_starts_an_orbit_in_real_air(table):
+    """sgp4, and pymsis, which gives 3.596e-12 kg/m³ there."""
+    start = cg.State.from_tle(
+        "1 25544U 98067A   19343.69339541  .00001764  00000-0  38792-4 0  9991",
+        "2 25544  51.6439 211.2001 0007417  17.6667  85.6398 15.50103472202482",
+    )
+    assert np.linalg.norm(start.position) == pytest.approx(6787339, abs=1)
+    forces = cg.Forces(table, cg.EARTH, drag=cg.Drag(0.01, 2, cg.NRLMSISE00(f107=150, ap=15, daily_ap=True)))
+    speed = np.linalg.norm(cg.EARTH.to_fixed(start.epoch, 0, start.position, start.velocity)[1])
+    density = np.linalg.norm(forces.accelerations(start)["drag"]) / (0.01 * speed**2)
+    assert density == pytest.approx(3.596e-12, rel=0.01, abs=0)
+
+
+def test_a_table_of_positions_is_evaluated(cli, tmp_path):
+    """orjson."""
+    (tmp_path / "in.csv").write_text("x,y,z\n7000,0,0\n")
+    run = cli("eval", "EGM96", "--degree", 0, "--csv", tmp_path / "in.csv")
+    assert "-8.1347" in run.out, run.err
+
+
 def test_a_report_is_written(table, tmp_path):
     """Jinja and Matplotlib."""
     cg.TableReport(table, points=2000, duration=0).save(tmp_path / "report.html")

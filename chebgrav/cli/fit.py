@@ -14,6 +14,7 @@ from chebgrav.output_files import check_output
 from chebgrav.reports.report import PAGE
 from chebgrav.scenarios.fit import FORCE_FILE, SETTINGS, fit_scenario
 from chebgrav.scenarios.orbit import EVERY
+from chebgrav.scenarios.user_code import reporting_user_errors
 from chebgrav.settings import FORCE, File, Values
 from chebgrav.text import without_secrets
 
@@ -36,10 +37,10 @@ def command(values: Values) -> None:
     The exit status is 1, and no orbit is written, if the fit does not converge.
     """
     _check_outputs(values)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), reporting_user_errors():
         warnings.simplefilter("ignore", ConvergenceWarning)  # it becomes the error below
-        result = fit_scenario(values)
-    _print(result, values[JSON])
+        result, reason = fit_scenario(values)
+    _print(result, reason, values[JSON])
     if result.converged and OUTPUT in values:
         write = result.write_oem if orbit_kind(values[OUTPUT]) is OEM else result.write_csv
         write(values[OUTPUT], values[EVERY], force=values[FORCE])
@@ -64,14 +65,16 @@ def _check_outputs(values: Values) -> None:
         check_output(values[REPORT], PAGE, values[FORCE])
 
 
-def _print(result: FitResult, as_json: bool) -> None:
+def _print(result: FitResult, reason: str, as_json: bool) -> None:
     field, kept = cast("Harmonics | Table", result.forces.field), result.force_file
     model, method = field.model, "harmonics" if isinstance(field, Harmonics) else "table"
     data = result.summary() | {
         "model": model.name,
         "degree": model.degree,
         "field": method,
+        "field_reason": reason or None,
         "reuse": kept.tolerance if kept else 0.0,
     }
     file = f", force file within {kept.tolerance:g} m" if kept else ""
-    emit(as_json, data, f"{model.name} to degree {model.degree}, {method}{file}\n{result}")
+    why = f" (auto: {reason})" if reason else ""
+    emit(as_json, data, f"{model.name} to degree {model.degree}, {method}{file}{why}\n{result}")

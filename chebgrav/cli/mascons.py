@@ -5,6 +5,7 @@ import typer
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, emit
 from chebgrav.scenarios.mascons import SETTINGS, Scenario
+from chebgrav.scenarios.user_code import reporting_user_errors
 from chebgrav.settings import Values
 
 
@@ -12,7 +13,8 @@ from chebgrav.settings import Values
 def command(values: Values) -> None:
     """The exit status is 1, and no masses are written, if the fit does not converge."""
     plan = Scenario.of(values)
-    result = plan.run()
+    with reporting_user_errors():
+        result = plan.run()
     written = plan.output if result.converged else None
     emit(
         values[JSON],

@@ -34,7 +34,7 @@ from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing, Prior
 from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
 from chebgrav.harmonics.engine import Harmonics
-from chebgrav.orbits.doubts import warn_of_doubts
+from chebgrav.orbits.doubts import warn_of_doubts, warn_of_times
 from chebgrav.orbits.force_model import Forces, note_starts
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
@@ -129,6 +129,7 @@ def fit(
     known = [0.0 if name in biases else forces.parameter(name) for name in names[6:]]
     note_starts(forces, [state], _epoch(sets, forces))
     warn_of_doubts(forces, [start] if start else [], coefficients)
+    warn_of_times(forces, *(state.epoch + seconds for seconds in measurements.span))
     guess = np.concatenate([state.vector, known])
     units = {name: biases[name].unit if name in biases else unit_of(name, forces) for name in names}
     covariance = prior_covariance(prior, units, biases, loose)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 
@@ -14,6 +15,7 @@ from chebgrav.field import Floats
 from chebgrav.fitting.diagnosis import divergence
 from chebgrav.fitting.findings.finding import Finding, blame, warn_of
 from chebgrav.fitting.findings.review import FittedArc, Remedies, Review
+from chebgrav.fitting.findings.windows import short_arc_estimate
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.stack import Sigma
 from chebgrav.fitting.parameters import as_names, prior_sigmas
@@ -26,6 +28,7 @@ from chebgrav.mascons.constraints import Constraints, natural_scales
 from chebgrav.mascons.field import Mascons, known_parameter, parameter_unit
 from chebgrav.mascons.problem import ADVICE, MasconProblem, MassParameters
 from chebgrav.mascons.result import MasconFit, command_unit
+from chebgrav.orbits.doubts import warn_of_times
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
@@ -98,8 +101,16 @@ def _findings(
     """The manoeuvres, jumps and outliers of all the arcs."""
     found, ends = [], np.cumsum([len(arc.measurements) for arc in problem.arcs])[:-1]
     values, used = np.split(result.residuals.values, ends), np.split(result.residuals.used, ends)
-    for arc, orbit, *rows in zip(problem.arcs, orbits, values, used, strict=True):
-        fitted = FittedArc(arc._sets, sigma, arc.measurements, orbit.forces, orbit.start, orbit, *rows)
+    for arc, orbit, own, kept in zip(problem.arcs, orbits, values, used, strict=True):
+        fitted = FittedArc(arc._sets, sigma, arc.measurements, orbit.forces, orbit.start, orbit, own, kept)
+        # The masses bend to follow a manoeuvre, and would hide it.
+        residuals, jacobian = arc.measurements.linearize(orbit)
+        rows = np.column_stack([jacobian, residuals]) / arc.measurements.sigma[:, None]
+        change = short_arc_estimate(arc.measurements.rows.seconds, rows)
+        with suppress(ChebgravError):
+            masses = np.array([result.mascons.parameters[name] for name in problem.masses.names])
+            trial = problem.masses.at(masses + change)
+            fitted = replace(fitted, forces=trial.forces, field_change=(trial.values - masses).tolist())
         found += Review(fitted, _REMEDIES).findings
     return found
 
@@ -206,5 +217,7 @@ def fit_mascons(
     with progress_bar("Fitting the masses", max_iterations, progress) as advance:
         first, earlier = problem.approach(np.concatenate([constraints.start, *vectors]), lambda: advance(0.2))
         solution = problem.solve(first, max_iterations, lambda: advance(1))
+    ends = [arc.start.epoch + seconds for arc in arcs for seconds in arc.measurements.span]
+    warn_of_times(forces, min(ends), max(ends))
     result = _result(problem, solution, forces, earlier)
     return _judged(result, problem, _findings(result, problem, solution.extra.orbits, sigma))

@@ -5,17 +5,21 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, ChebgravWarning, warn
 from chebgrav.field import traits
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
+from chebgrav.orbits.burns import checked_burns
 from chebgrav.orbits.dynamics.workspace import DEEPEST
+from chebgrav.orbits.events import checked_events
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.propagation import checked_starts, propagate
+from chebgrav.orbits.propagation import Burns, Events, checked_starts, propagate
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Times, as_seconds
+from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.sizes import size_text
 from chebgrav.store.filesystems import WriteError
 from chebgrav.tables.cache import drop_damaged, entry_lock, find_covering
@@ -23,29 +27,48 @@ from chebgrav.tables.planning.coarse import make_coarse_plan
 from chebgrav.tables.request import DEFAULT_TOLERANCE, LOOSEST, TIGHTEST, Request
 from chebgrav.tables.table import Table
 
-_ROUGH_DEGREE = 20
+ROUGH_DEGREE = 20
 _MARGIN = 1e-3  # of the distance, for what the higher degrees add to it
 _LOWEST = -0.1  # reference radii, below which there are no tables
 _MOST_BYTES = 1e9  # of a table that is taken down to the surface unasked
 
 
-def _altitude_range(starts: list[State], times: Times, forces: Forces, model: Model) -> tuple[float, float]:
-    """The altitudes (m) above the model's radius, from quick runs at a low degree, with a margin."""
-    rough = replace(forces, field=Harmonics(model.truncated(min(model.degree, _ROUGH_DEGREE))))
-    distances: list[float] = []
+class Survey(NamedTuple):
+    """What quick runs at a low degree show of some orbits."""
+
+    low: float  # the altitudes (m) above the model's radius, with a margin
+    high: float
+    orbits: list[Trajectory]
+
+
+def durations(start: State, times: Times) -> set[float]:
+    """The runs from `start`, one each way at most, that reach all of `times`."""
+    seconds = as_seconds(times, start.epoch)
+    return {float(seconds.min(initial=0)), float(seconds.max(initial=0))} - {0} or {0.0}
+
+
+def survey(starts: list[State], times: Times, forces: Forces, model: Model, **mission: Any) -> Survey:
+    """`mission` is the burns, mass and events of `propagate`."""
+    rough = replace(forces, field=Harmonics(model.truncated(min(model.degree, ROUGH_DEGREE))))
+    mission["events"] = [event for event in checked_events(mission["events"]) if event.stop]
+    mission["burns"] = checked_burns(mission["burns"])
     with warnings.catch_warnings():  # the real run will say the same
         warnings.simplefilter("ignore", ChebgravWarning)
-        for start in starts:
-            seconds = as_seconds(times, start.epoch)
-            for duration in {seconds.min(initial=0), seconds.max(initial=0)} - {0} or {0}:
-                orbit = propagate(start, duration, rough, memory=0)
-                distances += orbit.distances
-                if orbit.impact == forces.body.name:  # the real orbit may land elsewhere, and lower
-                    distances.append(DEEPEST * forces.environment.radius * (1 - forces.body.flattening))
-    return min(distances) * (1 - _MARGIN) - model.radius, max(distances) * (1 + _MARGIN) - model.radius
+        orbits = [
+            propagate(start, duration, rough, memory=0, **mission)
+            for start in starts
+            for duration in durations(start, times)
+        ]
+    distances = [distance for orbit in orbits for distance in orbit.distances]
+    if any(
+        orbit.impact == forces.body.name for orbit in orbits
+    ):  # the real orbit may land elsewhere, and lower
+        distances.append(DEEPEST * forces.environment.radius * (1 - forces.body.flattening))
+    low, high = min(distances) * (1 - _MARGIN), max(distances) * (1 + _MARGIN)
+    return Survey(low - model.radius, high - model.radius, orbits)
 
 
-def _from_cache(model: Model, altitude: tuple[float, float], tolerance: float) -> Table | None:
+def from_cache(model: Model, altitude: tuple[float, float], tolerance: float) -> Table | None:
     if path := find_covering(model, altitude, tolerance):
         try:
             return Table.open(path)
@@ -55,8 +78,8 @@ def _from_cache(model: Model, altitude: tuple[float, float], tolerance: float) -
     return None
 
 
-def _rounded_range(model: Model, low: float, high: float, tolerance: float) -> tuple[float, float]:
-    """The altitudes of the table to build. It stops short, with a warning, where it would grow too large."""
+def rounded_range(model: Model, low: float, high: float, tolerance: float) -> tuple[tuple[float, float], str]:
+    """The altitudes of the table to build, and a warning if its size makes it stop short."""
     # Round ranges, such as multiples of 50 km for the Earth, let other orbits use the same table.
     grid = float(f"{model.radius / 128:.0e}")
 
@@ -64,7 +87,7 @@ def _rounded_range(model: Model, low: float, high: float, tolerance: float) -> t
         return bottom, grid * max(math.ceil(high / grid), math.floor(bottom / grid) + 1)
 
     if low >= grid:
-        return up_from(grid * math.floor(low / grid))
+        return up_from(grid * math.floor(low / grid)), ""
     fine, reason = grid / 5, "tables go no lower than a tenth of the radius underground"
     bottom = fine * max(math.floor(low / fine), math.ceil(_LOWEST * model.radius / fine))
     while bottom < 2 * grid:
@@ -73,16 +96,44 @@ def _rounded_range(model: Model, low: float, high: float, tolerance: float) -> t
             break
         reason = f"one from {bottom / 1e3:g} km would take {size_text(nbytes)}"
         bottom += fine * math.ceil((2 * grid - bottom) / fine / 4)
-    if bottom > low:
-        warn(
-            f"the orbit may come down to {low / 1e3:.3g} km and its table only to {bottom / 1e3:g} km, since "
-            f"{reason}. Below it the harmonics answer: right, but slow"
-        )
-    return up_from(bottom)
+    return up_from(bottom), (
+        f"the orbit may come down to {low / 1e3:.3g} km and its table only to {bottom / 1e3:g} km, since "
+        f"{reason}. Below it the harmonics answer: right, but slow"
+    ) * (bottom > low)
+
+
+def covering(model: Model, found: Survey, tolerance: float) -> Table:
+    """A table for the altitudes that a survey found, from the cache or newly added to it."""
+    low, high, _ = found
+    if table := from_cache(model, (low, high), tolerance):
+        return table
+    (bottom, top), shortfall = rounded_range(model, low, high, tolerance)
+    if shortfall:
+        warn(shortfall)
+    shorter = from_cache(model, (bottom, max(high, bottom)), tolerance) if shortfall else None
+    return shorter or Table.cached(model, (bottom, top), tolerance)
+
+
+def checked_job(
+    start: State | Sequence[State], forces: Forces, tolerance: float
+) -> tuple[list[State], Model, float]:
+    """The starts, the model and the tolerance of a table for some orbits."""
+    if not (starts := checked_starts(start, forces)):
+        raise ChebgravError("a table needs an orbit to cover, and the list of states is empty")
+    if (model := traits(forces.field).model) is None:
+        raise ChebgravError("a table needs a field that has a model, such as Harmonics(model)")
+    return starts, model, checks.number("tolerance", tolerance, TIGHTEST, LOOSEST)
 
 
 def table_covering(
-    start: State | Sequence[State], duration: Times, forces: Forces, tolerance: float = DEFAULT_TOLERANCE
+    start: State | Sequence[State],
+    duration: Times,
+    forces: Forces,
+    tolerance: float = DEFAULT_TOLERANCE,
+    *,
+    burns: Burns = (),
+    mass: float | None = None,
+    events: Events = (),
 ) -> Table:
     """A table of the model in `forces.field` for this orbit, from the cache or newly added to it.
 
@@ -93,15 +144,9 @@ def table_covering(
     duration: as `propagate` takes it; or several times to reach, such as the ends of an arc on both sides.
     forces: as `propagate` takes them.
     tolerance: the table's largest error, as a share of GM/r².
+    burns, mass, events: as `propagate` takes them.
     """
-    if not (starts := checked_starts(start, forces)):
-        raise ChebgravError("a table needs an orbit to cover, and the list of states is empty")
-    if (model := traits(forces.field).model) is None:
-        raise ChebgravError("a table needs a field that has a model, such as Harmonics(model)")
-    tolerance = checks.number("tolerance", tolerance, TIGHTEST, LOOSEST)
-    low, high = _altitude_range(starts, duration, forces, model)
-    if table := _from_cache(model, (low, high), tolerance):
-        return table
-    bottom, top = _rounded_range(model, low, high, tolerance)
-    shorter = _from_cache(model, (bottom, max(high, bottom)), tolerance) if bottom > low else None
-    return shorter or Table.cached(model, (bottom, top), tolerance)
+    starts, model, tolerance = checked_job(start, forces, tolerance)
+    return covering(
+        model, survey(starts, duration, forces, model, burns=burns, mass=mass, events=events), tolerance
+    )

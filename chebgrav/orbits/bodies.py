@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +12,49 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import as_positions
 from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
+from chebgrav.orbits.kepler import Elements, KeplerOrbit, elements_of
 from chebgrav.orbits.rotation.attitude import Rotation, SteadySpin
 from chebgrav.orbits.rotation.earth import EarthRotation
 from chebgrav.orbits.rotation.iau import ELEMENTS
 from chebgrav.orbits.spice import LunarPck, kernel_path
 from chebgrav.orbits.time import Epoch, EpochLike, Floats, Times, as_epoch, as_seconds
-from chebgrav.text import PathLike
+from chebgrav.text import PathLike, one_line
+from chebgrav.units import in_unit
 
 _FASTEST_SPIN = 1.0  # rad/s
+UNNAMED = "spinning body"
+
+
+@runtime_checkable
+class _State(Protocol):
+    """A State, which this module cannot import."""
+
+    @property
+    def epoch(self) -> Epoch: ...
+    @property
+    def vector(self) -> Floats: ...
+
+
+def _checked_pole(pole: ArrayLike) -> tuple[float, float]:
+    angles = in_unit("the pole", pole, "rad")
+    if np.shape(np.array(angles, object)) != (2,):
+        raise ChebgravError(f"the pole must be its right ascension and declination; got {checks.shown(pole)}")
+    return (
+        checks.number("the pole's right ascension", angles[0], -math.tau, math.tau, "rad"),
+        checks.number("the pole's declination", angles[1], -math.pi / 2, math.pi / 2, "rad"),
+    )
+
+
+def _around_sun(state: _State) -> KeplerOrbit:
+    if not isinstance(state, _State):
+        raise ChebgravError(f"a body's orbit must be its State from the Sun; got {checks.shown(state)}")
+    position, velocity = state.vector.reshape(2, 3)
+    assert SUN.gm
+    if (distance := math.hypot(*position)) < 2 * SUN.polar_radius:
+        raise ChebgravError(
+            f"a body's orbit must be its State from the Sun, in metres; this is {distance:.4g} m from it"
+        )
+    return KeplerOrbit(state.epoch, Elements(*map(float, elements_of(position, velocity, SUN.gm))), SUN.gm)
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +66,8 @@ class Body:
     gm: in m³/s², with its moons from Mars outwards. A field's own GM takes its place.
     radius: the equatorial radius in metres, or None for the field's reference radius.
     flattening: that of the surface, for impact and for the height in an atmosphere.
-    naif: its number in ephemerides, or None if it has no place in the solar system.
+    naif: its number in ephemerides, if it is in them.
+    orbit: for any other body, its orbit around the Sun, if that is known.
     """
 
     name: str
@@ -39,6 +76,7 @@ class Body:
     radius: float | None = None
     flattening: float = 0.0
     naif: int | None = None
+    orbit: KeplerOrbit | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and isinstance(self.orientation, Rotation)):
@@ -54,17 +92,41 @@ class Body:
         )
 
     @classmethod
-    def spinning(cls, rate: float, radius: float | None = None, epoch: EpochLike | None = None) -> "Body":
-        """A body that rotates steadily about z.
+    def spinning(
+        cls,
+        rate: float,
+        radius: float | None = None,
+        epoch: EpochLike | None = None,
+        *,
+        name: str = UNNAMED,
+        pole: ArrayLike | None = None,
+        meridian: float = 0.0,
+        orbit: _State | None = None,
+    ) -> "Body":
+        """A body that rotates steadily about the z axis of its field, such as an asteroid.
 
         rate: the spin in rad/s.
         radius: the distance in metres at which an orbit hits it. By default, the field's reference radius.
-        epoch: when its frame equals the inertial one. Without this it does so at the start of each run, and
+        epoch: when it has turned by the angle `meridian`. Without this it has at the start of each run, and
             runs that start at different times give a warning.
+        name: what messages and files call it.
+        pole: the right ascension and declination of its axis, in radians. By default it is the inertial z
+            axis.
+        meridian: the angle of its x axis at `epoch`, in radians. It counts from the ascending node of its
+            equator on the inertial one, as the IAU's W does; or without a pole, from the inertial x axis.
+        orbit: its State from the Sun, from which it follows Kepler's laws. The Sun's pull, radiation pressure
+            and eclipses need this.
         """
         rate = checks.number("the spin rate", rate, -_FASTEST_SPIN, _FASTEST_SPIN, "rad/s")
-        spin = SteadySpin(rate, None if epoch is None else as_epoch(epoch))
-        return cls("spinning body", spin, radius=radius)
+        if not (isinstance(name, str) and one_line(name)):
+            raise ChebgravError(f"a body's name must be a text; got {checks.shown(name)}")
+        spin = SteadySpin(
+            rate,
+            None if epoch is None else as_epoch(epoch),
+            None if pole is None else _checked_pole(pole),
+            checks.number("the meridian", meridian, -math.tau, math.tau, "rad"),
+        )
+        return cls(one_line(name), spin, radius=radius, orbit=None if orbit is None else _around_sun(orbit))
 
     def with_pck(self, path: PathLike) -> "Body":
         """The Moon in its principal-axis frame, which lunar gravity fields are given in.
@@ -79,6 +141,16 @@ class Body:
     def polar_radius(self) -> float:
         """The radius of the largest sphere inside the body, or 0 if it has no radius of its own."""
         return (self.radius or 0.0) * (1 - self.flattening)
+
+    @property
+    def has_ephemeris(self) -> bool:
+        """Whether its place in the solar system is known."""
+        return self.naif is not None or self.orbit is not None
+
+    @property
+    def is_tilted(self) -> bool:
+        """Whether its equator differs from the plane of the inertial frame."""
+        return not isinstance(self.orientation, SteadySpin) or self.orientation.pole is not None
 
     @property
     def fingerprint(self) -> str:
@@ -137,12 +209,14 @@ class Body:
 
     def __str__(self) -> str:
         name = self.name.title() if self.naif else self.name
-        return name if self.naif and self.name not in ("sun", "earth", "moon") else f"the {name}"
+        return f"the {name}" if self.name in ("sun", "earth", "moon", UNNAMED) else name
 
     def __repr__(self) -> str:
         if isinstance(self.orientation, SteadySpin):
             epoch = f", epoch={str(self.orientation.epoch)!r}" if self.orientation.epoch else ""
-            return f"Body.spinning({self.orientation.rate!r}, radius={self.radius!r}{epoch})"
+            more = f", name={self.name!r}" * (self.name != UNNAMED) + self.orientation.axes_text
+            orbit = ", orbit=..." if self.orbit else ""
+            return f"Body.spinning({self.orientation.rate!r}, radius={self.radius!r}{epoch}{more}{orbit})"
         pck = f".with_pck({str(self.orientation.path)!r})" if isinstance(self.orientation, LunarPck) else ""
         return self.name.upper() + pck
 
@@ -156,7 +230,7 @@ def note_epochs(body: Body, epochs: Sequence[Epoch], presumed: Epoch | None = No
 def aligned_at(body: Body, epoch: Epoch) -> Body:
     """The body as a run from `epoch` sees it, for runs from any other time."""
     if isinstance(body.orientation, SteadySpin) and body.orientation.epoch is None:
-        return replace(body, orientation=SteadySpin(body.orientation.rate, epoch))
+        return replace(body, orientation=replace(body.orientation, epoch=epoch))
     return body
 
 

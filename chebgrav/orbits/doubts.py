@@ -1,4 +1,4 @@
-"""Warnings about a start or forces that can be propagated, but are probably not what was meant."""
+"""Warnings about a start, forces or burns that can be propagated, but are probably not what was meant."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -9,6 +9,8 @@ from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.forces.force import doubt_of_orientation
 from chebgrav.orbits.integrators.selection import Conic
 from chebgrav.orbits.state import State
+from chebgrav.orbits.time import Epoch
+from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.settings import KM
 
 # What makes a speed too small by each factor.
@@ -48,6 +50,28 @@ def warn_of_doubts(forces: Forces, starts: Sequence[State], estimated: Collectio
     ]
     for doubt in filter(None, doubts):
         warn(doubt)
+
+
+def warn_of_times(forces: Forces, first: Epoch, last: Epoch) -> None:
+    """Warn of each force that lacks data for some of the times from `first` to `last`."""
+    for doubt in filter(None, (force.doubt_between(first, last) for force in forces.acting)):
+        warn(doubt)
+
+
+def warn_of_orbits(orbits: Sequence[Trajectory]) -> None:
+    """Warn once of each doubt that only the finished runs of one call show."""
+    if orbits and orbits[0].forces.acting:
+        ends = [orbit.start.epoch + seconds for orbit in orbits for seconds in orbit.span]
+        warn_of_times(orbits[0].forces, min(ends), max(ends))
+    for orbit in orbits:
+        if (burns := orbit._output.problem.burns) and burns.outside:
+            first, more, (low, high) = burns.outside[0], len(burns.outside) - 1, burns.span
+            warn(
+                f"burn {first.number}, at {first.first:.9g} s from the start, is not "
+                f"made{f', nor are {more} more' * bool(more)}: the run takes those from {low:.9g} s up to, "
+                f"but not at, {high:.9g} s"
+            )
+            return
 
 
 def check_kilometres(start: State, body: Body, gm: float, label: str) -> None:

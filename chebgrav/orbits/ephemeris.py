@@ -27,11 +27,17 @@ class Ephemeris:
 
     def position(self, body: Body) -> Floats:
         """The body's position in metres, in the ICRF, with shape (..., 3)."""
+        if orbit := self._centre.orbit:
+            sun = -orbit.position(self._epoch, self._seconds)
+            return sun if body.naif == SUN.naif else sun + self._between(SUN, body)
+        return self._between(self._centre, body)
+
+    def _between(self, centre: Body, body: Body) -> Floats:
         assert body.naif
-        assert self._centre.naif
+        assert centre.naif
         if self._spk:
-            return spk_position(self._spk, body.naif, self._centre.naif, self._date)
-        return self._from_earth(body) - self._from_earth(self._centre)
+            return spk_position(self._spk, body.naif, centre.naif, self._date)
+        return self._from_earth(body) - self._from_earth(centre)
 
     def _from_earth(self, body: Body) -> Floats:
         if body.naif not in self._geocentric:

@@ -11,20 +11,24 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, traits
 from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
 from chebgrav.orbits.bodies import Body, as_body, body_with_gm, note_epochs
+from chebgrav.orbits.burns import Schedule
 from chebgrav.orbits.dynamics.problem import FieldPartials, Problem
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.time_series import tabulate
 from chebgrav.orbits.forces.drag import Drag
 from chebgrav.orbits.forces.empirical import Empirical
-from chebgrav.orbits.forces.force import DEFAULT_AREA_TO_MASS, Environment, Force, check_gravity_field
+from chebgrav.orbits.forces.force import DEFAULT_AREA_TO_MASS, Environment, Force, Span, check_gravity_field
 from chebgrav.orbits.forces.radiation import Radiation
 from chebgrav.orbits.forces.registry import FORCES
 from chebgrav.orbits.forces.relativity import Relativity
 from chebgrav.orbits.forces.third_body import ThirdBody
+from chebgrav.orbits.forces.thrust import Thrust
 from chebgrav.orbits.forces.tides import Tides
+from chebgrav.orbits.forces.user_force import UserForce
 from chebgrav.orbits.spice import kernel_path
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch, Floats
+from chebgrav.orbits.user_function import UserFunction
 from chebgrav.text import PathLike
 
 _OWNERS = {name: kind for kind in FORCES for name in kind.parameters}
@@ -69,7 +73,7 @@ class Forces:
     relativity: the Schwarzschild term.
     empirical: constant and once-per-revolution accelerations.
     ephemeris: the path of an SPK file, in place of ERFA's Sun, Moon and planets.
-    others: forces that have no keyword of their own.
+    others: forces of your own, each a UserForce or just its function.
     """
 
     field: Field
@@ -95,7 +99,7 @@ class Forces:
         relativity: bool = False,
         empirical: Empirical | None = None,
         ephemeris: PathLike | None = None,
-        others: Iterable[Force] = (),
+        others: Iterable[Force | UserFunction] = (),
     ) -> None:
         body = None if body is None else as_body(body)
         check_gravity_field(field, body)
@@ -107,7 +111,8 @@ class Forces:
                 )
         if not np.isscalar(relativity) or relativity not in (True, False):
             raise ChebgravError(f"relativity must be True or False; got {checks.shown(relativity)}")
-        for other in (others := _listed(others)):
+        own = tuple(UserForce(other) if callable(other) else other for other in _listed(others))
+        for other in own:
             if not isinstance(other, Force) or isinstance(other, ThirdBody):
                 raise ChebgravError(
                     f"others must hold forces that have no keyword; got {checks.shown(other)}"
@@ -119,7 +124,7 @@ class Forces:
         environment = Environment(field, body, tuple(third.body for third in thirds), ephemeris)
         given = isinstance(tides, np.ndarray) or tides not in (False, None)
         tide = Tides(None if tides is True else str(tides)).checked(environment) if given else None
-        listed = (*thirds, drag, radiation, tide, Relativity() if relativity else None, empirical, *others)
+        listed = (*thirds, drag, radiation, tide, Relativity() if relativity else None, empirical, *own)
         acting = tuple(force.checked(environment) for force in listed if force is not None)
         _refuse_twice("name", ["gravity", *(force.name for force in acting)])
         vars(self).update(
@@ -132,7 +137,7 @@ class Forces:
             relativity=relativity,
             empirical=empirical,
             ephemeris=ephemeris,
-            others=others,
+            others=own,
             _environment=environment,
             _acting=acting,
         )
@@ -246,7 +251,7 @@ class Forces:
         if called_by_user():
             note_starts(self, [state])
         problem = problem_for(self, state)
-        return Run(problem, tabulate(problem, 0.0)).accelerations(np.zeros(()), state.vector)
+        return Run(problem, tabulate(problem)).accelerations(np.zeros(()), state.vector)
 
 
 def parameter_named(forces: Forces, name: str) -> str:
@@ -263,10 +268,14 @@ def note_starts(forces: Forces, starts: Sequence[State], presumed: Epoch | None 
 def problem_for(
     forces: Forces,
     start: State,
+    duration: float = 0.0,
     parameters: tuple[str, ...] = (),
     stm: bool = False,
     field_partials: FieldPartials | None = None,
+    burns: Schedule | None = None,
 ) -> Problem:
     """The initial value problem, with a force that does nothing for any of `parameters` that lacks one."""
     owners = {owner.name: owner for owner in (*forces.acting, *map(forces._owner, parameters))}
-    return Problem(start, forces.environment, tuple(owners.values()), parameters, stm, field_partials)
+    acting = (*owners.values(), Thrust(burns)) if burns and burns.finite else tuple(owners.values())
+    span = Span(start, 0.0, duration)
+    return Problem(span, forces.environment, acting, parameters, stm, field_partials, burns)

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -10,15 +10,20 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.bodies import EARTH
+from chebgrav.orbits.columns import GROUPS, Group, groups_named
 from chebgrav.orbits.time import Duration, Epoch
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.output_files import Kind, format_suffix, write_lines
 from chebgrav.text import PathLike, one_line
 
 OEM = Kind("an OEM", rb"\s*CCSDS_OEM_VERS")
+_STATE_HEADINGS = "x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
+_MORE_HEADINGS = "|".join(heading for group in GROUPS.values() for heading in group.formats)
 ORBIT_CSV = Kind(
-    "a CSV file of an orbit from chebgrav", rb"time_\w+,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds\r?\n"
+    "a CSV file of an orbit from chebgrav", rf"time_\w+,{_STATE_HEADINGS}(,({_MORE_HEADINGS}))*\r?\n".encode()
 )
+_DEGREE = 9  # of the interpolation that an OEM asks for
+_SHORTEST_STEP = 1e-3
 MOST_ROWS = 50_000_000
 _BATCH = 20_000  # rows held at a time
 _LINE_LIMIT = 254  # characters, in the standard
@@ -59,41 +64,45 @@ class Rows:
                 f"{type(orbit).__name__}{hint}"
             )
         self.orbit, self.epoch = orbit, Epoch(orbit.start.epoch, scale)
-        self._step = checks.number("the time between rows", step, 1e-3, unit="s")
+        self._step = checks.number("the time between rows", step, _SHORTEST_STEP, unit="s")
         self.span, self._origin = span or orbit.span, span[0] if span else 0.0
+        self._first = self.span[0]
         self._before, after = (row_count(end - self._origin, self._step) - 1 for end in self.span)
         self.count = _within_limit(self._before + 1 + after, self._step)
         # Microseconds serve where they are exact. An orbit moves by millimetres in one.
         stamps = self.epoch.stamps([*self.span, self._origin, self._origin + self._step], digits=9)
         self.digits = 6 if all(stamp.endswith("000") for stamp in stamps) else 9
 
-    def lines(self, layout: str) -> Iterator[str]:
-        """Each row as `layout` formats its time, six numbers and seconds from the orbit's start."""
+    def lines(self, layout: str, groups: Sequence[Group] = ()) -> Iterator[str]:
+        """Each row as `layout` formats its time, six numbers, seconds from the start, and `groups`."""
         for first in range(0, self.count, _BATCH):
             rows = np.arange(first, min(first + _BATCH, self.count))
             seconds = self._origin + self._step * (rows - self._before)
-            seconds[rows == 0], seconds[rows == self.count - 1] = self.span
+            seconds[rows == 0], seconds[rows == self.count - 1] = self._first, self.span[1]
             stamps, states = self.epoch.stamps(seconds, digits=self.digits), self.orbit.vectors(seconds)
-            yield from map(layout.format, stamps, *(states.T / 1e3).tolist(), (seconds + 0).tolist())
+            more = (column.tolist() for group in groups for column in group.values(self.orbit, seconds))
+            yield from map(layout.format, stamps, *(states.T / 1e3).tolist(), (seconds + 0).tolist(), *more)
 
-    def write_oem(
-        self, path: PathLike, name: str, object_id: str, comments: Iterable[str], force: bool
-    ) -> None:
+    def _segments(self) -> list["Rows"]:
+        """The rows of each arc. One of few steps gets shorter ones, so that it can be interpolated."""
+        if not self.orbit.burns:
+            return [self]
+        segments = []
+        for first, last in self.orbit.arcs:
+            step = max(min(self._step, (last - first) / _DEGREE), _SHORTEST_STEP)
+            segments.append(rows := Rows(self.orbit, step, self.epoch.scale, (first, last)))
+            rows._first = math.nextafter(first, last)  # which gives the state after an impulse
+        return segments
+
+    def _segment(self, name: str, object_id: str) -> Iterator[str]:
         first, last = self.epoch.stamps(self.span, digits=self.digits)
-        body, degree = self.orbit.forces.body, min(9, self.count - 1)
-        header = [
-            "CCSDS_OEM_VERS = 2.0",
-            *(
-                f"COMMENT {one_line(line)}"
-                for line in ([comments] if isinstance(comments, str) else comments)
-            ),
-            f"CREATION_DATE = {datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}",
-            "ORIGINATOR = CHEBGRAV",
+        body, degree = self.orbit.forces.body, min(_DEGREE, self.count - 1)
+        metadata = [
             "",
             "META_START",
             f"OBJECT_NAME = {one_line(name) or 'SATELLITE'}",
             f"OBJECT_ID = {one_line(object_id) or 'UNKNOWN'}",
-            f"CENTER_NAME = {body.name.upper()}",
+            f"CENTER_NAME = {one_line(body.name).upper()}",
             f"REF_FRAME = {'GCRF' if body.naif == EARTH.naif else 'ICRF'}",
             f"TIME_SYSTEM = {self.epoch.scale}",
             f"START_TIME = {first}",
@@ -102,12 +111,28 @@ class Rows:
             "META_STOP",
             "",
         ]
-        lines = chain((line[:_LINE_LIMIT] for line in header), self.lines(" ".join(["{}", *_NUMBERS])))
-        write_lines(path, lines, OEM, force, self.count)
+        return chain((line[:_LINE_LIMIT] for line in metadata), self.lines(" ".join(["{}", *_NUMBERS])))
 
-    def write_csv(self, path: PathLike, force: bool) -> None:
-        header = f"time_{self.epoch.scale.lower()},x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
-        lines = self.lines(",".join(["{}", *_NUMBERS, "{:.15g}"]))
+    def write_oem(
+        self, path: PathLike, name: str, object_id: str, comments: Iterable[str], force: bool
+    ) -> None:
+        header = [
+            "CCSDS_OEM_VERS = 2.0",
+            *(
+                f"COMMENT {one_line(line)}"[:_LINE_LIMIT]
+                for line in ([comments] if isinstance(comments, str) else comments)
+            ),
+            f"CREATION_DATE = {datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}",
+            "ORIGINATOR = CHEBGRAV",
+        ]
+        segments = chain.from_iterable(rows._segment(name, object_id) for rows in self._segments())
+        write_lines(path, chain(header, segments), OEM, force, self.count)
+
+    def write_csv(self, path: PathLike, force: bool, columns: Iterable[str] = ()) -> None:
+        groups = groups_named(columns)
+        formats = {heading: text for group in groups for heading, text in group.formats.items()}
+        header = ",".join([f"time_{self.epoch.scale.lower()},{_STATE_HEADINGS}", *formats])
+        lines = self.lines(",".join(["{}", *_NUMBERS, "{:.15g}", *formats.values()]), groups)
         write_lines(path, chain([header], lines), ORBIT_CSV, force, self.count)
 
 
@@ -122,7 +147,7 @@ def write_oem(
     *,
     force: bool = False,
 ) -> None:
-    """Write an orbit as a CCSDS Orbit Ephemeris Message, version 2.0.
+    """Write an orbit as a CCSDS Orbit Ephemeris Message, version 2.0, with a segment for each of its `arcs`.
 
     path: the file, which is packed if it is named .gz, .bz2 or .xz.
     orbit: from `propagate`, or the `orbit` of a fit.
@@ -136,7 +161,13 @@ def write_oem(
 
 
 def write_csv(
-    path: PathLike, orbit: Trajectory, step: Duration = 60.0, scale: str | None = None, *, force: bool = False
+    path: PathLike,
+    orbit: Trajectory,
+    step: Duration = 60.0,
+    scale: str | None = None,
+    *,
+    columns: Iterable[str] = (),
+    force: bool = False,
 ) -> None:
     """Write an orbit as CSV: the time, the state in km and km/s, and the seconds from the start.
 
@@ -144,6 +175,7 @@ def write_csv(
     orbit: from `propagate`, or the `orbit` of a fit.
     step: the seconds between rows.
     scale: the time scale, such as "TAI". By default, that of the start.
+    columns: more of them, by group: "elements", "altitude", "ground_track", "fixed" and "mass".
     force: replace a file at `path` even if it is of another kind.
     """
-    Rows(orbit, step, scale).write_csv(path, force)
+    Rows(orbit, step, scale).write_csv(path, force, columns)

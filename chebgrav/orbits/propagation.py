@@ -10,11 +10,13 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import MAX_THREADS
 from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
-from chebgrav.orbits.doubts import warn_of_doubts
+from chebgrav.orbits.burns import Burn, FiniteBurn, Schedule, checked_burns
+from chebgrav.orbits.doubts import warn_of_doubts, warn_of_orbits
 from chebgrav.orbits.dynamics.problem import FieldPartials
 from chebgrav.orbits.dynamics.time_series import TimeSeries, tabulate
+from chebgrav.orbits.events import Detector, checked_events
 from chebgrav.orbits.force_model import Forces, note_starts, parameter_named, problem_for
-from chebgrav.orbits.integration import StepTooLong, integrate
+from chebgrav.orbits.integration import Integration, StepTooLong
 from chebgrav.orbits.integrators.gauss_jackson import REACH
 from chebgrav.orbits.integrators.selection import (
     Integrator,
@@ -24,10 +26,14 @@ from chebgrav.orbits.integrators.selection import (
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import DAY, Duration, Epoch, EpochLike, seconds_after
 from chebgrav.orbits.trajectory import Trajectory
+from chebgrav.orbits.user_function import UserFunction
 from chebgrav.progress import progress_bar
 
 LONGEST_RUN = 200 * 365.25 * DAY
 MOST_STEPS = 10**9
+
+Burns = Iterable[Burn | FiniteBurn] | Burn | FiniteBurn
+Events = Iterable[Detector | UserFunction] | Detector
 
 
 def _check_start(start: State, forces: Forces) -> None:
@@ -92,6 +98,9 @@ def propagate(
     forces: Forces,
     stm: bool = ...,
     *,
+    burns: Burns = ...,
+    mass: float | None = ...,
+    events: Events = ...,
     parameters: Iterable[str] = ...,
     integrator: Integrator | str = ...,
     field_partials: FieldPartials | None = ...,
@@ -107,6 +116,9 @@ def propagate(
     forces: Forces,
     stm: bool = ...,
     *,
+    burns: Burns = ...,
+    mass: float | None = ...,
+    events: Events = ...,
     parameters: Iterable[str] = ...,
     integrator: Integrator | str = ...,
     field_partials: FieldPartials | None = ...,
@@ -121,6 +133,9 @@ def propagate(
     forces: Forces,
     stm: bool = False,
     *,
+    burns: Burns = (),
+    mass: float | None = None,
+    events: Events = (),
     parameters: Iterable[str] = (),
     integrator: Integrator | str = "auto",
     field_partials: FieldPartials | None = None,
@@ -135,6 +150,10 @@ def propagate(
     duration: in seconds, where a negative one runs backward; or the epoch at which to end.
     forces: the central field and whatever else acts.
     stm: also integrate the state transition matrix.
+    burns: each a Burn or a FiniteBurn, in any order.
+    mass: the spacecraft's at the start, in kg. A finite burn needs it.
+    events: what to look for, such as Node(), Apsis(), Eclipse(), Altitude(100e3, stop=True) or
+        Event(function).
     parameters: names of force parameters, such as "cd", whose sensitivities are wanted; implies `stm`.
     integrator: "auto", "gauss-jackson", "dop853", or an Integrator that sets the step or tolerance.
     field_partials: the derivatives of the field by parameters of its own, for their sensitivities.
@@ -158,7 +177,13 @@ def propagate(
         raise ChebgravError(f"stm must be True or False; got {checks.shown(stm)}")
     stm = bool(stm or names or field_partials)
     impact = choice_in_any_case("impact", impact, ("warn", "raise"))
-    if called_by_user():
+    burns, detectors = checked_burns(burns), checked_events(events)
+    mass = None if mass is None else checks.positive("the mass", mass, "kg")
+    schedules = [
+        Schedule(burns, state.epoch, duration, mass) if burns or mass else None
+        for state, duration in zip(starts, durations, strict=True)
+    ]
+    if by_user := called_by_user():
         note_starts(forces, starts)
         warn_of_doubts(forces, starts)
     stop = threading.Event()
@@ -169,22 +194,27 @@ def propagate(
             raise KeyboardInterrupt
         advance(seconds)
 
-    def run(index: int, wanted: Integrator = given) -> Trajectory:
+    def run(index: int, better: Integrator | None = None) -> Trajectory:
         state, duration = starts[index], durations[index]
-        chosen = choose_integrator(state, forces, wanted)
+        chosen = better or choose_integrator(state, forces, given)
         if chosen.step and abs(duration) / chosen.step > MOST_STEPS:
             raise ChebgravError(f"steps of {chosen.step:g} s would be over the limit of {MOST_STEPS:,} steps")
-        problem, key = problem_for(forces, state, names, stm, field_partials), (state.epoch, chosen.step)
-        if key not in tabulated:
-            tabulated[key] = tabulate(problem, duration, (REACH + 1) * (chosen.step or 0.0))
-        may_switch, share = wanted.method == "auto", memory / len(starts)
+        problem = problem_for(forces, state, duration, names, stm, field_partials, schedules[index])
+        if (key := (state.epoch, chosen.step)) not in tabulated:
+            more = [series for event in detectors for series in event.series]
+            tabulated[key] = tabulate(problem, (REACH + 1) * (chosen.step or 0.0), more)
+        share = memory / len(starts)
         try:
-            return integrate(problem, forces, tabulated[key], duration, chosen, may_switch, share, report)
-        except StepTooLong:
-            return run(index, Integrator("dop853"))
+            return Integration(
+                problem, forces, tabulated[key], detectors, given, chosen, share, report
+            ).trajectory()
+        except StepTooLong as failure:
+            return run(index, failure.better)
 
     with progress_bar("Propagating", sum(map(abs, durations)), progress) as advance:
         orbits = _on_threads(run, len(starts), threads, stop)
+    if by_user:
+        warn_of_orbits(orbits)
     if hit := [orbit for orbit in orbits if orbit.impact]:
         which = f"{len(hit)} of {len(orbits)} orbits end early; the first" if orbits[1:] else "the orbit"
         message = f"{which} hits {hit[0].impact} after {hit[0].duration:.3f} s, at {hit[0].final.epoch}"

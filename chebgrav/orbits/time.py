@@ -248,6 +248,11 @@ def as_seconds(seconds: Times, epoch: Epoch | None = None) -> Floats:
     return array.astype(float, copy=False)
 
 
+def epoch_or_seconds(name: str, time: Duration | EpochLike) -> Epoch | float:
+    """One time, which may be given either way."""
+    return as_epoch(time) if _is_epoch(time) else checks.number(name, time, unit="s")
+
+
 def seconds_after(epoch: Epoch, name: str, time: Duration | EpochLike, longest: float = math.inf) -> float:
     """One duration, or the time from `epoch` to another, in seconds and within ±`longest`."""
     return checks.number(name, as_epoch(time) - epoch if _is_epoch(time) else time, -longest, longest, "s")

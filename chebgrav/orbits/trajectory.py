@@ -2,15 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, overload
 
 import numpy as np
 
 from chebgrav.errors import ChebgravError
+from chebgrav.orbits.burns import Firing
+from chebgrav.orbits.dynamics.problem import Problem
 from chebgrav.orbits.dynamics.run import Run
-from chebgrav.orbits.force_model import Forces, problem_for
+from chebgrav.orbits.element_frames import frame_axes
+from chebgrav.orbits.events import Occurrence
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.ground import GroundTrack, geodetic
 from chebgrav.orbits.integrators.dense_output import DenseOutput
+from chebgrav.orbits.integrators.radau import Radau
 from chebgrav.orbits.integrators.selection import Integrator
+from chebgrav.orbits.kepler import Elements, elements_of
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Duration, EpochLike, Floats, Times, as_seconds
 
@@ -33,12 +41,14 @@ class Trajectory:
 
     start: the first state.
     forces: those that acted.
-    duration: the seconds that were propagated, which an impact cuts short.
+    duration: the seconds that were propagated, which an impact or an event cuts short.
     impact: the name of the body that was hit, or None.
     integrator: the method, with the step or tolerance that was used.
     parameters: the force parameters whose sensitivities were integrated.
     evaluations: how often the central field was evaluated.
     distances: the least and greatest distance at which it was, in metres.
+    events: those that happened, in the order of the run. Each has `name`, `seconds`, `state` and `rising`.
+    stopped_by: the name of the event that ended the run, or None.
     """
 
     start: State
@@ -50,11 +60,13 @@ class Trajectory:
     evaluations: int
     distances: tuple[float, float]
     _output: DenseOutput
+    events: tuple[Occurrence, ...] = ()
+    stopped_by: str | None = None
 
     @cached_property
     def final(self) -> State:
         """The state at the end, or at the impact."""
-        position, velocity = self._output.ends[1].reshape(2, -1)[:, :3]
+        position, velocity = self._output.segments[-1].ends[1].reshape(2, -1)[:, :3]
         return State(self.start.epoch + self.duration, position, velocity)
 
     @property
@@ -62,12 +74,29 @@ class Trajectory:
         """The earliest and the latest seconds. Those of a fitted orbit may lie on both sides of its start."""
         return min(0.0, self.duration), max(0.0, self.duration)
 
+    @property
+    def burns(self) -> tuple[Firing, ...]:
+        """Those made, in order of time: each `burn`, its `number`, and its `first` and `last` seconds."""
+        schedule, (low, high) = self._output.problem.burns, self.span
+        return tuple(
+            each._replace(first=max(each.first, low), last=min(each.last, high))
+            for each in (schedule.firings if schedule else ())
+            if low <= each.last and each.first < high
+        )
+
+    @property
+    def arcs(self) -> list[tuple[float, float]]:
+        """`span`, cut wherever a burn begins or ends. Within each of these the orbit is smooth."""
+        times = {*self.span, *(seconds for each in self.burns for seconds in (each.first, each.last))}
+        return list(pairwise(sorted(times))) or [self.span]
+
     def _seconds(self, seconds: Times) -> Floats:
         times = as_seconds(seconds, self.start.epoch)
         low, high = self.span
         outside = (times < low - _SLACK) | (times > high + _SLACK)
         if outside.any():
             cause = f", where it hit {self.impact}" if self.impact else ""
+            cause = f", where {self.stopped_by} stopped it" if self.stopped_by else cause
             span = "{:.12g} to {:.12g}".format(*((low, high) if high else (high, low)))
             raise ChebgravError(f"the orbit runs from {span} s{cause}; got {times[outside].flat[0]:.12g} s")
         return times.clip(low, high)
@@ -95,6 +124,52 @@ class Trajectory:
             return States(times, vectors[..., :3], vectors[..., 3:])
         return State(self.start.epoch + float(times), vectors[:3], vectors[3:])
 
+    def fixed(self, seconds: Times) -> States:
+        """The positions and velocities in the body-fixed frame.
+
+        seconds: from the start; one time or an array.
+        """
+        vectors = self.vectors(times := self._seconds(seconds))
+        return States(
+            times, *self.forces.body.to_fixed(self.start.epoch, times, vectors[..., :3], vectors[..., 3:])
+        )
+
+    def ground_track(self, seconds: Times) -> GroundTrack:
+        """The geodetic `latitude`, `longitude` and `altitude` on the body's spheroid.
+
+        seconds: from the start; one time or an array.
+        """
+        body, times = self.forces.body, self._seconds(seconds)
+        fixed = body.rotation(self.start.epoch, times) @ self.vectors(times)[..., :3, None]
+        return geodetic(fixed[..., 0], self.forces.environment.radius, body.flattening)
+
+    def elements(self, seconds: Times, *, frame: str | None = None) -> Elements:
+        """The osculating elements, as arrays.
+
+        seconds: from the start; one time or an array.
+        frame: as for `State.elements`. A frame of date, such as "EQUATOR", is taken at the start.
+        """
+        vectors = self.vectors(seconds)
+        axes = np.eye(3) if frame is None else frame_axes(frame, self.start.epoch, self.forces.body)
+        return elements_of(vectors[..., :3] @ axes.T, vectors[..., 3:] @ axes.T, self.forces.field.gm)
+
+    @property
+    def final_mass(self) -> float | None:
+        """The mass at the end in kg, if the run had one."""
+        return float(self.mass()) if (schedule := self._output.problem.burns) and schedule.mass else None
+
+    def mass(self, seconds: Times | None = None) -> Floats:
+        """The spacecraft's mass in kg.
+
+        seconds: from the start; by default, the end.
+        """
+        if not ((schedule := self._output.problem.burns) and schedule.mass):
+            raise ChebgravError("this orbit has no mass; propagate it with mass= or --mass")
+        intercept, rate = schedule.mass_line(
+            times := self._seconds(self.duration if seconds is None else seconds)
+        )
+        return schedule.mass * (intercept + rate * times)
+
     def partials(self, seconds: Times | None = None) -> Floats:
         """The state's derivatives by the initial state and then by each parameter: (..., 6, 6 + parameters).
 
@@ -120,20 +195,34 @@ class Trajectory:
         seconds: from the start; one time or an array.
         """
         times = self._seconds(seconds)
-        return Run(problem_for(self.forces, self.start), self._output.series).accelerations(
-            times, self.vectors(times)
-        )
+        flat, problem = times.ravel(), self._output.problem
+        # A parameter without a force has added one that does nothing.
+        idle = {force.name for force in problem.forces if force.parameters} - {
+            f.name for f in self.forces.acting
+        }
+        acting = tuple(force for force in problem.forces if force.name not in idle)
+        found = {name: np.empty((len(flat), 3)) for name in ("gravity", *(force.name for force in acting))}
+        for segment, rows in self._output.by_segment(flat):
+            plain = Problem(segment.problem.span, problem.environment, acting, burns=problem.burns)
+            vectors = segment.sample(flat[rows], 1).reshape(-1, 6)
+            for name, values in Run(plain, segment.series).accelerations(flat[rows], vectors).items():
+                found[name][rows] = values
+        return {name: values.reshape(*times.shape, 3) for name, values in found.items()}
 
     def replay(self) -> Integrator:
         """An integrator that takes these very steps again, so that nearby orbits differ smoothly."""
-        count = len(self._output.intervals)
-        if self.integrator.step or not count:
+        segments = self._output.segments
+        if (
+            self.integrator.step
+            or not self.duration
+            or any(isinstance(each.stepper, Radau) for each in segments)
+        ):
             return self.integrator
-        ends = [self._output.records(index)[:, 1].copy() for index in range(count)]
+        ends = [each.records(index)[:, 1].copy() for each in segments for index in range(len(each.intervals))]
         return Integrator(steps=np.concatenate(ends))
 
     def __repr__(self) -> str:
-        end = f", ends on {self.impact}" if self.impact else ""
+        end = f", ends on {ending}" if (ending := self.impact or self.stopped_by) else ""
         return (
             f"<Trajectory of {self.duration:g} s from {self.start.epoch} around {self.forces.body}: "
             f"{self.integrator.method}, {self.evaluations:,} evaluations{end}>"

@@ -120,12 +120,20 @@ class Report(ABC):
         path: the file to write.
         force: replace a file at `path` even if it is of another kind.
         """
+        check_output(path, PAGE, force)
+        write_lines(path, [self._html(inline=False)], PAGE, force)
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the page's content, without a style that would change the notebook's own."""
+        return self._html(inline=True)
+
+    def _html(self, inline: bool) -> str:
         import jinja2
 
-        check_output(path, PAGE, force)
+        formats = FORMATS[:1] if inline else FORMATS
         images = {
             name: {
-                kind: base64.b64encode(data).decode() for kind, data in self._images(name, FORMATS).items()
+                kind: base64.b64encode(data).decode() for kind, data in self._images(name, formats).items()
             }
             for name in self.figures
         }
@@ -135,9 +143,7 @@ class Report(ABC):
         )
         date = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%d at %H:%M UTC")
         content = {"facts": self._facts(), "sections": self._sections(), "images": images}
-        write_lines(
-            path, [template.render(report=self, version=__version__, date=date, **content)], PAGE, force
-        )
+        return template.render(report=self, version=__version__, date=date, inline=inline, **content)
 
     def __str__(self) -> str:
         facts = self._facts()

@@ -5,37 +5,37 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.fitting.force_file.file import KIND, ForceFile
+from chebgrav.fitting.formats.common import read_head
+from chebgrav.fitting.formats.element_sets import choose_set, element_sets
 from chebgrav.fitting.formats.ephemeris import UNNAMED
 from chebgrav.fitting.formats.read import PATHS, read_observations
-from chebgrav.fitting.measurements.positions import BODY_FIXED, Positions, inertial_states
+from chebgrav.fitting.measurements.positions import BODY_FIXED, Positions
 from chebgrav.fitting.measurements.registry import quantities
 from chebgrav.fitting.measurements.row_times import NoObservationsError
 from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.fitting.orbit_fit import fit, starting_state
 from chebgrav.fitting.result import FitResult
+from chebgrav.fitting.start_files import own_state, row_at
+from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.frames import frame_name
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 from chebgrav.scenarios.forces import FIT_FORCE_SETTINGS, fit_forces_from
-from chebgrav.scenarios.model import TOLERANCE
 from chebgrav.scenarios.orbit import (
     CENTRAL_SETTINGS,
     EPHEMERIS,
-    EPOCH,
-    FIELD,
     INTEGRATOR,
-    STATE,
     STEP,
     central_body,
     central_field,
-    wants_table,
+    chooses_field,
+    with_chosen_field,
 )
+from chebgrav.scenarios.start import EPOCH, SATELLITE, SCALE, STATE
 from chebgrav.settings import (
     HOUR,
     Choice,
@@ -53,6 +53,7 @@ from chebgrav.text import PathLike, without_secrets
 
 _LONGEST = 1e7 * HOUR
 _GUESS_ROWS = 200
+_RUNS_WITH_FORCE_FILE, _RUNS = 2.0, 5.0  # plain runs on the harmonics that cost as much as a fit
 
 FILES = Several(
     "files",
@@ -65,12 +66,10 @@ HOURS = Number("hours", "The length of the arc to fit.", unit="hours", positive=
 SKIP = Number(
     "skip", "The time to leave out at the start.", unit="hours", low=0, high=_LONGEST / HOUR, default=0
 )
-SATELLITE = Text("satellite", "The satellite to fit, if a file has several.", metavar="NAME")
 STATIONS = File("stations", "A CSV file of the stations' coordinates.")
 FRAME = Text(
     "frame", "The frame of the positions, such as ITRF or TOD_FK5, in place of the file's.", metavar="NAME"
 )
-SCALE = Text("scale", "The time scale, such as UTC or GPS, in place of the file's.", metavar="NAME")
 ROUND_TRIP = Switch("round_trip", "Two-way ranges and rates are for the whole path, not half of it.")
 RANGE_PATH = Choice(
     "range_path",
@@ -83,7 +82,9 @@ DOPPLER_PATH = Choice(
 )
 READER_SETTINGS = (SATELLITE, STATIONS, FRAME, SCALE, ROUND_TRIP, RANGE_PATH, DOPPLER_PATH)
 GUESS = File(
-    "guess", "A file of positions to start from. Ranges and rates need this or --state.", excludes=(STATE,)
+    "guess",
+    "A file of positions, TLEs or OMMs to start from. Ranges and rates need this or --state.",
+    excludes=(STATE,),
 )
 ESTIMATE = Several(
     "estimate",
@@ -190,15 +191,16 @@ def _given_start(values: Values, forces: Forces, sets: Sequence[Positions | Trac
         return State(values[EPOCH], values[STATE][:3], values[STATE][3:])
     if GUESS not in values:
         return None
-    data, begin = _guess(values, sets), _first_time(sets)
+    path, begin = values[GUESS], _first_time(sets)
+    if (elements := element_sets(path, read_head(path))) is not None:
+        several = len({each.number or each.name for each in elements}) > 1
+        chosen = choose_set(path, elements, values.get(SATELLITE) if several else None, begin)
+        return State(*chosen.elements().at(begin), frame="TEME", body=forces.body)
+    data = _guess(values, sets)
     if not isinstance(data, Positions):
         raise ChebgravError(f"--guess needs a file of positions, and {values[GUESS]} holds tracking")
-    # The last row that is not after the first observation, which is the right side of a jump there.
-    row = max(0, int(np.searchsorted(data.seconds, begin - data.epoch + 1e-6)) - 1)
-    epoch = data.epoch + float(data.seconds[row])
-    _, position, velocity = inertial_states(data[row], forces.body, epoch)
-    if velocity is not None and np.isfinite(velocity).all():
-        return State(epoch, position[0], velocity[0])
+    if state := own_state(data, row := row_at(data, begin), forces.body):
+        return state
     return fit(data[max(0, min(row, len(data) - _GUESS_ROWS)) :][:_GUESS_ROWS], forces).state
 
 
@@ -218,30 +220,30 @@ def _force_file(values: Values, forces: Forces) -> ForceFile | None:
         check_target(path, force=True)
         if kind:
             return ForceFile.open(path, reuse)
-    elif reuse is None and values[FIELD] == "table":
+    elif reuse is None and not isinstance(forces.field, Harmonics):
         return None
     return ForceFile(reuse) if reuse else ForceFile.for_field(forces.field)
 
 
-def fit_scenario(values: Values) -> FitResult:
-    """Read the files, find or build the table, and make the fit that SETTINGS describe."""
+def fit_scenario(values: Values) -> tuple[FitResult, str]:
+    """The fit that SETTINGS describe, and the reason for its field if that was chosen automatically."""
     integrator = Integrator(values[INTEGRATOR], values.get(STEP))
     sets = _observations(values)
     begin = _first_time(sets)
     field = central_field(values, begin)
     body = central_body(values, field.gm)
     forces = fit_forces_from(values, field, body, values.get(EPHEMERIS))
-    force_file = _force_file(values, forces)
-    given = _given_start(values, forces, sets)
-    if wants_table(values):
-        from chebgrav.orbits.auto_table import table_covering
-
+    force_file, given, reason = _force_file(values, forces), _given_start(values, forces, sets), ""
+    if chooses_field(values):
         start = given or starting_state(sets, forces)[0]
         reach = max((data.epoch - start.epoch + t for data in sets for t in data.seconds[[0, -1]]), key=abs)
-        forces = replace(forces, field=table_covering(start, reach, forces, values[TOLERANCE]))
+        runs = _RUNS_WITH_FORCE_FILE if force_file else _RUNS
+        forces, reason = with_chosen_field(values, start, reach, forces, runs, integrator)
+        if not (isinstance(forces.field, Harmonics) or REUSE in values or FORCE_FILE in values):
+            force_file = None
     estimate = [name.lower() for name in values[ESTIMATE]]
     sigmas = {setting.unit: values[setting] for setting in (SIGMA, SIGMA_RATE) if setting in values}
-    return fit(
+    result = fit(
         sets,
         forces,
         given,
@@ -253,8 +255,9 @@ def fit_scenario(values: Values) -> FitResult:
         integrator=integrator,
         max_iterations=values[MAX_ITERATIONS],
     )
+    return result, reason
 
 
 def run_job(paths: Sequence[PathLike], flags: Mapping[str, object]) -> FitResult:
     """The fit that `chebgrav fit` makes of these files, with its flags given by name."""
-    return fit_scenario(read_settings(SETTINGS, {FILES.name: list(paths), **flags}))
+    return fit_scenario(read_settings(SETTINGS, {FILES.name: list(paths), **flags}))[0]

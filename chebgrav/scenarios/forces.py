@@ -10,12 +10,14 @@ from typing import Any
 from chebgrav.field import Field
 from chebgrav.orbits.bodies import BODIES, EARTH, Body
 from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.forces.drag import MSIS_SETTINGS, NRLMSISE, msis_from
 from chebgrav.orbits.forces.force import DEFAULT_AREA_TO_MASS, Force
 from chebgrav.orbits.forces.registry import FORCES
 from chebgrav.orbits.forces.third_body import ThirdBody
 from chebgrav.orbits.time import Epoch
 from chebgrav.scenarios.bodies import BODY, GRAVITY_OPTIONS, PCK, harmonics_from, oriented
 from chebgrav.scenarios.model import MODEL
+from chebgrav.scenarios.user_code import Function
 from chebgrav.settings import Choice, Number, Section, Setting, Several, Values
 
 _WITH_FIELD = Section(
@@ -36,7 +38,13 @@ class _NameOrSection(Setting[str | Values]):
 THIRD_BODIES = Several(
     "third_bodies", "Add the pull of these bodies.", each=_NameOrSection("third body"), commas=True
 )
-FORCE_SETTINGS = (THIRD_BODIES, *(setting for kind in FORCES for setting in kind.settings))
+USER_FORCES = Several(
+    "user_force",
+    "Add your own force: a Python function of seconds, position and velocity that returns m/s², or a "
+    "UserForce.",
+    each=Function(),
+)
+FORCE_SETTINGS = (THIRD_BODIES, *(setting for kind in FORCES for setting in kind.settings), USER_FORCES)
 
 
 def forces_from(
@@ -49,7 +57,7 @@ def forces_from(
         else ThirdBody(oriented(BODIES[each[BODY]], each), harmonics_from(each, epoch))
         for each in values[THIRD_BODIES]
     ]
-    forces = Forces(field, body, third_bodies=third_bodies, ephemeris=ephemeris)
+    forces = Forces(field, body, third_bodies=third_bodies, ephemeris=ephemeris, others=values[USER_FORCES])
     return forces.including(force for kind in FORCES for force in kind.from_settings(values))
 
 
@@ -81,12 +89,26 @@ AREA_TO_MASS = Number(
     positive=True,
     default=DEFAULT_AREA_TO_MASS,
 )
-FIT_FORCE_SETTINGS = (FORCE_NAMES, AREA_TO_MASS)
+FIT_FORCE_SETTINGS = (
+    FORCE_NAMES,
+    AREA_TO_MASS,
+    replace(NRLMSISE, needs=None, excludes=()),
+    *MSIS_SETTINGS[1:],
+    USER_FORCES,
+)
 
 
 def fit_forces_from(values: Values, field: Field, body: Body, ephemeris: str | None) -> Forces:
     """The forces that FIT_FORCE_SETTINGS describe."""
     if (names := values.get(FORCE_NAMES)) is None:
-        return Forces.standard(field, body, area_to_mass=values[AREA_TO_MASS], ephemeris=ephemeris)
-    named = _named(values[AREA_TO_MASS])
-    return Forces(field, body, ephemeris=ephemeris).including(named[name] for name in names if name != "none")
+        forces = Forces.standard(field, body, area_to_mass=values[AREA_TO_MASS], ephemeris=ephemeris)
+    else:
+        named = _named(values[AREA_TO_MASS])
+        forces = Forces(field, body, ephemeris=ephemeris).including(
+            named[name] for name in names if name != "none"
+        )
+    if not forces.drag:
+        values.refuse("without drag", NRLMSISE)
+    elif atmosphere := msis_from(values):
+        forces = replace(forces, drag=replace(forces.drag, atmosphere=atmosphere))
+    return replace(forces, others=(*forces.others, *values[USER_FORCES])) if values[USER_FORCES] else forces

@@ -20,11 +20,11 @@ from chebgrav.orbits.bodies import BODIES, Body
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 from chebgrav.output_files import check_output
-from chebgrav.scenarios.bodies import BODY, SPIN_EPOCH, SPIN_PERIOD, spinning_body
+from chebgrav.scenarios.bodies import BODY, SPIN_EPOCH, SPIN_PERIOD, SPIN_SETTINGS, spinning_body
 from chebgrav.scenarios.fit import FRAME, MAX_ITERATIONS, READER_SETTINGS, SIGMA, read_file
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
 from chebgrav.scenarios.model import RADIUS
-from chebgrav.scenarios.orbit import START_SETTINGS, start_from
+from chebgrav.scenarios.start import START_SETTINGS, start_from
 from chebgrav.settings import (
     FORCE,
     Choice,
@@ -113,7 +113,7 @@ PRIOR = NamedNumbers(
 OUTPUT = File("output", "A CSV file to write the fitted masses to.", short="-o", written=True)
 
 KEYS: Settings = (
-    *(MASSES, ARCS, replace(BODY, default_text=""), SPIN_PERIOD, SPIN_EPOCH, SURFACE),
+    *(MASSES, ARCS, replace(BODY, default_text=""), *SPIN_SETTINGS, SURFACE),
     *FORCE_SETTINGS,
     *(ESTIMATE, TOTAL_GM, CENTER_OF_MASS, PRIOR),
     replace(SIGMA, key="sigma_m"),

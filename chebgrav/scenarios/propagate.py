@@ -1,32 +1,35 @@
 """The settings of `chebgrav propagate`, and the run that they describe."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from chebgrav.errors import ChebgravError
-from chebgrav.orbits.doubts import warn_of_doubts
+from chebgrav.orbits.columns import GROUPS
+from chebgrav.orbits.doubts import warn_of_doubts, warn_of_orbits
 from chebgrav.orbits.integrators.selection import DEFAULT_TOLERANCE, Integrator
 from chebgrav.orbits.output import OEM, orbit_kind, row_count, write_csv, write_oem
 from chebgrav.orbits.propagation import LONGEST_RUN, checked_starts, propagate
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.output_files import check_output, format_suffix
+from chebgrav.reports.orbit_report import OrbitReport
+from chebgrav.reports.report import PAGE
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
-from chebgrav.scenarios.model import TOLERANCE
+from chebgrav.scenarios.mission import MASS, MISSION_SETTINGS, mission_from
 from chebgrav.scenarios.orbit import (
     CENTRAL_SETTINGS,
     EPHEMERIS,
     EVERY,
     INTEGRATOR,
-    START_SETTINGS,
     STEP,
     central_body,
     central_field,
-    start_epoch,
-    start_from,
-    wants_table,
+    with_chosen_field,
 )
+from chebgrav.scenarios.start import START_FILE_SETTINGS, START_SETTINGS, start_epoch, start_file, start_from
 from chebgrav.settings import (
     FORCE,
     HOUR,
+    Choice,
     File,
     Number,
     Settings,
@@ -39,6 +42,7 @@ from chebgrav.settings import (
 )
 
 _OUTPUT_MEMORY = 256e6  # bytes of the trajectory kept for the output files
+_STM_RUNS = 1.5  # plain runs that cost as much as one with the transition matrix
 
 HOURS = Number(
     "hours",
@@ -63,11 +67,22 @@ OUTPUT = Several(
     each=File(written=True),
     short="-o",
 )
-NAME = Text("name", "The object's name in an OEM.", default="SATELLITE")
+COLUMNS = Several("columns", "More columns for a CSV file.", each=Choice(choices=GROUPS), commas=True)
+REPORT = File(
+    "report", "An HTML page to write, of the altitude, ground track, elements and events.", written=True
+)
+NAME = Text(
+    "name",
+    "The object's name in an OEM and a report.",
+    default="SATELLITE",
+    default_text="that in the start's file, or SATELLITE",
+)
 
 KEYS: Settings = (
     *START_SETTINGS,
+    *START_FILE_SETTINGS,
     HOURS,
+    *MISSION_SETTINGS,
     *CENTRAL_SETTINGS,
     *FORCE_SETTINGS,
     replace(INTEGRATOR, resets=(STEP, INTEGRATOR_TOLERANCE)),
@@ -76,6 +91,8 @@ KEYS: Settings = (
     STM,
     OUTPUT,
     EVERY,
+    COLUMNS,
+    REPORT,
     NAME,
 )
 SCENARIO = SettingsFile(
@@ -92,28 +109,46 @@ def _check_outputs(values: Values) -> None:
             raise ChebgravError(f"an output file must be named .oem or .csv, and then any .gz; got {path}")
         check_output(path, orbit_kind(path), values[FORCE])
         row_count(values[HOURS], values[EVERY])
+    if all(orbit_kind(path) is OEM for path in values[OUTPUT]):
+        values.refuse("without an output file that is named .csv", COLUMNS)
+    if "mass" in values[COLUMNS] and MASS not in values:
+        raise ChebgravError(f"the column of mass needs {values.label(MASS)}")
+    if REPORT in values:
+        check_output(values[REPORT], PAGE, values[FORCE])
 
 
-def propagate_scenario(values: Values) -> Trajectory:
-    """Find or build the table, propagate the orbit that SETTINGS describe, and write the output files."""
+class Propagated(NamedTuple):
+    """What a scenario gave."""
+
+    orbit: Trajectory
+    start_frame: str | None  # that of the file which gave the start, if one did
+    field_reason: str  # why the field was chosen, if it was chosen automatically
+
+
+def propagate_scenario(values: Values) -> Propagated:
+    """Choose the field, propagate the orbit that SETTINGS describe, and write the output files."""
     with within(values.file):
-        epoch = start_epoch(values)
+        file = start_file(values)
+        epoch = file.epoch if file else start_epoch(values)
         _check_outputs(values)
         integrator = Integrator(values[INTEGRATOR], values.get(STEP), values.get(INTEGRATOR_TOLERANCE))
         field = central_field(values, epoch)
         body = central_body(values, field.gm)
         forces = forces_from(values, field, body, epoch, values.get(EPHEMERIS))
-        start = start_from(values, body, field.gm)
+        start = file.state(forces) if file else start_from(values, body, field.gm)
+        mission = mission_from(values)
     warn_of_doubts(forces, checked_starts(start, forces))
-    if wants_table(values):
-        from chebgrav.orbits.auto_table import table_covering
-
-        forces = replace(forces, field=table_covering(start, values[HOURS], forces, values[TOLERANCE]))
-    memory = _OUTPUT_MEMORY if values[OUTPUT] else 0
-    orbit = propagate(start, values[HOURS], forces, values[STM], integrator=integrator, memory=memory)
+    runs, duration = _STM_RUNS if values[STM] else 1, values[HOURS]
+    forces, reason = with_chosen_field(values, start, duration, forces, runs, integrator, **mission)
+    memory = _OUTPUT_MEMORY if values[OUTPUT] or REPORT in values else 0
+    orbit = propagate(start, duration, forces, values[STM], integrator=integrator, memory=memory, **mission)
+    warn_of_orbits([orbit])
+    name, force = file.name if file and NAME not in values else values[NAME], values[FORCE]
     for path in values[OUTPUT]:
         if orbit_kind(path) is OEM:
-            write_oem(path, orbit, values[EVERY], name=values[NAME], force=values[FORCE])
+            write_oem(path, orbit, values[EVERY], name=name, force=force)
         else:
-            write_csv(path, orbit, values[EVERY], force=values[FORCE])
-    return orbit
+            write_csv(path, orbit, values[EVERY], columns=values[COLUMNS], force=force)
+    if REPORT in values:
+        OrbitReport(orbit, name).save(values[REPORT], force=force)
+    return Propagated(orbit, file.frame if file else None, reason)

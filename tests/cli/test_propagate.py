@@ -32,7 +32,9 @@ def test_flags_mean_what_the_python_call_does(cli):
 
 def test_a_table_is_built_once_and_serves_nearby_orbits(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("CHEBGRAV_CACHE", str(tmp_path))
-    exact, first = (cli("propagate", *START, *options, "--json") for options in (EXACT, QUICK))
+    exact, first = (
+        cli("propagate", *START, *options, "--json") for options in (EXACT, (*QUICK, "--field", "table"))
+    )
     assert first.json["table_altitude"] == [600e3, 650e3]
     assert "warning" not in first.err
     assert np.linalg.norm(np.subtract(first.json["position"], exact.json["position"])) < 1e-3
@@ -50,7 +52,7 @@ def test_a_saved_table_is_used(cli, tmp_path):
 @pytest.mark.parametrize(("name", "method"), [("low_orbit", "gauss-jackson"), ("transfer_orbit", "dop853")])
 def test_the_examples_run_and_flags_override_them(cli, tmp_path, name, method):
     files = ("-o", tmp_path / "o.oem", "-o", tmp_path / "o.csv.gz", "--every", 600)
-    run = cli("propagate", DATA / f"{name}.toml", *QUICK, *files)
+    run = cli("propagate", DATA / f"{name}.toml", *QUICK, "--field", "table", *files)
     assert run.status == 0, run.err
     assert f"{method}," in run.out
     assert "EGM2008 to degree 8, table" in run.out

@@ -13,8 +13,8 @@ def day(shared):
 
 
 @pytest.mark.parametrize(("name", "limit"), [(SENTINEL, 0.20), (LAGEOS, 0.04)])
-def test_a_day_by_default_and_by_harmonics(day, name, limit):
-    table, exact = day(name, degree=120), day(name, degree=120, field="harmonics", reuse=0)
+def test_a_day_by_table_and_by_harmonics(day, name, limit):
+    table, exact = day(name, degree=120, field="table"), day(name, degree=120, field="harmonics", reuse=0)
     assert isinstance(table.forces.field, cg.Table)
     assert isinstance(exact.forces.field, cg.Harmonics)
     assert table.converged
@@ -84,7 +84,7 @@ def test_the_reboost_of_the_iss_is_found_from_its_positions_alone(shared, earth)
     burning = file.seconds[1:][np.diff(file.seconds) < 3]
     middle = file.epoch + float(np.median(burning))
     data = cg.Positions(file.epoch, file.seconds, file.positions, frame=file.frame).between(11 * 86400)
-    with pytest.warns(cg.ChebgravWarning, match="manoeuvre at 2023-04-30T00:2"):
+    with pytest.warns(cg.ChebgravWarning, match="manoeuvre (at|near) 2023-04-30T00:2"):
         (burn,) = cg.fit(data, earth(20)).warnings
     assert burn.epoch - middle == pytest.approx(0, abs=60)
     assert (burn.numbers["delta_v"], burn.numbers["delta_v_along"]) == pytest.approx((1.2, 1.2), abs=0.05)

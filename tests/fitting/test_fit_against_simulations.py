@@ -289,8 +289,10 @@ def test_a_jump_is_warned_of_and_each_side_fits_alone(earth, positions, truth):
     after, hour = cg.State(before.epoch, before.position, before.velocity + 1), HOURS_3[:31]
     rows = [positions(start, earth(4), hour).positions for start in (truth, after)]
     data = cg.Positions(truth.epoch, [*hour, *hour + 3600], np.vstack(rows), segment=np.repeat([0, 1], 31))
-    with pytest.warns(ChebgravWarning, match="begins at 2024-01-01T01:00:00 UTC"):
-        assert cg.fit(data, earth(4)).rms > 100
+    with pytest.warns(ChebgravWarning, match="at 2024-01-01T01:00:00 UTC"):
+        result = cg.fit(data, earth(4))
+    assert result.rms > 100
+    assert [finding.kind for finding in result.warnings] == ["manoeuvre", "segment"]
     assert cg.fit(data.between(0, 3600), earth(4)).state.velocity == pytest.approx(truth.velocity, abs=1e-5)
     assert cg.fit(data.between(3600), earth(4)).state.velocity == pytest.approx(after.velocity, abs=1e-5)
 

@@ -13,27 +13,13 @@ from chebgrav.fitting.findings.finding import FitWarning
 EPOCH = cg.Epoch("2024-01-01")
 
 
-class Burned:
+def burned(start, duration, forces, burns=()):
     """An orbit with impulses, each (seconds, Δv) with radial, along-track and cross-track components."""
+    return cg.propagate(start, duration, forces, burns=[cg.Burn(*burn) for burn in burns])
 
-    def __init__(self, start, duration, forces, burns=()):
-        self.start, self.duration, self.forces, self._legs = start, duration, forces, []
-        begin, state = 0.0, start
-        for end, change in [*burns, (duration, np.zeros(3))]:
-            self._legs.append((begin, end, leg := cg.propagate(state, end - begin, forces)))
-            r, v = leg.final.position, leg.final.velocity
-            axes = np.array([r, np.cross(np.cross(r, v), r), np.cross(r, v)])
-            begin, state = end, cg.State(leg.final.epoch, r, v + change / np.linalg.norm(axes, axis=1) @ axes)
 
-    def vectors(self, seconds):
-        out = np.empty((len(seconds), 6))
-        for begin, end, leg in self._legs:
-            own = (seconds >= begin) & (seconds <= end)
-            out[own] = leg.vectors(seconds[own] - begin)
-        return out
-
-    def positions(self, seconds, errors=0.0):
-        return cg.Positions(EPOCH, seconds, self.vectors(seconds)[:, :3] + errors)
+def observed(orbit, seconds, errors=0.0):
+    return cg.Positions(EPOCH, seconds, orbit.at(seconds).position + errors)
 
 
 def fitted(*arguments, fit=cg.fit, **keywords):
@@ -96,7 +82,7 @@ def test_burns_are_timed_and_sized_from_noisy_positions(earth, sweep, seed, edit
         for place in places
     ]
     noise = random.normal(0, 0.3 * sizes[0], (len(seconds), 3))
-    data = Burned(start, seconds[-1], earth(4), burns).positions(seconds, noise)
+    data = observed(burned(start, seconds[-1], earth(4), burns), seconds, noise)
     result = fitted(data, earth(4), edit=edit, max_iterations=6)
     assert kinds(result) == ["manoeuvre"] * len(burns)
     assert_burns(result, burns)
@@ -108,15 +94,15 @@ def test_noise_gives_no_warning(earth, truth, seed):
     seconds = np.arange([8, 15, 30, 60, 120, 1000][seed % 6]) * random.uniform(60, 400)
     noise = random.normal(0, 10 ** random.uniform(-2, 3), (len(seconds), 3))
     assert not cg.fit(
-        Burned(truth, seconds[-1], earth(4)).positions(seconds, noise), earth(4), truth
+        observed(burned(truth, seconds[-1], earth(4)), seconds, noise), earth(4), truth
     ).warnings
 
 
 @pytest.mark.parametrize(("periapsis", "e"), [(6.8e6, 0.002), (6.7e6, 0.3), (6.6e6, 0.72)])
 def test_what_the_model_lacks_is_no_manoeuvre_even_at_a_low_periapsis(earth, periapsis, e):
     start, period = random_orbit(np.random.default_rng(1), periapsis, e)
-    orbit = Burned(start, 3 * period, earth(20, drag=cg.Drag(0.01), radiation=cg.Radiation(0.02)))
-    result = cg.fit(orbit.positions(np.linspace(0, 3 * period, 400)), earth(4))
+    orbit = burned(start, 3 * period, earth(20, drag=cg.Drag(0.01), radiation=cg.Radiation(0.02)))
+    result = cg.fit(observed(orbit, np.linspace(0, 3 * period, 400)), earth(4))
     assert result.rms > 10
     assert not result.warnings
 
@@ -128,7 +114,7 @@ def test_outliers_are_listed_and_the_flag_that_is_named_removes_them(earth, trut
     random, seconds = np.random.default_rng(count), np.linspace(0, 20000, count)
     errors = random.normal(0, 1, (count, 3))
     errors[bad] += [500 * direction(random) for _ in bad]
-    data = Burned(truth, 20000, earth(4)).positions(seconds, errors)
+    data = observed(burned(truth, 20000, earth(4)), seconds, errors)
     (finding,) = fitted(data, earth(4), truth).warnings
     assert (finding.kind, finding.numbers["count"]) == ("outliers", len(bad))
     assert finding.numbers["times"] == pytest.approx(seconds[bad])
@@ -140,7 +126,7 @@ def test_outliers_far_below_the_residuals_of_a_burn_are_told_from_it(earth, trut
     random, seconds, burns = np.random.default_rng(3), np.arange(0, 40000, 100.0), [(17030, [0, 0.5, 0.2])]
     errors = random.normal(0, 0.1, (len(seconds), 3))
     errors[[40, 172, 300]] += 60
-    result = fitted(Burned(truth, 40000, earth(4), burns).positions(seconds, errors), earth(4))
+    result = fitted(observed(burned(truth, 40000, earth(4), burns), seconds, errors), earth(4))
     assert kinds(result) == ["manoeuvre", "outliers"]
     assert_burns(result, burns)
     assert result.warnings[1].numbers["times"] == pytest.approx(seconds[[40, 172, 300]])
@@ -148,7 +134,7 @@ def test_outliers_far_below_the_residuals_of_a_burn_are_told_from_it(earth, trut
 
 def test_a_long_burn_is_one_manoeuvre_at_its_middle(earth, truth):
     steps = [(20000 + 20 * step, [0, 0.04, 0]) for step in range(-12, 13)]
-    data = Burned(truth, 43200, earth(4), steps).positions(np.arange(0, 43200, 30.0))
+    data = observed(burned(truth, 43200, earth(4), steps), np.arange(0, 43200, 30.0))
     result = fitted(data, earth(4))
     assert kinds(result) == ["manoeuvre"]
     assert_burns(result, [(20000, [0, 1, 0])])
@@ -156,7 +142,7 @@ def test_a_long_burn_is_one_manoeuvre_at_its_middle(earth, truth):
 
 def test_positions_of_two_orbits_are_a_jump(earth, truth):
     seconds, other = np.arange(0, 40000, 100.0), cg.State(EPOCH, truth.position + 300, truth.velocity)
-    one, two = (Burned(start, 40000, earth(4)).vectors(seconds)[:, :3] for start in (truth, other))
+    one, two = (burned(start, 40000, earth(4)).vectors(seconds)[:, :3] for start in (truth, other))
     data = cg.Positions(EPOCH, seconds, np.where(seconds[:, None] < 25050, one, two))
     (finding,) = fitted(data, earth(4)).warnings
     assert finding.kind == "jump"
@@ -165,8 +151,8 @@ def test_positions_of_two_orbits_are_a_jump(earth, truth):
 
 def test_a_thinned_arc_in_two_sets_with_the_epoch_after_the_burn(earth, truth):
     seconds, burns = np.arange(0, 26000, 2.0), [(9001, [0.05, -0.02, 0])]
-    orbit = Burned(truth, 26000, earth(4), burns)
-    data, middle = orbit.positions(seconds), orbit.vectors(np.array([15000.0]))[0]
+    orbit = burned(truth, 26000, earth(4), burns)
+    data, middle = observed(orbit, seconds), orbit.vectors(np.array([15000.0]))[0]
     result = fitted([data[7000:], data[:7000]], earth(4), cg.State(EPOCH + 15000, middle[:3], middle[3:]))
     assert_burns(result, burns)
     assert result.warnings[0].numbers["seconds"] == pytest.approx(9001 - 15000, abs=1)
@@ -177,7 +163,7 @@ def test_a_burn_around_a_spinning_body():
     forces, burns = cg.Forces(cg.Harmonics(cg.load_model("EGM2008", 4)), body), [(15050, [0, 3, 0])]
     start, _ = random_orbit(np.random.default_rng(0))
     aligned = replace(forces, body=cg.Body.spinning(3e-4, radius=6.4e6, epoch=EPOCH))
-    result = fitted(Burned(start, 30000, aligned, burns).positions(np.arange(0, 30000, 100.0)), forces)
+    result = fitted(observed(burned(start, 30000, aligned, burns), np.arange(0, 30000, 100.0)), forces)
     assert_burns(result, burns, seconds=1, share=0.002)
 
 
@@ -186,9 +172,9 @@ def test_tracking_shows_a_burn_and_is_silent_without_one(earth, seed):
     random = np.random.default_rng(seed)
     start, _ = random_orbit(random)
     burns = [(random.uniform(15000, 45000), direction(random))]
-    tracking = cg.simulate_tracking(Burned(start, 60000, earth(4), burns), noise=(0.1, 1e-4), seed=seed)
+    tracking = cg.simulate_tracking(burned(start, 60000, earth(4), burns), noise=(0.1, 1e-4), seed=seed)
     assert_burns(fitted(tracking, earth(4), start), burns, seconds=60, share=0.1)
-    rough = cg.simulate_tracking(Burned(start, 60000, earth(20)), noise=(0.1, 1e-4), seed=seed)
+    rough = cg.simulate_tracking(burned(start, 60000, earth(20)), noise=(0.1, 1e-4), seed=seed)
     assert cg.fit(rough, earth(4), start).weighted_rms > 50
 
 
@@ -217,13 +203,14 @@ def test_a_bad_range_and_an_impossible_bias_name_their_stations(earth, truth):
         ("along", 1e-6, 0.01, 0.1, False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:cd is negative")
 def test_coefficients_are_judged_by_their_uncertainty_and_area(
     earth, truth, name, value, area, noise, doubted
 ):
     forces, seconds = earth(20, drag=cg.Drag(area), radiation=cg.Radiation(area)), np.arange(0, 20000, 100.0)
-    orbit = Burned(truth, 20000, forces.with_parameters({name: value}))
+    orbit = burned(truth, 20000, forces.with_parameters({name: value}))
     errors = np.random.default_rng(0).normal(0, noise, (len(seconds), 3))
-    result = fitted(orbit.positions(seconds, errors), forces, truth, estimate=name)
+    result = fitted(observed(orbit, seconds, errors), forces, truth, estimate=name)
     assert kinds(result) == ["coefficient"] * doubted
     if doubted:
         assert result.warnings[0].numbers["value"] == pytest.approx(value, rel=0.02)
@@ -231,7 +218,7 @@ def test_coefficients_are_judged_by_their_uncertainty_and_area(
 
 
 def test_an_error_names_the_manoeuvre(earth, truth):
-    data = Burned(truth, 30000, earth(4), [(12000, [0, 20, 0])]).positions(np.arange(0, 30000, 200.0))
+    data = observed(burned(truth, 30000, earth(4), [(12000, [0, 20, 0])]), np.arange(0, 30000, 200.0))
     falling = cg.State(EPOCH, truth.position, 0.9 * truth.velocity)
     with pytest.raises(cg.ChebgravError, match=r"manoeuvre at 2024-01-01T03:20:00 UTC.*Δv 20 m/s.*hits"):
         cg.fit(data, earth(4), falling)
@@ -245,10 +232,11 @@ def test_a_fit_of_masses_finds_a_burn_in_one_arc_and_an_outlier_in_another():
     errors = np.random.default_rng(0).normal(0, 0.01, (2, len(seconds), 3))
     errors[1, 77] += 300
     arcs = [
-        Burned(start, 2e5, forces, own).positions(seconds, error)
+        observed(burned(start, 2e5, forces, own), seconds, error)
         for start, own, error in zip(starts, (burns, []), errors, strict=True)
     ]
-    result = fitted(arcs, forces, starts, fit=cg.fit_mascons)
+    guess = replace(forces, field=cg.Mascons(masses.positions, [2.1e5, 2.9e5]))
+    result = fitted(arcs, guess, starts, fit=cg.fit_mascons)
     assert kinds(result) == ["manoeuvre", "outliers"]
     assert_burns(result, burns, seconds=200)
     assert result.summary()["warnings"][1]["times"] == [seconds[77]]

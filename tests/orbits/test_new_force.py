@@ -33,15 +33,13 @@ class Direction(Series):
 class Inputs(NamedTuple):
     thrust: float
     friction: float
-    on: float
-    off: float
+    share: float
     direction: Series
 
 
 @inline
 def acceleration(engine, point):
-    share = 1.0 if engine.on <= point.seconds < engine.off else 0.0
-    by_thrust, by_friction = scaled(share, load(engine.direction, 0)), scaled(-1.0, point.v)
+    by_thrust, by_friction = scaled(engine.share, load(engine.direction, 0)), scaled(-1.0, point.v)
     return plus(scaled(engine.thrust, by_thrust), engine.friction, by_friction), (by_thrust, by_friction)
 
 
@@ -68,10 +66,10 @@ class Engine(Force):
     parameters: ClassVar = {"thrust": "m/s²", "friction": "1/s"}
     kernel = Kernel(acceleration, variation, sensitivity)
 
-    def inputs(self, environment, start):
-        return Inputs(self.thrust, self.friction, self.on, self.off, Direction())
+    def inputs(self, environment, span):
+        return Inputs(self.thrust, self.friction, float(self.on <= span.middle < self.off), Direction())
 
-    def break_times(self, start):
+    def break_times(self, span):
         return self.on, self.off
 
 
@@ -98,20 +96,15 @@ def by_scipy(vector, engine, duration):
     ("on", "off", "duration"),
     [(1000, 1002.5, 6000), (-1002.5, -1000, -6000), (0, 2.5, 6000), (5990, 6000, 6000), (-5, 5, -6000)],
 )
-def test_a_burn_shorter_than_a_step_is_integrated_exactly(circling, on, off, duration):
+@pytest.mark.parametrize("method", ["dop853", "gauss-jackson"])
+def test_a_burn_shorter_than_a_step_is_integrated_exactly(circling, on, off, duration, method):
     start, engine = circling(600e3), Engine(on=on, off=off)
-    orbit = cg.propagate(start, duration, forces_with(engine))
-    assert orbit.integrator.method == "dop853"
+    orbit = cg.propagate(start, duration, forces_with(engine), integrator=method)
     assert np.abs(orbit.final.vector - by_scipy(start.vector, engine, duration)).max() < 1e-4
     assert cg.propagate(start, duration, forces_with(engine), integrator=orbit.replay()).final == orbit.final
-    # A break costs two steps of 15 evaluations, and does not shorten those after it.
-    steady = cg.propagate(start, duration, forces_with(replace(engine, on=1e6, off=2e6)))
-    assert orbit.evaluations <= steady.evaluations + 6 * 15
-
-
-def test_a_fixed_step_across_a_break_warns(circling):
-    with pytest.warns(cg.ChebgravWarning, match="'engine' jumps"):
-        cg.propagate(circling(600e3), 3000, forces_with(Engine()), integrator="gauss-jackson")
+    # A restart costs about a hundred evaluations.
+    steady = cg.propagate(start, duration, forces_with(replace(engine, on=1e6, off=2e6)), integrator=method)
+    assert orbit.evaluations <= steady.evaluations + 2 * 110
 
 
 def test_its_derivatives_and_parameters_against_differences(circling):
@@ -157,8 +150,8 @@ def test_forces_that_cannot_be_told_apart_are_refused(others, cause):
 
 def test_a_misspelt_input_is_an_error_and_not_a_force_that_is_off(circling):
     class Misspelt(Engine):
-        def inputs(self, environment, start):
-            return Inputs(trust=1.0, friction=0.0, on=0.0, off=1.0, direction=Direction())
+        def inputs(self, environment, span):
+            return Inputs(trust=1.0, friction=0.0, share=1.0, direction=Direction())
 
     with pytest.raises(TypeError, match="trust"):
         cg.propagate(circling(600e3), 60, forces_with(Misspelt()))

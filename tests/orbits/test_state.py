@@ -46,3 +46,25 @@ def test_bad_vectors_are_refused(position):
 def test_impossible_elements_are_refused(elements, cause):
     with pytest.raises(cg.ChebgravError, match=cause):
         cg.State.from_elements(EPOCH, GM, *elements)
+
+
+@pytest.mark.parametrize("e", [0.0, 0.3, 0.999, 1.001, 8.0])
+@pytest.mark.parametrize("mean", [-2.0, 1e-4, 3.1, 40.0])
+def test_the_mean_anomaly_is_the_time_from_periapsis(e, mean):
+    gm, a = 4e14, 7e6 / (1 - e)
+    state = cg.State.from_elements("2024-01-01", gm, a, e, 1.0, mean_anomaly=mean)
+    forces = cg.Forces(cg.Harmonics(cg.Model(gm, 6e6, [[1.0]], [[0.0]])))
+    orbit = cg.propagate(
+        cg.State.from_elements("2024-01-01", gm, a, e, 1.0), mean * np.sqrt(abs(a) ** 3 / gm), forces
+    )
+    assert np.linalg.norm(orbit.final.position - state.position) < 1e-8 * np.linalg.norm(state.position)
+    assert np.exp(1j * state.elements(gm).mean_anomaly) == pytest.approx(np.exp(1j * mean), abs=1e-7)
+
+
+@pytest.mark.parametrize(("frame", "body"), [("ITRF", None), ("FIXED", "earth"), ("FIXED", "mars")])
+def test_a_state_at_rest_in_a_rotating_frame_moves_with_it(frame, body):
+    state = cg.State("2024-01-01", [4e6, 5e6, 1e6], [0, 0, 0], frame=frame, body=body)
+    rotations = getattr(cg, (body or "earth").upper()).rotation(state.epoch, [-1, 0, 1])
+    before, now, after = np.array([4e6, 5e6, 1e6]) @ rotations
+    assert state.position == pytest.approx(now, abs=1e-6)
+    assert state.velocity == pytest.approx((after - before) / 2, abs=1e-5)

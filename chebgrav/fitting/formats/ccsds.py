@@ -16,6 +16,7 @@ Entry = tuple[int, str, str]  # line, keyword (empty for an ephemeris row), valu
 
 _MESSAGE = re.compile(r"^\s*CCSDS_(\w+)_VERS|<(?:\w+:)?(oem|tdm|opm|omm|ocm|aem|apm|cdm)\b", re.I | re.M)
 _STATE = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+_OMM_BLOCKS = ("meanElements", "tleParameters")
 _MARKS = {"META_START", "META_STOP", "DATA_START", "DATA_STOP", "COVARIANCE_START", "COVARIANCE_STOP"}
 
 
@@ -51,7 +52,7 @@ def _xml_entries(path: PathLike) -> Iterator[Entry]:
         if name == "metadata":
             in_metadata = True
             entries.append((parser.CurrentLineNumber, "META_START", ""))
-        elif name in ("stateVector", "observation"):
+        elif name in ("stateVector", "observation", *_OMM_BLOCKS):
             leaves.clear()
 
     def end(tag: str) -> None:
@@ -65,6 +66,8 @@ def _xml_entries(path: PathLike) -> Iterator[Entry]:
         elif name == "observation":
             epoch = leaves.pop("EPOCH", "")
             entries.extend((line, key, f"{epoch} {value}") for key, value in leaves.items())
+        elif name in _OMM_BLOCKS:
+            entries.extend((line, key, value) for key, value in leaves.items())
         elif in_metadata:
             entries.append((line, name, text))
         elif name != "COMMENT":
@@ -87,15 +90,20 @@ def _xml_entries(path: PathLike) -> Iterator[Entry]:
     yield from entries
 
 
-def _data(path: PathLike) -> Iterator[tuple[Header, Entry]]:
+def read_entries(path: PathLike) -> Iterator[Entry]:
+    """The keywords and rows of a message, in either form."""
     found = _MESSAGE.search("\n".join(read_head(path)))
+    return _xml_entries(path) if found and found[2] else _keyword_entries(path)
+
+
+def _data(path: PathLike) -> Iterator[tuple[Header, Entry]]:
     segment, block = None, "header"
 
     def check_closed() -> None:
         if segment and block == "DATA_START":
             raise line_error(path, segment.line, "this segment has no DATA_STOP; is the file cut short?")
 
-    for entry in _xml_entries(path) if found and found[2] else _keyword_entries(path):
+    for entry in read_entries(path):
         line, key, value = entry
         if key == "META_START":
             check_closed()

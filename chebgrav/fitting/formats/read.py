@@ -12,6 +12,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.fitting.formats import columns
 from chebgrav.fitting.formats.ccsds import message_type
 from chebgrav.fitting.formats.common import Settings, read_head
+from chebgrav.fitting.formats.element_sets import element_sets
 from chebgrav.fitting.formats.registry import FORMATS
 from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.row_times import NoObservationsError
@@ -29,6 +30,10 @@ def _read(path: PathLike, settings: Settings) -> Positions | Tracking:
     for each in FORMATS:
         if each.recognises(head):
             return each.read(path, settings)
+    if element_sets(path, head) is not None:
+        raise ChebgravError(
+            f"{path} holds mean elements, not observations; they can give a start (--start, --guess)"
+        )
     if message := message_type(head):
         raise ChebgravError(f"{path} is a CCSDS {message}; observations come from an OEM or a TDM")
     try:

@@ -101,7 +101,7 @@ def _equations(address: int, t: float, key: int, y_address: int, out_address: in
             store(vectors, workspace.ROTATION + 3 * row, rotation[row])
         store(vectors, workspace.EDGED, ZERO)
         store(vectors, workspace.SKEW, ZERO)
-        run.lit, run.edge_size = 1.0, 0.0
+        run.lit, run.edge_size, run.gain = 1.0, 0.0, 1 / (run.mass + run.mass_rate * t)
         for index in range(run.force_count):
             call(run.forces + _CALL_BYTES * index, t, address, y_address, out_address)
 

@@ -22,7 +22,7 @@ acceleration: Any = None
 variation: Any = None
 sensitivity: Any = None
 edge: Any = None
-dissipative = False
+damping: Any = None
 
 
 def _add_force(address: int, t: float, run_address: int, y_address: int, out_address: int) -> int:
@@ -30,7 +30,8 @@ def _add_force(address: int, t: float, run_address: int, y_address: int, out_add
     y, out, vectors = floats_at(y_address), floats_at(out_address), floats_at(run.vectors)
     inputs, columns, rotation = inputs_at(force.inputs), run.columns, load_matrix(vectors, workspace.ROTATION)
     level = GRADIENT if columns > 1 else ACCELERATION
-    point = Point(t, load(y, 0), load(y, 3 * columns), rotation, load(out, 0), run.step, level, run.failure)
+    r, v = load(y, 0), load(y, 3 * columns)
+    point = Point(t, r, v, rotation, load(out, 0), run.gain, run.step, level, run.failure)
     a, kept = acceleration(inputs, point)
     add(out, 0, a)
     store(floats_at(force.acceleration), 0, a)
@@ -47,8 +48,8 @@ def _add_force(address: int, t: float, run_address: int, y_address: int, out_add
         run.lit, run.edge_size = run.lit * lit, run.edge_size + size
         add(vectors, workspace.EDGED, a)
         add(vectors, workspace.SKEW, skew)
-    if dissipative:
-        run.braking_squared = max(run.braking_squared, dot(a, a))
+    if damping is not None:
+        run.braking_squared, run.damping = max(run.braking_squared, dot(a, a)), damping(inputs, kept)
     return OK
 
 

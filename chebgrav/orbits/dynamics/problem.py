@@ -1,14 +1,15 @@
 """An initial value problem: all that is needed to compute any part of an orbit again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from chebgrav.compiled import Handle
-from chebgrav.orbits.forces.force import Environment, Force
-from chebgrav.orbits.state import State
+from chebgrav.orbits.burns import Schedule
+from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.time import Floats
 
 
@@ -26,24 +27,34 @@ class FieldPartials(Protocol):
 
 @dataclass(frozen=True)
 class Problem:
-    """A start, the forces on it, and the derivatives that are wanted. `parameters` need `stm`."""
+    """A run or a part of one, its forces, and the derivatives that are wanted. `parameters` need `stm`."""
 
-    start: State
+    span: Span
     environment: Environment
     forces: tuple[Force, ...]
     parameters: tuple[str, ...] = ()
     stm: bool = False
     field_partials: FieldPartials | None = None
+    burns: Schedule | None = None
 
     @cached_property
     def inputs(self) -> list[tuple[Any, ...]]:
         """What each force's kernel reads."""
-        return [force.inputs(self.environment, self.start) for force in self.forces]
+        return [force.inputs(self.environment, self.span) for force in self.forces]
 
-    @property
-    def break_times(self) -> list[float]:
-        """The seconds from the start at which a force jumps."""
-        return [float(time) for force in self.forces for time in force.break_times(self.start)]
+    def parts(self) -> list["Problem"]:
+        """The run cut at each jump of a force or the velocity. A jump at an end makes an empty part."""
+        end = self.span.last
+        breaks = {float(time) for force in self.forces for time in force.break_times(self.span)}
+        breaks = {time for time in breaks if min(0, end) < time < max(0, end)}
+        breaks.update(self.burns.impulse_times if self.burns else ())
+        if not breaks:
+            return [self]
+        return [self.between(*ends) for ends in pairwise([0.0, *sorted(breaks, key=abs), end])]
+
+    def between(self, first: float, last: float) -> "Problem":
+        """The same problem over other seconds."""
+        return replace(self, span=Span(self.span.start, first, last))
 
     @property
     def columns(self) -> int:
@@ -54,7 +65,7 @@ class Problem:
     def initial(self) -> Floats:
         """The integrated vector at the start."""
         matrix = np.eye(6, self.columns, 1)
-        matrix[:3, 0], matrix[3:, 0] = self.start.position, self.start.velocity
+        matrix[:3, 0], matrix[3:, 0] = self.span.start.position, self.span.start.velocity
         return matrix.reshape(2, 3, -1).transpose(0, 2, 1).flatten()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -12,7 +12,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from chebgrav.callbacks import Callback
 from chebgrav.field import CompiledField
+from chebgrav.orbits.forces.kernel import Scratch
 from chebgrav.orbits.forces.series import Series
 from chebgrav.orbits.time import Floats
 
@@ -22,7 +24,9 @@ _COMPILED_TYPES: dict[Any, Any] = {
     int: types.int64,
     bool: types.int64,
     CompiledField: types.int64,
+    Callback: types.int64,
     Floats: _POINTER,
+    Scratch: _POINTER,
     Series: _POINTER,
     Series | None: _POINTER,
     tuple[Series, ...]: types.CPointer(_POINTER),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from chebgrav.callbacks import Callback
 from chebgrav.compiled import OK, Handle
 from chebgrav.field import CompiledField
 from chebgrav.orbits.dynamics import workspace
@@ -29,6 +30,8 @@ class Run:
         self._problem, self._channels = problem, series.channels
         self._kept: list[Any] = []
         self._handles: dict[int, tuple[CompiledField, Handle]] = {}
+        self._callbacks: dict[int, Callback] = {}
+        mass, mass_rate = problem.burns.mass_line(problem.span.middle) if problem.burns else (1.0, 0.0)
         segments, _, channels = series.coefficients.shape
         self._now = self._words(bytes(8 * channels))
         vectors, self._vectors = self._zeros(workspace.FORCES + 3 * len(problem.forces), float)
@@ -58,6 +61,8 @@ class Run:
             gm=self._field.gm,
             radius=environment.radius,
             flattening=environment.body.flattening,
+            mass=mass,
+            mass_rate=mass_rate,
             surfaces=self._records(Surface, surfaces),
             surface_count=len(surfaces),
             forces=self._records(ForceCall, calls),
@@ -93,12 +98,17 @@ class Run:
             return self._now + 8 * self._channels[value]
         if isinstance(value, np.ndarray):
             return self._keep(np.ascontiguousarray(value, float))
+        if isinstance(value, kernel.Scratch):
+            return self._keep(np.zeros(value.size))
         if isinstance(value, tuple):
             return self._words([self._word(each) for each in value])
         if isinstance(value, CompiledField):
             handle = value.handle()
             self._handles[address := handle.ctypes.data] = value, handle
             return address
+        if isinstance(value, Callback):
+            self._callbacks[value.address] = value
+            return value.address
         return value
 
     def _force_call(self, index: int, acceleration: int) -> ForceCall:
@@ -119,13 +129,20 @@ class Run:
             wanted_count=len(wanted),
         )
 
+    def error(self, status: int) -> BaseException | None:
+        """What a status other than OK stands for."""
+        if status == OK:
+            return None
+        if (handle := int(self._failure[kernel.HANDLE])) in self._callbacks:
+            return self._callbacks[handle].raised
+        field = self._handles[handle][0] if handle in self._handles else self._field
+        position = self._failure.view(float)[kernel.POSITION :]
+        return field.failure(status, position, "the orbit's body-fixed position")
+
     def check(self, status: int) -> None:
-        """Raise what a status other than OK stands for."""
-        if status != OK:
-            handle = int(self._failure[kernel.HANDLE])
-            field = self._handles[handle][0] if handle in self._handles else self._field
-            position = self._failure.view(float)[kernel.POSITION :]
-            raise field.failure(status, position, "the orbit's body-fixed position")
+        """Raise that error."""
+        if error := self.error(status):
+            raise error
 
     def settle(self) -> None:
         """Let the fields take up what their handles have counted."""

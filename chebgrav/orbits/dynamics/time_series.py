@@ -50,11 +50,11 @@ def _series_in(values: Iterable[Any]) -> Iterator[Series]:
             yield value
 
 
-def tabulate(problem: Problem, duration: float, margin: float = 0.0) -> TimeSeries:
-    """The problem's series over `duration` seconds from its start, and `margin` seconds beyond both ends."""
-    environment, epoch, margin = problem.environment, problem.start.epoch, max(margin, 1.0)
-    body = environment.body
-    wanted = list(dict.fromkeys([*map(Position, environment.third_bodies), *_series_in(problem.inputs)]))
+def tabulate(problem: Problem, margin: float = 0.0, more: Iterable[Series] = ()) -> TimeSeries:
+    """The problem's series and some `more`, over its run and `margin` seconds beyond both ends."""
+    environment, epoch, margin = problem.environment, problem.span.start.epoch, max(margin, 1.0)
+    body, duration, thirds = environment.body, problem.span.last, map(Position, environment.third_bodies)
+    wanted = list(dict.fromkeys([*thirds, *_series_in(problem.inputs), *more]))
     begin, span = min(duration, 0.0) - margin, abs(duration) + 2 * margin
     count = math.ceil(span / _LONGEST_SEGMENT)
     batches = []

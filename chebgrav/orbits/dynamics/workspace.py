@@ -48,6 +48,9 @@ class Workspace(NamedTuple):
     gm: float
     radius: float
     flattening: float
+    # The spacecraft's mass, as a share of that at the start, is mass + mass_rate t.
+    mass: float
+    mass_rate: float
     # The other bodies and forces.
     surfaces: int
     surface_count: int
@@ -63,7 +66,10 @@ class Workspace(NamedTuple):
     farthest: float = 0.0
     lit: float = 1.0  # at the latest point, the share that acts of the forces that have an edge
     edge_size: float = 0.0  # and their whole size, m/s²
-    braking_squared: float = 0.0  # the greatest square of a dissipative force
+    braking_squared: float = 0.0  # the greatest square of a force that damps
+    damping: float = 0.0  # that force's rate at the latest point, 1/s
+    gain: float = 1.0  # at the latest point, the inverse of the share of mass
+    stiff: bool = False  # whether the damping has grown too quick for an explicit method
     time: float = math.nan  # of the latest point
     approach: float = -1.0  # the most seconds from the start at which a surface may just have been touched
     inside: bool = False  # whether some point lay inside a body

@@ -6,19 +6,22 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 from chebgrav import checks
+from chebgrav.callbacks import Callback
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.bodies import EARTH, SUN, Body
 from chebgrav.orbits.forces.atmosphere import Exponential, HarrisPriester
-from chebgrav.orbits.forces.force import Environment, Force, checked_area_to_mass
-from chebgrav.orbits.forces.kernel import Kernel, Point
+from chebgrav.orbits.forces.force import Environment, Force, Span, checked_area_to_mass
+from chebgrav.orbits.forces.kernel import Kernel, Point, Scratch
+from chebgrav.orbits.forces.nrlmsise import MEMORY, NRLMSISE00, layer_source, slot_starts, tabulated_density
 from chebgrav.orbits.forces.series import Position, Series
-from chebgrav.orbits.state import State
-from chebgrav.orbits.time import Floats
+from chebgrav.orbits.space_weather import LARGEST_AP, LARGEST_FLUX
+from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.orbits.vectors import ZERO, Vector, cross, dot, inline, length, load, plus, scaled
-from chebgrav.settings import Number, Values, Vector as VectorSetting
+from chebgrav.settings import File, Number, Switch, Values, Vector as VectorSetting
 
 _BULGE_COS, _BULGE_SIN = math.cos(math.radians(30)), math.sin(math.radians(30))  # its lag behind the Sun
 
+Atmosphere = HarrisPriester | Exponential | NRLMSISE00
 
 DEFAULT_CD = 2.2
 DRAG = Number("drag", "Add drag, for this area over mass.", unit="m²/kg", low=0)
@@ -34,6 +37,36 @@ ATMOSPHERE = VectorSetting(
     default_text="Harris-Priester",
     needs=DRAG,
 )
+NRLMSISE = Switch(
+    "nrlmsise",
+    "Take the air from NRLMSISE-00 and the space weather of the day. This needs pymsis.",
+    off="--no-nrlmsise",
+    needs=DRAG,
+    excludes=(ATMOSPHERE,),
+)
+SPACE_WEATHER = File(
+    "space_weather",
+    "A file of space weather from CelesTrak.",
+    default_text="the bundled copy",
+    needs=NRLMSISE,
+)
+INDICES = VectorSetting(
+    "indices",
+    "A solar flux and a geomagnetic index that hold at all times, in place of the record.",
+    parts=(Number("F10.7", low=30, high=LARGEST_FLUX), Number("ap", low=0, high=LARGEST_AP)),
+    needs=NRLMSISE,
+    excludes=(SPACE_WEATHER,),
+)
+DAILY_AP = Switch("daily_ap", "Use each day's Ap, in place of the 3-hourly history.", needs=NRLMSISE)
+MSIS_SETTINGS = (NRLMSISE, SPACE_WEATHER, INDICES, DAILY_AP)
+
+
+def msis_from(values: Values) -> NRLMSISE00 | None:
+    """The atmosphere that MSIS_SETTINGS ask for, if they do."""
+    if not values[NRLMSISE]:
+        return None
+    flux, ap = values.get(INDICES) or (None, None)
+    return NRLMSISE00(values.get(SPACE_WEATHER), f107=flux, ap=ap, daily_ap=values[DAILY_AP])
 
 
 class _Inputs(NamedTuple):
@@ -48,16 +81,33 @@ class _Inputs(NamedTuple):
     sun: Series | None
 
 
+class _TabulatedInputs(NamedTuple):
+    area_to_mass: float
+    cd: float
+    radius: float
+    flattening: float
+    spin_rate: float
+    conditions: Floats
+    slot_start: float
+    layers: Scratch
+    source: Callback
+
+
+@inline
+def _height(air: Any, pole: Vector, distance: float, up: Vector) -> tuple[float, Vector]:
+    """The height above the ellipsoid, to second order in the flattening, and its gradient to first order."""
+    f, sin = air.flattening, dot(up, pole)
+    depression = f * sin * sin * (1 + 2 * f * (1 - sin * sin) * (air.radius / distance - 0.25))
+    height = distance - air.radius * (1 - depression)
+    return height, plus(up, 2 * f * sin * air.radius / distance, plus(pole, -sin, up))
+
+
 @inline
 def _density(air: _Inputs, pole: Vector, r: Vector) -> tuple[float, Vector]:
     """The air's density and its gradient."""
     distance = length(r)
     up = scaled(1 / distance, r)
-    # The height above the ellipsoid, to second order in the flattening, and its gradient to first order.
-    f, sin = air.flattening, dot(up, pole)
-    depression = f * sin * sin * (1 + 2 * f * (1 - sin * sin) * (air.radius / distance - 0.25))
-    height = distance - air.radius * (1 - depression)
-    normal = plus(up, 2 * f * sin * air.radius / distance, plus(pole, -sin, up))
+    height, normal = _height(air, pole, distance, up)
     layers, low, high = air.layers, 0, air.layer_count
     while high - low > 1:
         middle = (low + high) // 2
@@ -77,17 +127,31 @@ def _density(air: _Inputs, pole: Vector, r: Vector) -> tuple[float, Vector]:
 
 
 @inline
-def _acceleration(air: _Inputs, point: Point) -> tuple[Vector, Any]:
+def _drag(air: Any, point: Point, density: float, gradient: Vector) -> tuple[Vector, Any]:
     pole = point.rotation[2]
-    density, gradient = _density(air, pole, point.r)
     w = plus(point.v, -air.spin_rate, cross(pole, point.r))
     speed = length(w)
-    k = -0.5 * density * air.area_to_mass * speed  # the acceleration is k cd w
+    k = -0.5 * density * air.area_to_mass * point.gain * speed  # the acceleration is k cd w
     return scaled(k * air.cd, w), (k, w, speed, pole, density, gradient)
 
 
 @inline
-def _variation(air: _Inputs, kept: Any, dr: Vector, dv: Vector) -> Vector:
+def _acceleration(air: _Inputs, point: Point) -> tuple[Vector, Any]:
+    density, gradient = _density(air, point.rotation[2], point.r)
+    return _drag(air, point, density, gradient)
+
+
+@inline
+def _tabulated_acceleration(air: _TabulatedInputs, point: Point) -> tuple[Vector, Any]:
+    """The gradient leaves out the horizontal change of the density, which is some fifty times slower."""
+    pole, distance = point.rotation[2], length(point.r)
+    height, normal = _height(air, pole, distance, scaled(1 / distance, point.r))
+    density, slope = tabulated_density(air, point, height, dot(normal, pole) / length(normal))
+    return _drag(air, point, density, scaled(density * slope, normal))
+
+
+@inline
+def _variation(air: Any, kept: Any, dr: Vector, dv: Vector) -> Vector:
     k, w, speed, pole, density, gradient = kept
     if k == 0:
         return ZERO
@@ -97,8 +161,17 @@ def _variation(air: _Inputs, kept: Any, dr: Vector, dv: Vector) -> Vector:
 
 
 @inline
-def _sensitivity(air: _Inputs, kept: Any, index: int) -> Vector:
+def _sensitivity(air: Any, kept: Any, index: int) -> Vector:
     return scaled(kept[0], kept[1])
+
+
+@inline
+def _damping(air: Any, kept: Any) -> float:
+    return -kept[0] * air.cd
+
+
+_IN_LAYERS = Kernel(_acceleration, _variation, _sensitivity, damping=_damping)
+_TABULATED = _IN_LAYERS._replace(acceleration=_tabulated_acceleration)
 
 
 @dataclass(frozen=True)
@@ -112,48 +185,55 @@ class Drag(Force):
 
     area_to_mass: float
     cd: float = DEFAULT_CD
-    atmosphere: HarrisPriester | Exponential = HarrisPriester()  # noqa: RUF009 (it is frozen)
+    atmosphere: Atmosphere = HarrisPriester()  # noqa: RUF009 (it is frozen)
 
     name = "drag"
     parameters: ClassVar[Mapping[str, str]] = {"cd": ""}
-    kernel = Kernel(_acceleration, _variation, _sensitivity, dissipative=True)
-    settings = (DRAG, CD, ATMOSPHERE)
+    settings = (DRAG, CD, ATMOSPHERE, *MSIS_SETTINGS)
 
     def __post_init__(self) -> None:
         # A fit may pass through negative coefficients, so only the area must be physical.
         vars(self).update(
             area_to_mass=checked_area_to_mass(self.area_to_mass), cd=checks.number("cd", self.cd)
         )
-        if not isinstance(self.atmosphere, HarrisPriester | Exponential):
+        if not isinstance(self.atmosphere, Atmosphere):
             raise ChebgravError(
-                "the atmosphere must be HarrisPriester() or Exponential(density, altitude, scale_height); "
-                f"got {checks.shown(self.atmosphere)}"
+                "the atmosphere must be HarrisPriester(), NRLMSISE00() or "
+                f"Exponential(density, altitude, scale_height); got {checks.shown(self.atmosphere)}"
             )
 
-    def inputs(self, environment: Environment, start: State) -> _Inputs:
-        body, layers = environment.body, self.atmosphere.layers()
+    @property
+    def kernel(self) -> Kernel:
+        return _TABULATED if isinstance(self.atmosphere, NRLMSISE00) else _IN_LAYERS
+
+    def inputs(self, environment: Environment, span: Span) -> _Inputs | _TabulatedInputs:
+        body = environment.body
+        shared = self.area_to_mass, self.cd, environment.radius, body.flattening, body.orientation.rate
+        if isinstance(self.atmosphere, NRLMSISE00):
+            conditions = self.atmosphere._conditions(span.start.epoch, span.middle)
+            return _TabulatedInputs(*shared, *conditions, MEMORY, layer_source())
+        layers = self.atmosphere.layers()
         exponent = self.atmosphere.exponent if isinstance(self.atmosphere, HarrisPriester) else 0.0
-        return _Inputs(
-            area_to_mass=self.area_to_mass,
-            cd=self.cd,
-            radius=environment.radius,
-            flattening=body.flattening,
-            spin_rate=body.orientation.rate,
-            layers=layers,
-            layer_count=len(layers),
-            bulge_exponent=exponent,
-            sun=Position(SUN) if exponent else None,
-        )
+        return _Inputs(*shared, layers, len(layers), exponent, Position(SUN) if exponent else None)
+
+    def break_times(self, span: Span) -> Sequence[float]:
+        if not isinstance(self.atmosphere, NRLMSISE00):
+            return ()
+        return slot_starts(span.start.epoch, *sorted((span.first, span.last)))[1].tolist()
 
     def checked(self, environment: Environment) -> Self:
-        if isinstance(self.atmosphere, HarrisPriester) and environment.body.naif != EARTH.naif:
+        if not isinstance(self.atmosphere, Exponential) and environment.body.naif != EARTH.naif:
+            name = "NRLMSISE-00" if isinstance(self.atmosphere, NRLMSISE00) else "Harris-Priester"
             raise ChebgravError(
-                f"Harris-Priester is the Earth's atmosphere; give {environment.body} an exponential one"
+                f"{name} is the Earth's atmosphere; give {environment.body} an exponential one"
             )
         return self
 
     def doubt(self) -> str:
         return f"cd is negative, {self.cd:g}, so the air speeds the spacecraft up" if self.cd < 0 else ""
+
+    def doubt_between(self, first: Epoch, last: Epoch) -> str:
+        return self.atmosphere._doubt(first, last) if isinstance(self.atmosphere, NRLMSISE00) else ""
 
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
@@ -163,5 +243,7 @@ class Drag(Force):
     def from_settings(cls, values: Values) -> Sequence[Self]:
         if DRAG not in values:
             return []
-        atmosphere = Exponential(*values[ATMOSPHERE]) if ATMOSPHERE in values else cls.atmosphere
+        atmosphere = (
+            Exponential(*values[ATMOSPHERE]) if ATMOSPHERE in values else msis_from(values) or cls.atmosphere
+        )
         return [cls(values[DRAG], values[CD], atmosphere)]

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from chebgrav import checks
-from chebgrav.orbits.forces.force import Environment, Force
+from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point
-from chebgrav.orbits.state import State
+from chebgrav.orbits.rtn import rtn_axes
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import ZERO, Vector, cross, dot, inline, length, plus, scaled
+from chebgrav.orbits.vectors import ZERO, Vector, dot, inline, plus, scaled
 from chebgrav.settings import NamedNumbers, Values
 
 _EQUATORIAL = math.sin(math.radians(1.0))
@@ -36,10 +36,7 @@ class _Inputs(NamedTuple):
 
 @inline
 def _acceleration(terms: _Inputs, point: Point) -> tuple[Vector, Any]:
-    normal = cross(point.r, point.v)
-    # Straight up or down there is no orbital plane, and only the radial terms act.
-    radial, normal = scaled(1 / length(point.r), point.r), scaled(1 / max(length(normal), 1e-300), normal)
-    along = cross(normal, radial)
+    radial, along, normal = rtn_axes(point.r, point.v)
     # These are the sine and cosine of the angle from where the orbit crosses the plane normal to `axis`.
     axis = (0.0, 1.0, 0.0) if terms.equatorial else (0.0, 0.0, 1.0)
     sin, cos = dot(radial, axis), dot(along, axis)
@@ -86,8 +83,8 @@ class Empirical(Force):
             {name: checks.number(name, value, unit="m/s²") for name, value in vars(self).items()}
         )
 
-    def inputs(self, environment: Environment, start: State) -> _Inputs:
-        (x, y, z), (u, v, w) = start.position.tolist(), start.velocity.tolist()
+    def inputs(self, environment: Environment, span: Span) -> _Inputs:
+        (x, y, z), (u, v, w) = span.start.position.tolist(), span.start.velocity.tolist()
         normal = y * w - z * v, z * u - x * w, x * v - y * u
         amplitudes = np.array([vars(self)[name] for name in self.parameters])
         return _Inputs(amplitudes, math.hypot(*normal[:2]) < _EQUATORIAL * math.hypot(*normal))

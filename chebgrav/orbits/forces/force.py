@@ -5,14 +5,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, traits
-from chebgrav.orbits.bodies import MOON, Body, body_with_gm
+from chebgrav.orbits.bodies import MOON, SUN, Body, body_with_gm
 from chebgrav.orbits.forces.kernel import Kernel
 from chebgrav.orbits.state import State
+from chebgrav.orbits.time import Epoch
 from chebgrav.python_field import as_compiled
 from chebgrav.settings import Settings, Values
 from chebgrav.text import PathLike
@@ -34,13 +35,31 @@ class Environment:
         """The central body's equatorial radius."""
         return float(traits(self.field).radius) if self.body.radius is None else self.body.radius
 
+    @cached_property
+    def shadows(self) -> dict[Body, float]:
+        """The bodies that can hide the Sun, the central one last, each with the radius of its sphere."""
+        radii = {body: body.polar_radius for body in self.third_bodies} | {self.body: self.radius}
+        return {body: radius for body, radius in radii.items() if body.naif != SUN.naif}
+
     def require_ephemeris(self, what: str) -> None:
         """Refuse a central body that has no place in the solar system."""
-        if self.body.naif is None:
+        if not self.body.has_ephemeris:
             raise ChebgravError(
-                f"{what} needs to know where the central body is: "
-                "give the Sun, the Moon or a planet as the body"
+                f"{what} needs to know where the central body is: give the Sun, the Moon or a planet as the "
+                "body, or give a spinning body its orbit around the Sun (orbit=; --body-orbit)"
             )
+
+
+class Span(NamedTuple):
+    """A run, or the part of one between two break times. `last` is below `first` in a backward run."""
+
+    start: State  # of the whole run
+    first: float = 0.0  # seconds from that start
+    last: float = 0.0
+
+    @property
+    def middle(self) -> float:
+        return (self.first + self.last) / 2
 
 
 class Force(ABC):
@@ -50,6 +69,8 @@ class Force(ABC):
     parameters: ClassVar[Mapping[str, str]] = {}
     # Its flags, which are also the keys of a TOML file. `from_settings` reads them.
     settings: ClassVar[Settings] = ()
+    # Whether a fixed step that suits the central field is known to suit this force too.
+    is_smooth: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -62,16 +83,18 @@ class Force(ABC):
         """Its compiled functions."""
 
     @abstractmethod
-    def inputs(self, environment: Environment, start: State) -> tuple[Any, ...]:
+    def inputs(self, environment: Environment, span: Span) -> tuple[Any, ...]:
         """What the kernel reads, as a NamedTuple.
 
         The kernel gets a float, int or bool field as it is. An array of floats arrives as a pointer to its
         first number, a Series as a pointer to its present values, a tuple of Series as a pointer to such
-        pointers, and a CompiledField as a handle. A field annotated `Series | None` may be None if unread.
-        Orbits that start at one epoch share their series, so those must not depend on the rest of `start`.
+        pointers, a CompiledField as a handle, a Callback as its address, and Scratch as a pointer to zeros. A
+        field annotated `Series | None` may be None if unread. Orbits that start at one epoch share their
+        series, so those must depend on nothing else of `span`.
 
         environment: the central and third bodies.
-        start: the state at which the run begins.
+        span: the times between two breaks. A fixed step looks a little beyond them, where the force must go
+            on smoothly.
         """
 
     def checked(self, environment: Environment) -> Self:
@@ -85,10 +108,17 @@ class Force(ABC):
         """A warning for a user who propagates with this force, if it is probably not what was meant."""
         return ""
 
-    def break_times(self, start: State) -> Sequence[float]:
-        """The seconds from the start at which the force jumps. No integration step spans one.
+    def doubt_between(self, first: Epoch, last: Epoch) -> str:
+        """A warning for a user who has used this force at times for which it lacks data.
 
-        start: the state at which the run begins.
+        first, last: the earliest and the latest of those times.
+        """
+        return ""
+
+    def break_times(self, span: Span) -> Sequence[float]:
+        """The seconds from the start at which the force jumps. The integrator stops and restarts at each.
+
+        span: the whole run. Times outside it are ignored.
         """
         return ()
 

@@ -7,11 +7,17 @@ The loop over those belongs to orbits/dynamics.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from chebgrav.compiled import OK, evaluate, floats_at, ints_at
-from chebgrav.orbits.vectors import Matrix, Vector, inline, load_matrix, store, times, transposed_times
+from chebgrav.compiled import FAILED, OK, call_pair, evaluate, floats_at, ints_at
+from chebgrav.orbits.vectors import ZERO, Matrix, Vector, inline, load_matrix, store, times, transposed_times
 
 # Where a run keeps the first failure of a field: its status, its handle and the body-fixed position.
 STATUS, HANDLE, POSITION, FAILURE_WORDS = 0, 1, 2, 5
+
+
+class Scratch(NamedTuple):
+    """Among a force's inputs, so many floats that its kernel may write to. Each run starts with zeros."""
+
+    size: int
 
 
 class Point(NamedTuple):
@@ -22,6 +28,7 @@ class Point(NamedTuple):
     v: Vector
     rotation: Matrix  # to the central body's fixed frame, so that its last row is the pole
     earlier: Vector  # the acceleration from the central field and from the forces before this one
+    gain: float  # the mass at the start over the mass now, by which burns have raised area over mass
     step: float  # of a fixed-step run, or 0
     level: int  # at which fields are to be evaluated
     failure: int  # an address, for `evaluate_field`
@@ -39,17 +46,30 @@ class Kernel(NamedTuple):
     # For a force that a shadow cuts off within one step: (inputs, kept) -> the share of it that acts, its
     # whole size, and the skew of `shadow.sunlight` times the whole force. The integrators need all three.
     edge: Callable[..., tuple[float, float, Vector]] | None = None
-    # Whether the force makes the orbit decay. A fixed step is given up when such a force grows strong.
-    dissipative: bool = False
+    # For a force that makes the orbit decay: (inputs, kept) -> the rate (1/s) at which it damps the velocity.
+    # A fixed step is given up when such a force grows strong, and an explicit method when it dominates.
+    damping: Callable[..., float] | None = None
+
+
+@inline
+def keep_failure(failure: int, status: int, handle: int, fixed: Vector) -> None:
+    """Note the first failure of a field or a Callback, so that it ends the run."""
+    if status != OK and ints_at(failure)[STATUS] == OK:
+        ints_at(failure)[STATUS], ints_at(failure)[HANDLE] = status, handle
+        store(floats_at(failure), POSITION, fixed)
+
+
+@inline
+def call_python(failure: int, callback: int, first: int, second: int) -> None:
+    """Call a Callback among a force's inputs. Whatever it raises comes out of the run."""
+    if call_pair(callback, first, second):
+        keep_failure(failure, FAILED, callback, ZERO)
 
 
 @inline
 def evaluate_field(failure: int, handle: Any, fixed: Vector, level: int, values: Any) -> None:
     """`compiled.evaluate`, with a failure kept so that it ends the run."""
-    status = evaluate(handle, fixed[0], fixed[1], fixed[2], level, values)
-    if status != OK and ints_at(failure)[STATUS] == OK:
-        ints_at(failure)[STATUS], ints_at(failure)[HANDLE] = status, handle
-        store(floats_at(failure), POSITION, fixed)
+    keep_failure(failure, evaluate(handle, fixed[0], fixed[1], fixed[2], level, values), handle, fixed)
 
 
 @inline

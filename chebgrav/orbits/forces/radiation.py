@@ -8,11 +8,11 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.orbits.bodies import SUN, Body
-from chebgrav.orbits.forces.force import Environment, Force, checked_area_to_mass
+from chebgrav.orbits.forces.force import Environment, Force, Span, checked_area_to_mass
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.forces.series import Position, Series
 from chebgrav.orbits.forces.shadow import sunlight
-from chebgrav.orbits.state import LIGHT_SPEED, State
+from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import ZERO, Vector, inline, length, load, plus, point_mass, scaled
 from chebgrav.settings import Number, Values
@@ -39,7 +39,7 @@ class _Inputs(NamedTuple):
 
 @inline
 def _acceleration(light: _Inputs, point: Point) -> tuple[Vector, Any]:
-    sun, lit, skew = load(light.sun, 0), 1.0, 0.0
+    sun, lit, skew, area_to_mass = load(light.sun, 0), 1.0, 0.0, light.area_to_mass * point.gain
     for index in range(light.shadows):
         # Only the central body's shadow is sharp enough to need averaging over a fixed step.
         centre, step = ZERO, point.step
@@ -48,7 +48,7 @@ def _acceleration(light: _Inputs, point: Point) -> tuple[Vector, Any]:
         r, to_sun = plus(point.r, -1.0, centre), plus(sun, -1.0, centre)
         share, skew = sunlight(r, point.v, point.earlier, to_sun, light.radii[index], step)
         lit, skew = lit * share, lit * skew
-    unshaded = point_mass(-SOLAR_FORCE * light.area_to_mass, plus(point.r, -1.0, sun))  # for a cr of 1
+    unshaded = point_mass(-SOLAR_FORCE * area_to_mass, plus(point.r, -1.0, sun))  # for a cr of 1
     return scaled(lit * light.cr, unshaded), (lit, skew, unshaded)
 
 
@@ -85,15 +85,11 @@ class Radiation(Force):
             area_to_mass=checked_area_to_mass(self.area_to_mass), cr=checks.number("cr", self.cr)
         )
 
-    def inputs(self, environment: Environment, start: State) -> _Inputs:
-        others = [body for body in environment.third_bodies if body.naif != SUN.naif]
-        radii = [body.polar_radius for body in others]
-        if environment.body.naif != SUN.naif:
-            radii.append(environment.radius)
-        centres = tuple(map(Position, others))
-        return _Inputs(
-            self.area_to_mass, self.cr, Position(SUN), centres, len(others), np.array(radii), len(radii)
-        )
+    def inputs(self, environment: Environment, span: Span) -> _Inputs:
+        shadows = environment.shadows
+        centres = tuple(Position(body) for body in shadows if body is not environment.body)
+        radii = np.array(list(shadows.values()))
+        return _Inputs(self.area_to_mass, self.cr, Position(SUN), centres, len(centres), radii, len(radii))
 
     def checked(self, environment: Environment) -> Self:
         environment.require_ephemeris("radiation pressure")
@@ -108,7 +104,7 @@ class Radiation(Force):
 
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
-        return [cls(area_to_mass)] if body.naif else []
+        return [cls(area_to_mass)] if body.has_ephemeris else []
 
     @classmethod
     def from_settings(cls, values: Values) -> Sequence[Self]:

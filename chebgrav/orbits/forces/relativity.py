@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from chebgrav.orbits.bodies import Body
-from chebgrav.orbits.forces.force import Environment, Force
+from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point
-from chebgrav.orbits.state import LIGHT_SPEED, State
+from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.vectors import Vector, dot, inline, length, plus, scaled
 from chebgrav.settings import Switch, Values
 
@@ -33,7 +33,7 @@ class Relativity(Force):
     kernel = Kernel(_acceleration)
     settings = (RELATIVITY,)
 
-    def inputs(self, environment: Environment, start: State) -> _Inputs:
+    def inputs(self, environment: Environment, span: Span) -> _Inputs:
         return _Inputs(environment.field.gm)
 
     @classmethod

@@ -11,7 +11,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import CompiledField, Field, traits
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.bodies import EARTH, MOON, SUN, Body, as_body
-from chebgrav.orbits.forces.force import Environment, Force, check_gravity_field, doubt_of_orientation
+from chebgrav.orbits.forces.force import Environment, Force, Span, check_gravity_field, doubt_of_orientation
 from chebgrav.orbits.forces.kernel import (
     Kernel,
     Point,
@@ -20,7 +20,6 @@ from chebgrav.orbits.forces.kernel import (
     half_rotated_gradient,
 )
 from chebgrav.orbits.forces.series import Orientation, Position, Series, rotation_matrix
-from chebgrav.orbits.state import State
 from chebgrav.orbits.vectors import (
     Vector,
     dot,
@@ -118,7 +117,7 @@ class ThirdBody(Force):
         model = traits(self.field).model
         return Harmonics(model.truncated(min(model.degree, _FAR_DEGREE))) if model else None
 
-    def inputs(self, environment: Environment, start: State) -> _PointMass | _WholeField:
+    def inputs(self, environment: Environment, span: Span) -> _PointMass | _WholeField:
         assert self.body.gm
         if self.field is None:
             return _PointMass(self.body.gm, Position(self.body))
@@ -138,5 +137,5 @@ class ThirdBody(Force):
 
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:
-        others = {None: [], SUN.naif: [], EARTH.naif: [SUN, MOON], MOON.naif: [SUN, EARTH]}
-        return [cls(other) for other in others.get(body.naif, [SUN])]
+        others = {SUN.naif: [], EARTH.naif: [SUN, MOON], MOON.naif: [SUN, EARTH]}
+        return [cls(other) for other in others.get(body.naif, [SUN])] if body.has_ephemeris else []

@@ -18,10 +18,9 @@ from chebgrav.models.tides import K20, permanent_tide
 from chebgrav.orbits import vectors
 from chebgrav.orbits.arguments import choice_in_any_case
 from chebgrav.orbits.bodies import EARTH, MOON, SUN, Body
-from chebgrav.orbits.forces.force import Environment, Force
+from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.forces.series import Series, Times
-from chebgrav.orbits.state import State
 from chebgrav.orbits.time import J2000, Floats
 from chebgrav.orbits.vectors import Vector, dot, inline, load_matrix, plus, scaled
 from chebgrav.settings import Switch, Values
@@ -124,7 +123,7 @@ class Tides(Force):
             systems = ("tide_free", "zero_tide", "mean_tide")
             vars(self)["system"] = choice_in_any_case("tides, if not True or False,", self.system, systems)
 
-    def inputs(self, environment: Environment, start: State) -> _Inputs:
+    def inputs(self, environment: Environment, span: Span) -> _Inputs:
         system = self.system or _stated_system(environment)
         return _Inputs(_TidalMatrix(environment.field.gm, environment.radius, system))
 

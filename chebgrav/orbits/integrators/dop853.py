@@ -17,6 +17,7 @@ from chebgrav.jit import kernel
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.workspace import call, workspace_at
+from chebgrav.orbits.integrators.stepper import Progress
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import FUSED, dot, inline, length, load
 
@@ -26,7 +27,9 @@ _END = 12
 _FIFTH, _THIRD, _DENSE = 16, 17, 18
 # The method's own estimate misses the kink at a shadow's edge. This share of the impulse at stake is used.
 _EDGE_ERROR = 0.003
-_BREAK = 1e-15  # of its time: steps end this far on both sides of a break, clear of rounding
+# Across a jump in a force no step is short enough. One of this share of its time may have this error.
+_SHORTEST, _ERROR_AT_JUMP = 1e-12, 1e-10
+_STIFF = 100.0  # a rate of damping, over the angular rate of a circular orbit
 _TOO_DEEP = 100.0  # as an error, which halves a step that would end far underground
 _STALLED = -1  # a status beside the fields' own
 # A step's record is its start and end times, then eight vectors: y, and the terms of the dense output.
@@ -87,33 +90,28 @@ def _advance(
     trial: Floats,
     records: Floats,
 ) -> tuple[int, int]:
-    """Take steps from number `index` until `records` is full or a stage lies inside a body.
+    """Take steps from number `index` until `records` is full, a stage lies inside a body or they are stiff.
 
     `clock` holds the time, the next step and the sunlight, and slopes[0] the derivative of `y`. With a
-    tolerance of 0 the steps end at `ends`; otherwise steps are cut short so as not to pass any of those.
+    tolerance of 0 the steps end at `ends`; otherwise that holds only the last time.
     Returns the status and the number of steps taken.
     """
     run, width, size, taken = workspace_at(address, 0), len(y), len(y) // 2, 0
-    t, h, lit, growth, stop = clock[0], clock[1], clock[2], 4.0, 0 if tolerance else index
+    t, h, lit, growth = clock[0], clock[1], clock[2], 4.0
     deepest = workspace.DEEPEST * run.radius * (1 - run.flattening) if tolerance else 0.0
-    while taken < len(records) and t != ends[-1] and not run.inside:
-        while abs(ends[stop]) <= abs(t):
-            stop += 1
-        end = t + h if tolerance and abs(1.01 * h) < abs(ends[stop] - t) else ends[stop]
-        planned = h  # a step that is cut short must not shorten those after it
-        crossing = end == ends[stop] and abs(end - t) < 4 * _BREAK * max(
-            abs(t), 1.0
-        )  # too short for an error
+    while taken < len(records) and t != ends[-1] and not (run.inside or run.stiff):
+        end = ends[0 if tolerance else taken]
+        end = t + h if tolerance and abs(1.01 * h) < abs(end - t) else end
         if end == t:
             return _STALLED, taken
         h, error, dimmest, brightest = end - t, 0.0, clock[2], clock[2]
         for stage in range(1, STAGES):
-            if stage == _END and tolerance and not crossing:
+            if stage == _END and tolerance:
                 error = _error(table, y, slopes, h)
                 if dimmest < brightest and (dimmest == 0 or brightest == 1):
                     speed = length(load(y, size)) + abs(h) * run.edge_size
                     error = max(error, _EDGE_ERROR * abs(h) * (brightest - dimmest) * run.edge_size / speed)
-                error /= tolerance
+                error /= tolerance if abs(h) > _SHORTEST * abs(t) else max(tolerance, _ERROR_AT_JUMP)
                 if not error <= 1:
                     break
             for k in range(width):
@@ -145,8 +143,9 @@ def _advance(
             for term in range(4):
                 records[taken, at + 4 + term] = h * _combine(table, _DENSE + term, STAGES, slopes, k)
             y[k], slopes[0, k] = y[k] + change, slopes[_END, k]
-        t, h, growth, taken = end, planned if end == ends[stop] else h * min(growth, factor), 4.0, taken + 1
+        t, h, growth, taken = end, h * min(growth, factor), 4.0, taken + 1
         clock[0], clock[1], clock[2] = t, h, lit
+        run.stiff = tolerance * h > 0 and run.damping**2 * length(load(y, 0)) ** 3 > _STIFF**2 * run.gm
     return OK, taken
 
 
@@ -164,6 +163,19 @@ def _interpolate(records: Floats, steps: Any, seconds: Floats, out: Floats) -> N
                 out[i, part, k] = records[step, at] + value
 
 
+def empty_records(count: int, y: Floats) -> Floats:
+    """Room for so many steps of the vector `y`."""
+    return np.empty((count, _TIMES + _VECTORS * len(y)))
+
+
+def stalled(seconds: float, y: Floats) -> ChebgravError:
+    """The error for an adaptive method that gets no further."""
+    return ChebgravError(
+        f"the step shrank to nothing {seconds:.9g} s from the start, {math.hypot(*y[:3]):.7g} m "
+        "from the centre: the forces there are singular or not finite"
+    )
+
+
 class Checkpoint(NamedTuple):
     """Where a run stands between two steps."""
 
@@ -174,42 +186,44 @@ class Checkpoint(NamedTuple):
 
 
 class Dop853:
-    """The method over `duration` seconds: to `tolerance`, stopping at `breaks`; or with steps to `ends`."""
+    """The method from `first` to `last`: to `tolerance`, or else with steps that end at `ends`.
+
+    Its points are numbered from `key`.
+    """
 
     step = 0.0
 
-    def __init__(self, duration: float, tolerance: float, ends: Floats | None, breaks: list[float]) -> None:
-        self._tolerance = tolerance if ends is None else 0.0
-        if ends is None:
-            sides = {time + way * _BREAK * max(abs(time), 1.0) for time in breaks for way in (-1, 1)}
-            ends = np.array(sorted((time for time in sides if time * duration > 0), key=abs))
-        self._ends = np.append(ends[abs(ends) < abs(duration)], duration)
+    def __init__(
+        self, first: float, last: float, key: int, tolerance: float, ends: Floats | None = None
+    ) -> None:
+        self._first, self._steps, self._tolerance = first, key // STAGES, tolerance if ends is None else 0.0
+        inner = () if ends is None else ends[(abs(first) < abs(ends)) & (abs(ends) < abs(last))]
+        self._ends = np.append(inner, last)
 
     def begin(self, run: Run, y0: Floats) -> Checkpoint:
         size = len(y0) // 2
-        slope = np.concatenate([y0[size:], run.call(0.0, 0, y0)])
+        slope = np.concatenate([y0[size:], run.call(self._first, STAGES * self._steps, y0)])
         distance, speed, pull = (math.hypot(*vector[:3]) for vector in (y0, slope, slope[size:]))
         step = 1e-3 * distance / (speed + math.sqrt(pull * distance) + 1e-9)
-        clock = np.array([0.0, math.copysign(step, self._ends[-1]), run.workspace["lit"]])
-        return Checkpoint(0, clock, y0, slope)
+        clock = np.array([self._first, math.copysign(step, self._ends[-1]), run.workspace["lit"]])
+        return Checkpoint(self._steps, clock, y0, slope)
 
-    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Checkpoint, float]:
+    def advance(self, run: Run, start: Any, evaluations: int) -> Progress:
         clock, y = start.clock.copy(), start.y.copy()
-        slopes, records = (
-            np.empty((STAGES, len(y))),
-            np.empty((evaluations // STAGES, _TIMES + _VECTORS * len(y))),
-        )
+        slopes, records = np.empty((STAGES, len(y))), empty_records(evaluations // STAGES, y)
         slopes[0] = start.slope
-        control = self._tolerance, self._ends, start.steps
+        control = (
+            self._tolerance,
+            self._ends[0 if self._tolerance else start.steps - self._steps :],
+            start.steps,
+        )
         status, count = _advance(run.address, _tableau(), *control, clock, y, slopes, y.copy(), records)
-        if status == _STALLED:
-            raise ChebgravError(
-                f"the step shrank to nothing {clock[0]:.9g} s from the start, {math.hypot(*y[:3]):.7g} m "
-                "from the centre: the forces there are singular or not finite"
-            )
-        run.check(status)
+        error = stalled(clock[0], y) if status == _STALLED else run.error(status)
         after = Checkpoint(start.steps + count, clock, y, slopes[0].copy())
-        return records[:count].copy(), after, clock[0]
+        return Progress(records[:count].copy(), after, clock[0], error)
+
+    def next_key(self, checkpoint: Any) -> int:
+        return STAGES * checkpoint.steps
 
     def step_ends(self, start: Any, records: Floats) -> Floats:
         return records[:, 1]

@@ -24,6 +24,7 @@ from chebgrav.jit import kernel
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.workspace import call, workspace_at
+from chebgrav.orbits.integrators.stepper import Progress
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import FUSED, load, plus, point_mass, store
 
@@ -81,7 +82,15 @@ def _correct(nodes: Floats, first: int, h: float, seconds: Floats, out: Floats) 
 
 @kernel(fastmath=FUSED)
 def _start(
-    address: int, h: float, y0: Floats, nodes: Floats, seconds: Floats, y: Floats, light: Floats
+    address: int,
+    h: float,
+    origin: float,
+    key: int,
+    y0: Floats,
+    nodes: Floats,
+    seconds: Floats,
+    y: Floats,
+    light: Floats,
 ) -> int:
     """Fill the thirteen nodes around the start, by iterating the corrector from the initial vector `y0`.
 
@@ -91,7 +100,7 @@ def _start(
     run, size = workspace_at(address, 0), nodes.shape[2]
     vectors, node_bytes = floats_at(run.vectors), 8 * 3 * size
     a_address = address_of(nodes) + 8 * _ACCELERATION * size
-    status = call(address, 0.0, REACH, address_of(y0), a_address + REACH * node_bytes)
+    status = call(address, origin, key + REACH, address_of(y0), a_address + REACH * node_bytes)
     start = floats_at(address_of(y0))
     others = plus(load(vectors, workspace.GRAVITY), -1.0, point_mass(run.gm, load(start, 0)))
     skew = load(vectors, workspace.SKEW)
@@ -129,13 +138,15 @@ def _start(
             if sweep < _ROUGH_PASSES:
                 store(floats_at(out), 0, plus(others, 1.0, point_mass(run.gm, load(floats_at(here), 0))))
             else:
-                status = call(address, seconds[j], j, here, out)
+                status = call(address, origin + seconds[j], key + j, here, out)
                 store(floats_at(address_of(light)), 3 * j, load(vectors, workspace.EDGED))
     return status
 
 
 @kernel(fastmath=FUSED)
-def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tuple[int, int]:
+def _advance(
+    address: int, h: float, origin: float, key: int, first: int, nodes: Floats, y: Floats
+) -> tuple[int, int]:
     """Fill the nodes after the thirteenth, up to one inside a body. Returns the status and their number."""
     run, size = workspace_at(address, 0), nodes.shape[2]
     width = 3 * size
@@ -153,7 +164,8 @@ def _advance(address: int, h: float, first: int, nodes: Floats, y: Floats) -> tu
             second, rate = old[k], old[size + k]
             y[k], y[size + k] = h * h * (second + (rate + value)), h * (rate + slope)
             new[k] = second + (rate + old[2 * size + k] / 2)
-        status = call(address, (first + n) * h, first + n + REACH, address_of(y), here + 8 * 2 * size)
+        t = origin + (first + n) * h
+        status = call(address, t, key + first + n + REACH, address_of(y), here + 8 * 2 * size)
         if status != OK:
             return status, n
         for k in range(size):
@@ -169,32 +181,36 @@ class Checkpoint(NamedTuple):
 
 
 class GaussJackson:
-    """The method over `duration` seconds, with a `step` of the same sign."""
+    """The method from `first` to `last`, with a signed `step`. Its points are numbered from `key`."""
 
-    def __init__(self, duration: float, step: float) -> None:
-        self.step = step
-        self._last = math.ceil(duration / step) + REACH
+    def __init__(self, first: float, last: float, key: int, step: float) -> None:
+        self.step, self._origin, self._key = step, first, key
+        self._last, self._end = math.ceil((last - first) / step) + REACH, last
 
     def begin(self, run: Run, y0: Floats) -> Checkpoint:
         size, seconds = len(y0) // 2, self.step * np.arange(-REACH, REACH + 1.0)
         nodes, y, light = np.empty((_WINDOW, 3, size)), np.empty((_WINDOW, 2, size)), np.empty((_WINDOW, 3))
-        run.check(_start(run.address, self.step, y0, nodes, seconds, y, light))
+        run.check(_start(run.address, self.step, self._origin, self._key, y0, nodes, seconds, y, light))
         return Checkpoint(-REACH, nodes)
 
-    def advance(self, run: Run, start: Any, evaluations: int) -> tuple[Floats, Checkpoint, float]:
+    def advance(self, run: Run, start: Any, evaluations: int) -> Progress:
         count = min(_WINDOW + evaluations, self._last - start.first + 1)
         nodes = np.empty((count, *start.nodes.shape[1:]))
         nodes[:_WINDOW] = start.nodes
-        status, count = _advance(run.address, self.step, start.first, nodes, np.empty(2 * nodes.shape[2]))
-        run.check(status)
+        y = np.empty(2 * nodes.shape[2])
+        status, count = _advance(run.address, self.step, self._origin, self._key, start.first, nodes, y)
         last = start.first + count - 1
-        # After a node inside a body there is no going on, so the corrector must serve off its centre.
-        reached = last if run.workspace["inside"] else last - REACH
+        # After a node inside a body or a failure nothing follows, so the corrector serves off its centre.
+        reached = last if run.workspace["inside"] or status != OK else last - REACH
         after = Checkpoint(last + 1 - _WINDOW, nodes[count - _WINDOW : count].copy())
-        return nodes[:count], after, reached * self.step
+        end = self._end if last == self._last else self._origin + reached * self.step
+        return Progress(nodes[:count], after, end, run.error(status))
+
+    def next_key(self, checkpoint: Any) -> int:
+        return self._key + self._last + REACH + 1
 
     def step_ends(self, start: Any, records: Floats) -> Floats:
-        return self.step * (start.first + np.arange(len(records)))
+        return self._origin + self.step * (start.first + np.arange(len(records)))
 
     def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:
-        _correct(records, start.first, self.step, seconds, out)
+        _correct(records, start.first, self.step, seconds - self._origin, out)

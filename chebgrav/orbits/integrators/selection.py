@@ -133,6 +133,7 @@ def _is_steady(start: State, forces: Forces, conic: Conic) -> bool:
     e = conic.eccentricity
     if (
         traits(forces.field).model is None
+        or not all(force.is_smooth for force in forces.acting)
         or e > _MOST_ECCENTRIC
         or conic.periapsis < forces.environment.radius
     ):
@@ -165,13 +166,8 @@ def choose_integrator(start: State, forces: Forces, integrator: Integrator | str
     if given.steps is not None or given.tolerance:
         return given
     conic = Conic.through(start, gm)
-    jumping = [force.name for force in forces.acting if len(force.break_times(start))]
-    if given.method == "dop853" or (
-        given.method == "auto" and (jumping or not _is_steady(start, forces, conic))
-    ):
+    if given.method == "dop853" or (given.method == "auto" and not _is_steady(start, forces, conic)):
         return Integrator(tolerance=DEFAULT_TOLERANCE)
-    if jumping:
-        warn(f"the force {jumping[0]!r} jumps, which a fixed step cannot follow; dop853 suits it better")
     conic = conic.raised(forces.environment.radius)
     if given.step is None:
         # A step of four binary digits makes every node's time exact, and lets nearby orbits share a step.

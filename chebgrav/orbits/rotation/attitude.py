@@ -46,17 +46,23 @@ def from_euler_angles(node: Floats, tilt: Floats, spin: Floats) -> Attitude:
 
 @dataclass(frozen=True, repr=False)
 class SteadySpin:
-    """A rotation about the inertial z axis from `epoch`, or else from whichever epoch times count from."""
+    """A rotation about a fixed pole, from the angle `meridian` at `epoch` or else whenever times count from.
+
+    The pole is the inertial z axis, or has a right ascension and a declination as in the IAU's models.
+    """
 
     rate: float
     epoch: Epoch | None = None
+    pole: tuple[float, float] | None = None
+    meridian: float = 0.0
     # The first epoch that stood in for a missing one. `setdefault` needs no lock, so this can be pickled.
     _used: dict[str, Epoch] = field(default_factory=dict, init=False, compare=False)
 
     def attitude(self, epoch: Epoch, seconds: Floats) -> Attitude:
         zero = np.zeros(seconds.shape)
         phase = 0.0 if self.epoch is None else math.remainder(self.rate * (epoch - self.epoch), math.tau)
-        return from_euler_angles(zero, zero, phase + self.rate * seconds)
+        node, tilt = (math.pi / 2 + self.pole[0], math.pi / 2 - self.pole[1]) if self.pole else (0.0, 0.0)
+        return from_euler_angles(zero + node, zero + tilt, self.meridian + phase + self.rate * seconds)
 
     def note_epochs(self, epochs: Sequence[Epoch], presumed: Epoch | None) -> None:
         """Warn if a spin without an epoch starts anew at any of `epochs`.
@@ -75,4 +81,11 @@ class SteadySpin:
     def __repr__(self) -> str:
         # Stored force files hold this text, so it must not change, nor depend on the epoch's time scale.
         epoch = "" if self.epoch is None else f", day={self.epoch.day}, second={self.epoch.second!r}"
-        return f"SteadySpin(rate={self.rate!r}{epoch})"
+        return f"SteadySpin(rate={self.rate!r}{epoch}{self.axes_text})"
+
+    @property
+    def axes_text(self) -> str:
+        """The pole and the meridian as more arguments of a call, unless they are the defaults."""
+        return f", pole={self.pole!r}" * bool(self.pole) + f", meridian={self.meridian!r}" * bool(
+            self.meridian
+        )
