@@ -36,8 +36,8 @@ from chebgrav.tables.planning.coarse import make_coarse_plan
 from chebgrav.tables.planning.cost import Estimate, check_fits
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request, Resources
 
-_PER_TERM = 2.66e-9  # of the harmonics at one point; the rest of their time is about that of a table
-_PER_POINT = 0.35e-6  # of an integration with a table
+_PER_TERM = 1.8e-9  # of the harmonics at one point; the rest of their time is about that of a table
+_PER_POINT = 0.45e-6  # of an integration with a table
 _ADAPTIVE_POINTS = 6.0  # of DOP853, for each of Gauss-Jackson on the same circle
 _ROUGH_STEP = 1.5  # the survey's step over that of the job
 _LEAST_BUILD = 0.5  # to load the kernels of tables, and to write and check a store
