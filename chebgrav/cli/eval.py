@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 SOURCE = File(
     "source",
-    "EGM2008, EGM96, IGRF, a gravity or geomagnetic model file, or a table.",
+    "EGM2008, EGM96, GRGM900C, IGRF, a gravity or geomagnetic model file, or a table.",
     positional=True,
     required=True,
 )

@@ -10,7 +10,7 @@ from chebgrav.settings import KM, File, Number, Values
 
 SOURCE = File(
     "source",
-    "EGM2008, EGM96, a gravity file, or a table (folder, .zip or URL).",
+    "EGM2008, EGM96, GRGM900C, a gravity file, or a table (folder, .zip or URL).",
     positional=True,
     required=True,
 )

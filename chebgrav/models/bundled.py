@@ -1,18 +1,21 @@
 """The models inside the package. data/README.md gives their origin and citation."""
 
+import os
 from importlib.resources import files
 
 import numpy as np
 
 from chebgrav.models.model import Model
 
-BUNDLED = ("EGM2008", "EGM96")
+EARTH_MODELS = ("EGM2008", "EGM96")
+BUNDLED = (*EARTH_MODELS, "GRGM900C")
 
 
 def bundled_name(source: object) -> str | None:
     """The bundled model that `source` names, in any case."""
     name = source.strip().upper() if isinstance(source, str) else None
-    return name if name in BUNDLED else None
+    # Beside the Earth's models, a file of the user's that has the very name comes first.
+    return name if name in EARTH_MODELS or (name in BUNDLED and not os.path.isfile(str(source))) else None
 
 
 def pack(model: Model) -> dict[str, np.ndarray]:

@@ -26,7 +26,7 @@ def load_model(
 ) -> Model:
     """Load a bundled gravity model, or a file in any known format.
 
-    source: "EGM2008", "EGM96" or the path of a file, whose content tells its format.
+    source: "EGM2008", "EGM96", the Moon's "GRGM900C", or the path of a file, whose content tells its format.
     degree, order: the highest to keep; None keeps all.
     epoch: the time at which a time-variable model is evaluated: a date, ISO text or a decimal year. None
         takes the file's reference date, with a warning, if it has only one.
@@ -56,7 +56,7 @@ def load_with_format(
         model = load_bundled(name).truncated(degree, order)
         return model._with(gm=gm or model.gm, radius=radius or model.radius), "bundled"
     if not os.path.exists(as_path(source)):
-        raise ChebgravError(f"{source}: no such file, and the bundled models are {' and '.join(BUNDLED)}")
+        raise ChebgravError(f"{source}: no such file, and the bundled models are {', '.join(BUNDLED)}")
 
     from chebgrav.models.formats.reading import read_file
 

@@ -42,7 +42,8 @@ _OPTIONS = (
 )
 SOURCE = SettingsFile(
     "source",
-    "EGM2008, EGM96, IGRF, a gravity or geomagnetic model file, or a .toml recipe. Flags override a recipe.",
+    "EGM2008, EGM96, GRGM900C, IGRF, a gravity or geomagnetic model file, or a .toml recipe. Flags override "
+    "a recipe.",
     keys=(replace(MODEL, help="The model, as SOURCE would name it.", required=True), *_OPTIONS),
     suffixes=(".toml", ".toml.gz"),
     required=True,

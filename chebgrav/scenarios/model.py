@@ -23,7 +23,9 @@ def _is_bundled(source: str) -> bool:
     return bool(bundled_name(source)) or (not os.path.exists(source) and is_magnetic(source))
 
 
-MODEL = File("model", "EGM2008, EGM96 or a gravity file.", metavar="MODEL", is_name=_is_bundled)
+MODEL = File(
+    "model", "EGM2008, EGM96, the Moon's GRGM900C, or a gravity file.", metavar="MODEL", is_name=_is_bundled
+)
 DEGREE = Integer("degree", "The highest degree to use.", low=0, default_text="the model's")
 ORDER = Integer("order", "The highest order to use.", low=0, default_text="all")
 MODEL_EPOCH: Setting[float | str | date] = Setting(

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from chebgrav.errors import warn
-from chebgrav.models.bundled import BUNDLED, load_bundled
+from chebgrav.models.bundled import EARTH_MODELS, load_bundled
 from chebgrav.models.formats.constants import known_body
 from chebgrav.models.formats.registry import read_header
 from chebgrav.models.formats.rows import Rows, packed
@@ -93,7 +93,7 @@ def _identify_nga_model(header: Header, rows: Rows) -> Header:
     c20 = packed(2, 0)
     places = c20 + 1 + np.flatnonzero(rows.line[c20 + 1 : packed(_LOW_DEGREE + 1, 0)])
     low = np.tril_indices(_LOW_DEGREE + 1)
-    for model in map(load_bundled, BUNDLED):
+    for model in map(load_bundled, EARTH_MODELS):
         published = [model.c[low][places], model.s[low][places]]
         if len(places) and np.allclose([rows.c[places], rows.s[places]], published, rtol=1e-9, atol=1e-20):
             # NGA's zero-tide files differ from the tide-free ones by the permanent tide with k20 = 0.3.
