@@ -33,6 +33,9 @@ from .orbits.bodies import (
     Body as Body,
 )
 from .orbits.burns import Burn as Burn, FiniteBurn as FiniteBurn
+from .orbits.ensembles.output import write_members as write_members
+from .orbits.ensembles.propagation import propagate_ensemble as propagate_ensemble
+from .orbits.ensembles.result import Ensemble as Ensemble
 from .orbits.events import (
     Altitude as Altitude,
     Apsis as Apsis,
@@ -55,6 +58,7 @@ from .orbits.propagation import propagate as propagate
 from .orbits.state import State as State
 from .orbits.time import Epoch as Epoch
 from .orbits.trajectory import Trajectory as Trajectory
+from .reports.ensemble_report import EnsembleReport as EnsembleReport
 from .reports.fit_report import FitReport as FitReport
 from .reports.orbit_report import OrbitReport as OrbitReport
 from .reports.study import Study as Study

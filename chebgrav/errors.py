@@ -2,7 +2,12 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+_gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 
 
 class ChebgravError(Exception):
@@ -15,8 +20,21 @@ class ChebgravWarning(UserWarning):
 
 def warn(message: str, category: type[ChebgravWarning] = ChebgravWarning) -> None:
     """Issue a ChebgravWarning that points at the first caller outside this package."""
+    if (gathered := _gathered.get()) is not None:
+        gathered.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "chebgrav":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """Within the block, this thread's warnings go to a list and are not issued."""
+    token = _gathered.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _gathered.reset(token)

@@ -209,6 +209,15 @@ class CompiledField(ABC):
         """
         return self._values(r, threads, (True, True, True))
 
+    def _batch(self) -> int:
+        """The address of a C function that is quicker for many points than the kernel is, or 0.
+
+        It takes the addresses of a handle and of five words: the count of points, and the addresses of the
+        points and of the outputs of `_run`, or 0 for one that is not wanted. It returns the status. After a
+        failure, the first word is the index of that point.
+        """
+        return 0
+
     def _run(
         self, handle: Handle, points: Floats, potential: Floats, acceleration: Floats, gradient: Floats
     ) -> tuple[int, int]:

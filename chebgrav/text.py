@@ -36,6 +36,9 @@ _NOT_TEXT = {
     b"version https://git-lfs": "a Git LFS pointer; fetch the file with git lfs pull",
 }
 _QUERY = re.compile(r"(https?://[^?#]*)[?#].*|\?[\w-]+=.*", re.IGNORECASE | re.DOTALL)
+# The start of a cell that a spreadsheet would run as a formula. A signed number, or a sign alone, is none.
+_FORMULA = re.compile(r"\0(?=[=@]|[-+](?!(?:[\d.,]+(?:[eE][-+]?\d+)?)?\0))")
+_CONTROL = re.compile(r"[\x01-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def as_path(path: PathLike) -> Path:
@@ -181,3 +184,17 @@ def one_line(text: object) -> str:
 def without_secrets(text: str) -> str:
     """A URL, or a message that quotes one, without its password and its query."""
     return re.sub(r"(?<=://)[^/]*@", "", _QUERY.sub(r"\1", text))
+
+
+def csv_cells(texts: list[str]) -> list[str]:
+    """Users' texts as cells of a CSV file that a spreadsheet or a terminal shows, and does not act on."""
+    joined = _FORMULA.sub("\0'", "\0".join(["", *texts, ""]))
+    if not joined.replace("\0", "").isprintable():
+        joined = _CONTROL.sub(" ", joined)
+    cells = joined.split("\0")[1:-1]
+    if any(sign in joined for sign in '",\n'):
+        return [
+            '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell or "\n" in cell else cell
+            for cell in cells
+        ]
+    return cells

@@ -2,6 +2,9 @@ import ctypes
 import json
 import os
 import signal
+import subprocess
+import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,3 +85,43 @@ def _ctrl_c_interrupts():
 def files():
     """files(folder) is the content of every file under it."""
     return lambda top: {str(f.relative_to(top)): f.read_bytes() for f in top.rglob("*") if f.is_file()}
+
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.processes, self._folder = [], folder
+
+    def start(self, *arguments):
+        command = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        self.processes.append(subprocess.Popen(command, cwd=self._folder, **quiet))
+        return self.processes[-1]
+
+    def start_scheduler(self):
+        file, deadline = self._folder / "scheduler.json", time.monotonic() + 120
+        self.scheduler = self.start("scheduler", "--port", 0, "--scheduler-file", file)
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        self.address = json.loads(file.read_text())["address"]
+
+    def start_worker(self):
+        return self.start(
+            "worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self._folder
+        )
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A dask scheduler on loopback, with no workers yet."""
+    running = Cluster(tmp_path_factory.mktemp("dask"))
+    try:
+        running.start_scheduler()
+        yield running
+    finally:
+        for process in running.processes:
+            process.kill()
+            process.wait()

@@ -103,6 +103,16 @@ def test_a_table_of_positions_is_evaluated(cli, tmp_path):
     assert "-8.1347" in run.out, run.err
 
 
+def test_an_ensemble_goes_to_a_store_and_back(table, tmp_path):
+    """zarr."""
+    arguments = EPOCH, [START.vector] * 3, 600, cg.Forces(table, cg.EARTH)
+    stored = cg.propagate_ensemble(
+        *arguments, times=[60], labels={"name": list("abc")}, path=tmp_path / "e.zarr"
+    )
+    np.testing.assert_array_equal(stored.states[:], cg.propagate_ensemble(*arguments, times=[60]).states)
+    assert list(stored.labels["name"]) == list("abc")
+
+
 def test_a_report_is_written(table, tmp_path):
     """Jinja and Matplotlib."""
     cg.TableReport(table, points=2000, duration=0).save(tmp_path / "report.html")
@@ -110,7 +120,8 @@ def test_a_report_is_written(table, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "info", "eval", "build", "verify", "report", "propagate", "fit", "mascons", "cache"]
+    "command",
+    ["demo", "info", "eval", "build", "verify", "report", "propagate", "ensemble", "fit", "mascons", "cache"],
 )
 def test_a_command_shows_its_help(cli, command):
     """Typer."""

@@ -6,7 +6,6 @@ with the table, and a fault in a late row leaves no output that could pass for c
 
 import io
 import json
-import re
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
@@ -19,7 +18,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.output_files import Kind, output_stream
 from chebgrav.progress import progress_bar
 from chebgrav.settings import KM
-from chebgrav.text import as_path
+from chebgrav.text import as_path, csv_cells
 
 if TYPE_CHECKING:
     from chebgrav.csv_files import Block
@@ -37,9 +36,6 @@ RESULTS = {
     "north_east_down": ("north, east, down", "nT", 1e-9, ["north_nT", "east_nT", "down_nT"]),
 }
 _IN_MEMORY = 1 << 21  # characters that a temporary file holds before it goes to the disk
-# The start of a cell that a spreadsheet would run as a formula. A signed number, or a sign alone, is none.
-_FORMULA = re.compile(r"\0(?=[=@]|[-+](?!(?:[\d.,]+(?:[eE][-+]?\d+)?)?\0))")
-_CONTROL = re.compile(r"[\x01-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def _digits(array: "Floats") -> str:
@@ -51,20 +47,6 @@ def _digits(array: "Floats") -> str:
     import orjson
 
     return orjson.dumps(np.ascontiguousarray(array), option=orjson.OPT_SERIALIZE_NUMPY).decode()
-
-
-def _csv_cells(texts: list[str]) -> list[str]:
-    """Users' texts as cells of a CSV file that a spreadsheet or a terminal shows, and does not act on."""
-    joined = _FORMULA.sub("\0'", "\0".join(["", *texts, ""]))
-    if not joined.replace("\0", "").isprintable():
-        joined = _CONTROL.sub(" ", joined)
-    cells = joined.split("\0")[1:-1]
-    if any(sign in joined for sign in '",\n'):
-        return [
-            '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell or "\n" in cell else cell
-            for cell in cells
-        ]
-    return cells
 
 
 def other_columns(block: "Block", used: Collection[str]) -> dict[str, list[str]]:
@@ -148,11 +130,11 @@ class CsvResults(Results):
         frame = [self._about["frame"]] if "frame" in self._about else []
         if not self.rows:
             own = [heading for key in results for heading in RESULTS[key][3]] + ["frame"] * len(frame)
-            self._append(0, ",".join(own + _csv_cells(_apart(kept, own))) + "\n")
+            self._append(0, ",".join(own + csv_cells(_apart(kept, own))) + "\n")
         texts = [*([name] * len(table) for name in frame), *kept.values()]
         numbers = _digits(table)[2:-2]
         if texts:
-            rows = zip(numbers.split("],["), *map(_csv_cells, texts), strict=True)
+            rows = zip(numbers.split("],["), *map(csv_cells, texts), strict=True)
             self._append(0, "\n".join(map(",".join, rows)) + "\n")
         else:
             self._append(0, numbers.replace("],[", "\n") + "\n")

@@ -26,6 +26,7 @@ COMMANDS = {
     "verify": "Check a table's checksums and its error against the harmonics.",
     "report": "Measure a table against the harmonics and write an HTML page.",
     "propagate": "Propagate an orbit.",
+    "ensemble": "Propagate many orbits: samples, a grid or a catalogue.",
     "fit": "Fit an orbit to observations.",
     "mascons": "Estimate point masses from observed orbits.",
     "cache": "List and prune the cache of tables.",

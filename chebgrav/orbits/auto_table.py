@@ -1,14 +1,13 @@
 """Finding, or building, a cached table that covers an orbit."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from chebgrav import checks
-from chebgrav.errors import ChebgravError, ChebgravWarning, warn
+from chebgrav.errors import ChebgravError, gathered_warnings, warn
 from chebgrav.field import traits
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
@@ -52,8 +51,7 @@ def survey(starts: list[State], times: Times, forces: Forces, model: Model, **mi
     rough = replace(forces, field=Harmonics(model.truncated(min(model.degree, ROUGH_DEGREE))))
     mission["events"] = [event for event in checked_events(mission["events"]) if event.stop]
     mission["burns"] = checked_burns(mission["burns"])
-    with warnings.catch_warnings():  # the real run will say the same
-        warnings.simplefilter("ignore", ChebgravWarning)
+    with gathered_warnings():  # the real run will say the same
         orbits = [
             propagate(start, duration, rough, memory=0, **mission)
             for start in starts

@@ -23,6 +23,7 @@ class Crossings(NamedTuple):
     near: Floats  # the last time with the old sign
     far: Floats  # the first with the new one
     to_positive: NDArray[np.bool_]
+    orbit: NDArray[np.intp]  # the row of `values` that has each
     is_noisy: bool  # whether the function was too rough to be searched everywhere
 
 
@@ -32,7 +33,7 @@ def subdivided(ends: Floats, parts: int) -> Floats:
 
 
 def crossings(
-    function: Callable[[Floats], Floats],
+    function: Callable[[Floats, NDArray[np.intp]], Floats],
     seconds: Floats,
     values: Floats,
     parts: int,
@@ -41,11 +42,18 @@ def crossings(
 ) -> Crossings:
     """The crossings of a function that has these `values` at `seconds`, which are `subdivided` into `parts`.
 
+    function: takes some seconds, and for each the number of the orbit, which is its row of `values`.
+    values: (times,) for one orbit, or (orbits, times).
     noise: a curvature over one part that may be only rounding.
     resolution: the most seconds between the two sides of a crossing.
     """
-    times, rows = (sliding_window_view(each, parts + 1)[::parts] for each in (seconds, values))
-    found, most, is_noisy = [np.empty((3, 0))], _MOST_SUSPECTS + 2 * len(rows), False
+    values = np.atleast_2d(values)
+    times, rows = (
+        sliding_window_view(each, parts + 1, axis=1)[:, ::parts].reshape(-1, parts + 1)
+        for each in (np.broadcast_to(seconds, values.shape), values)
+    )
+    orbits = np.arange(len(values)).repeat(len(rows) // len(values))
+    found, most, is_noisy = [np.empty((4, 0))], _MOST_SUSPECTS + 2 * len(rows), False
     while True:
         positive = rows >= 0
         changes = positive[:, 1:] != positive[:, :-1]
@@ -61,12 +69,15 @@ def crossings(
         row, part = np.nonzero(net if is_noisy else np.where(curvature > noise, suspect, net))
         near, far = times[row, part], times[row, part + 1]
         done = abs(far - near) <= np.maximum(resolution, 4 * np.spacing(abs(far)))
-        found.append(np.array([near, far, positive[row, part + 1]])[:, done & changes[row, part]])
+        found.append(
+            np.array([near, far, positive[row, part + 1], orbits[row]])[:, done & changes[row, part]]
+        )
         if done.all():
             break
         row, part, times = row[~done], part[~done], np.linspace(near[~done], far[~done], _PARTS + 1, axis=1)
-        inner = function(times[:, 1:-1].ravel()).reshape(len(times), -1)
+        orbits = orbits[row]
+        inner = function(times[:, 1:-1].ravel(), orbits.repeat(_PARTS - 1)).reshape(len(times), -1)
         rows = np.column_stack([rows[row, part], inner, rows[row, part + 1]])
-    near, far, to_positive = np.hstack(found)
-    order = np.argsort(abs(far))
-    return Crossings(near[order], far[order], to_positive[order] > 0, is_noisy)
+    every = np.hstack(found)
+    near, far, to_positive, orbit = every[:, np.argsort(abs(every[1]))]
+    return Crossings(near, far, to_positive > 0, orbit.astype(np.intp), is_noisy)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.orbits.bodies import SUN, Body, body_with_gm
+from chebgrav.orbits.burns import Schedule
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.forces.force import doubt_of_orientation
 from chebgrav.orbits.integrators.selection import Conic
@@ -63,15 +64,19 @@ def warn_of_orbits(orbits: Sequence[Trajectory]) -> None:
     if orbits and orbits[0].forces.acting:
         ends = [orbit.start.epoch + seconds for orbit in orbits for seconds in orbit.span]
         warn_of_times(orbits[0].forces, min(ends), max(ends))
-    for orbit in orbits:
-        if (burns := orbit._output.problem.burns) and burns.outside:
-            first, more, (low, high) = burns.outside[0], len(burns.outside) - 1, burns.span
-            warn(
-                f"burn {first.number}, at {first.first:.9g} s from the start, is not "
-                f"made{f', nor are {more} more' * bool(more)}: the run takes those from {low:.9g} s up to, "
-                f"but not at, {high:.9g} s"
-            )
-            return
+    schedules = (orbit._output.problem.burns for orbit in orbits)
+    warn_of_burns(next((each for each in schedules if each and each.outside), None))
+
+
+def warn_of_burns(burns: Schedule | None) -> None:
+    """Warn of the burns that a run does not reach."""
+    if burns and burns.outside:
+        first, more, (low, high) = burns.outside[0], len(burns.outside) - 1, burns.span
+        warn(
+            f"burn {first.number}, at {first.first:.9g} s from the start, is not "
+            f"made{f', nor are {more} more' * bool(more)}: the run takes those from {low:.9g} s up to, "
+            f"but not at, {high:.9g} s"
+        )
 
 
 def check_kilometres(start: State, body: Body, gm: float, label: str) -> None:

@@ -15,13 +15,28 @@ from chebgrav.orbits.path import Path, Points
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Floats
 
-_RESOLUTION = 1e-6  # s
 _STEPS_AT_ONCE = 1 << 15
 _MOST_CHECKS = 10**8
 
 
-def _values_at(function: EventFunction, path: Path, seconds: Floats) -> Floats:
+def _values_at(function: EventFunction, path: Path, seconds: Floats, orbits: object) -> Floats:
     return function.values(path(seconds))
+
+
+def checking_step(events: Sequence[Detector], duration: float) -> float:
+    """The most seconds that these events allow between two looks at their functions."""
+    steps = [cast(float, event.step) for event in events if isinstance(event, Event) and event.step]
+    if abs(duration) / (step := min(steps, default=math.inf)) > _MOST_CHECKS:
+        raise ChebgravError(f"an event's step of {step:g} s is over the limit of {_MOST_CHECKS:,} calls")
+    return step
+
+
+def with_checks(ends: Floats, step: float) -> Floats:
+    """The ends of some steps of a run, and the multiples of `step` among them."""
+    if step == math.inf:
+        return ends
+    low, high = abs(ends[[0, -1]]) / step
+    return np.copysign(np.union1d(abs(ends), step * np.arange(math.floor(low) + 1, high)), ends[-1])
 
 
 class EventSearch:
@@ -34,22 +49,14 @@ class EventSearch:
             (event, each) for event in events for each in event._functions(problem.environment)
         ]
         self._latest: dict[int, float] = {}  # each function's last value, which a burn may have changed since
-        steps = [cast(float, event.step) for event in events if isinstance(event, Event) and event.step]
-        self._step = min(steps, default=math.inf)
-        if abs(duration) / self._step > _MOST_CHECKS:
-            raise ChebgravError(
-                f"an event's step of {self._step:g} s is over the limit of {_MOST_CHECKS:,} calls"
-            )
+        self._step = checking_step(events, duration)
         self.can_stop = any(event.stop for event in events)
         self.found: list[Occurrence] = []
         self.stopped_by: Occurrence | None = None
 
     def search(self, path: Path, ends: Floats, parts: int) -> None:
         """Look at the steps between the times `ends`, each at first in so many parts."""
-        if self._step < math.inf:
-            low, high = abs(ends[[0, -1]]) / self._step
-            ends = np.union1d(abs(ends), self._step * np.arange(math.floor(low) + 1, high))
-            ends = -ends if self._is_backward else ends
+        ends = with_checks(ends, self._step)
         for first in range(0, len(ends) - 1, _STEPS_AT_ONCE):
             points = path(subdivided(ends[first : first + _STEPS_AT_ONCE + 1], parts))
             found = [
@@ -77,7 +84,12 @@ class EventSearch:
             values[:clear] = values[clear]
         self._latest[index] = values[-1]
         found = crossings(
-            partial(_values_at, function, path), points.seconds, values, parts, function.noise, _RESOLUTION
+            partial(_values_at, function, path),
+            points.seconds,
+            values,
+            parts,
+            function.noise,
+            function.resolution,
         )
         if found.is_noisy and not self._warned:
             self._warned = True

@@ -1,5 +1,6 @@
 """The events that a run can look for. Each is a function of the orbit that changes its sign."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -42,6 +43,8 @@ class EventFunction(NamedTuple):
     falling: str
     rising: str
     noise: float = _ROUNDING  # a function that stays this near to zero has no events
+    resolution: float = 1e-6  # s
+    distances: tuple[float, float] = (0.0, math.inf)  # from the centre, outside of which it is never zero
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,9 +190,10 @@ class Altitude(Detector):
 
     def _functions(self, environment: Environment) -> list[EventFunction]:
         name = f"altitude {self.altitude / 1e3:.9g} km"
-        return [
-            EventFunction(partial(self._values, environment), f"{name}, descending", f"{name}, ascending")
-        ]
+        highest = environment.radius + self.altitude
+        distances = highest - environment.radius * environment.body.flattening, highest
+        names = f"{name}, descending", f"{name}, ascending"
+        return [EventFunction(partial(self._values, environment), *names, distances=distances)]
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,21 @@ are seconds on the machine of docs/performance.md, and only their ratios matter.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
-from warnings import catch_warnings
 
 import numpy as np
 
 from chebgrav import checks
-from chebgrav.errors import ChebgravError, ChebgravWarning
+from chebgrav.errors import ChebgravError, gathered_warnings
 from chebgrav.field import Field
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
 from chebgrav.orbits.auto_table import (
     ROUGH_DEGREE,
+    Survey,
     checked_job,
     covering,
     durations,
@@ -59,7 +60,7 @@ def _sum_seconds(model: Model, degree: int) -> float:
 
 def _points(state: State, duration: float, forces: Forces, integrator: Integrator | str) -> float:
     """About how often a run on the conic through `state` evaluates the field."""
-    with catch_warnings(action="ignore", category=ChebgravWarning):  # the real run will say the same
+    with gathered_warnings():  # the real run will say the same
         chosen, gm = choose_integrator(state, forces, integrator), forces.field.gm
     if points := chosen.points(duration):
         return points
@@ -118,14 +119,24 @@ def choose_field(
     integrator, burns, mass, events: as `propagate` takes them.
     """
     starts, model, tolerance = checked_job(start, forces, tolerance)
+    surveyed = partial(survey, starts, duration, forces, model, burns=burns, mass=mass, events=events)
+    jobs = [(state, span) for state in starts for span in durations(state, duration)]
+    return weighed(jobs, checks.positive("runs", runs), forces, model, tolerance, integrator, surveyed)
+
+
+def weighed(
+    jobs: Sequence[tuple[State, float]],
+    runs: float,
+    forces: Forces,
+    model: Model,
+    tolerance: float,
+    integrator: Integrator | str,
+    surveyed: Callable[[], Survey],
+) -> FieldChoice:
+    """The choice for some starts with their durations, each of which stands for so many `runs`."""
     harmonics = forces.field if isinstance(forces.field, Harmonics) else Harmonics(model)
-    forces, each = (
-        replace(forces, field=harmonics),
-        checks.positive("runs", runs) * _sum_seconds(model, model.degree),
-    )
-    points = sum(
-        _points(state, span, forces, integrator) for state in starts for span in durations(state, duration)
-    )
+    forces, each = replace(forces, field=harmonics), runs * _sum_seconds(model, model.degree)
+    starts, points = [state for state, _ in jobs], sum(_points(*job, forces, integrator) for job in jobs)
     # The survey is itself a run, so it is made only if a table may come of it.
     conics = [Conic.through(state, harmonics.gm).raised(forces.environment.radius) for state in starts]
     here = [math.hypot(*state.position) - model.radius for state in starts]
@@ -140,7 +151,7 @@ def choose_field(
         build = _build_seconds(model, low, max(high - model.radius, low + 1), tolerance) + rough
         if each * points < build:
             return FieldChoice(harmonics, _compared(build, each * points))
-    found = survey(starts, duration, forces, model, burns=burns, mass=mass, events=events)
+    found = surveyed()
     if table := from_cache(model, (found.low, found.high), tolerance):
         return FieldChoice(table, "the cache had one that covers the orbit")
     points = sum(

@@ -11,6 +11,7 @@ import numpy as np
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.crossings import crossings, subdivided
 from chebgrav.orbits.dynamics.problem import Problem
+from chebgrav.orbits.events import EventFunction
 from chebgrav.orbits.path import Path, Points
 from chebgrav.orbits.time import Floats
 
@@ -40,8 +41,19 @@ class Surfaces:
             square += np.vecdot(apart, pole) ** 2 * ((1 - body.flattening) ** -2 - 1)
         return square - 1
 
-    def _clearance_at(self, body: Body, path: Path, seconds: Floats) -> Floats:
+    def _clearance_at(self, body: Body, path: Path, seconds: Floats, orbits: object) -> Floats:
         return self._clearance(body, path(seconds))
+
+    def of_central_body(self) -> list[EventFunction]:
+        """The clearance of the central body, if it has a surface. It falls through zero at an impact."""
+        if (radius := self._radii.get(body := self._centre)) is None:
+            return []
+        distances = radius * (1 - body.flattening), radius
+        return [
+            EventFunction(
+                partial(self._clearance, body), body.name, "", _LEAST_CURVATURE, _RESOLUTION, distances
+            )
+        ]
 
     def around(self, point: Points) -> Body | None:
         """The body inside which one point lies, if any."""

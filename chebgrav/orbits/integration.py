@@ -33,9 +33,9 @@ _INTERVAL_SECONDS = 0.1  # of computing, after which Ctrl-C is heard and the pro
 _INTERVAL_EVALUATIONS = 32, 16384
 _STOPPABLE_EVALUATIONS = 2048  # those past a stop are wasted, and may lie outside a table
 _INTERVAL_COLUMNS = 2**17  # evaluations times columns, which bounds an interval's memory
-_HARDEST_BRAKING = 1e-5  # drag over gravity at which a fixed step no longer follows the decay
-_STEP_SLACK = 1.2  # how far the natural step may fall below the one in use
-_PARTS_OF_FIXED_STEP, _PARTS_OF_ADAPTIVE_STEP = 2, 4  # in the search for events
+HARDEST_BRAKING = 1e-5  # drag over gravity at which a fixed step no longer follows the decay
+STEP_SLACK = 1.2  # how far the natural step may fall below the one in use
+PARTS_OF_FIXED_STEP, _PARTS_OF_ADAPTIVE_STEP = 2, 4  # in the search for events
 
 
 class StepTooLong(Exception):
@@ -48,13 +48,13 @@ class StepTooLong(Exception):
 def _needs_shorter_step(run: Run, conic: Conic, forces: Forces, step: float) -> bool:
     """Whether the orbit has sunk, or drag has grown, beyond what a fixed step was chosen for."""
     nearest, gm = float(run.workspace["nearest"]), forces.field.gm
-    if math.sqrt(run.workspace["braking_squared"]) > _HARDEST_BRAKING * gm / nearest**2:
+    if math.sqrt(run.workspace["braking_squared"]) > HARDEST_BRAKING * gm / nearest**2:
         return True
     if nearest > 0.99 * conic.periapsis:
         return False
     lower = Conic(nearest, conic.eccentricity)
     allowed = natural_step(forces, conic) / natural_step(forces, lower)
-    return allowed > _STEP_SLACK and abs(step) > _STEP_SLACK * natural_step(forces, lower)
+    return allowed > STEP_SLACK and abs(step) > STEP_SLACK * natural_step(forces, lower)
 
 
 @dataclass
@@ -82,15 +82,16 @@ class Integration:
         self._segments: list[Segment] = []
         self._conic = Conic.through(self.problem.span.start, self.forces.field.gm)
         self._impact: Body | None = None
-        self._reached, self._key, self._evaluations, self._distances = 0.0, 0, 0, (math.inf, 0.0)
+        self._reached, self._key = self.problem.span.first, 0
+        self._evaluations, self._distances = 0, (math.inf, 0.0)
         self._length, self._warned, self._ended = _INTERVAL_EVALUATIONS[0], False, False
 
-    def trajectory(self) -> Trajectory:
-        """Integrate it."""
+    def trajectory(self, y: Floats | None = None) -> Trajectory:
+        """Integrate it. A problem whose span begins after the start needs the integrated vector `y` there."""
         problem, burns, duration = self.problem, self.problem.burns, self.problem.span.last
         if (steps := self.chosen.steps) is not None and duration and not 0 < duration / steps[-1] <= 1:
             raise ChebgravError(f"the steps to replay run from 0 to {steps[-1]:g} s, not to {duration:g} s")
-        y = problem.initial()
+        y = problem.initial() if y is None else y
         for part in problem.parts():
             if self._segments and burns and part.span.first in burns.times:
                 y = burns.across(part.span.first, y)
@@ -133,7 +134,7 @@ class Integration:
         if self.chosen.step:
             state = State(self.problem.span.start.epoch + self._reached, *y.reshape(2, -1)[:, :3])
             suited = choose_integrator(state, self.forces, self.wanted)
-            if _STEP_SLACK * (suited.step or 0.0) < self.chosen.step:
+            if STEP_SLACK * (suited.step or 0.0) < self.chosen.step:
                 raise self._give_up(suited)
             self._conic = Conic.through(state, self.forces.field.gm).raised(self.forces.environment.radius)
 
@@ -208,7 +209,7 @@ class Integration:
                 (end, self._impact), self._ended = impact, True
         if self._search and end != self._reached:
             self._search.search(
-                path, steps_until(end), _PARTS_OF_FIXED_STEP if stepper.step else _PARTS_OF_ADAPTIVE_STEP
+                path, steps_until(end), PARTS_OF_FIXED_STEP if stepper.step else _PARTS_OF_ADAPTIVE_STEP
             )
             if stop := self._search.stopped_by:
                 end, self._impact, self._ended = stop.seconds, None, True

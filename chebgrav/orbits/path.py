@@ -20,10 +20,11 @@ class Points:
     position: Floats
     velocity: Floats
     series: TimeSeries
+    shift: Floats | float = 0.0  # the seconds of the series at each orbit's own start
 
     @cached_property
     def _channels(self) -> Floats:
-        return self.series.at(self.seconds)
+        return self.series.at(self.seconds + self.shift)
 
     @cached_property
     def pole(self) -> Floats:

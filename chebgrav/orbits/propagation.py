@@ -36,7 +36,8 @@ Burns = Iterable[Burn | FiniteBurn] | Burn | FiniteBurn
 Events = Iterable[Detector | UserFunction] | Detector
 
 
-def _check_start(start: State, forces: Forces) -> None:
+def check_start(start: State, forces: Forces) -> None:
+    """Refuse a start that is surely inside the central body."""
     distance, radius = math.hypot(*start.position.tolist()), forces.environment.radius
     if distance == 0 or distance < radius * (1 - forces.body.flattening):
         hint = ". Is it in km? Python calls take metres" if distance < radius / 100 < 10 * distance else ""
@@ -44,6 +45,12 @@ def _check_start(start: State, forces: Forces) -> None:
             f"the start is {distance:.7g} m from the centre, inside {forces.body} "
             f"(radius {radius:.7g} m){hint}"
         )
+
+
+def check_steps(integrator: Integrator, duration: float) -> None:
+    """Refuse a fixed step that would take too long."""
+    if integrator.step and abs(duration) / integrator.step > MOST_STEPS:
+        raise ChebgravError(f"steps of {integrator.step:g} s would be over the limit of {MOST_STEPS:,} steps")
 
 
 def _checked_parameters(parameters: Iterable[str], forces: Forces) -> tuple[str, ...]:
@@ -68,7 +75,7 @@ def checked_starts(start: Any, forces: Forces) -> list[State]:
                 "the start must be State(epoch, position, velocity), or a list of them; "
                 f"got {checks.shown(state)}"
             )
-        _check_start(state, forces)
+        check_start(state, forces)
     return starts
 
 
@@ -197,8 +204,7 @@ def propagate(
     def run(index: int, better: Integrator | None = None) -> Trajectory:
         state, duration = starts[index], durations[index]
         chosen = better or choose_integrator(state, forces, given)
-        if chosen.step and abs(duration) / chosen.step > MOST_STEPS:
-            raise ChebgravError(f"steps of {chosen.step:g} s would be over the limit of {MOST_STEPS:,} steps")
+        check_steps(chosen, duration)
         problem = problem_for(forces, state, duration, names, stm, field_partials, schedules[index])
         if (key := (state.epoch, chosen.step)) not in tabulated:
             more = [series for event in detectors for series in event.series]

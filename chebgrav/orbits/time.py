@@ -143,7 +143,7 @@ class Epoch:
     @overload
     def __sub__(self, other: "Duration") -> "Epoch": ...
     def __sub__(self, other: "EpochLike | Duration") -> "Epoch | float":
-        if _is_epoch(other):
+        if is_epoch(other):
             other = as_epoch(other)
             return (self.day - other.day) * DAY + (self.second - other.second)
         return self + -checks.number("the seconds taken from an epoch", other, unit="s")
@@ -207,7 +207,7 @@ Duration = float | timedelta | np.timedelta64  # seconds; or astropy's Quantity 
 Times = ArrayLike | Duration | EpochLike | Sequence[Duration | EpochLike]  # seconds after an epoch, or epochs
 
 
-def _is_epoch(value: object) -> TypeGuard[EpochLike]:
+def is_epoch(value: object) -> TypeGuard[EpochLike]:
     """Whether a value that might be a duration is an epoch. A bare number is none, even in quotes."""
     if isinstance(value, str):
         return not value.strip().replace(".", "").isdigit()
@@ -223,7 +223,7 @@ def _after(epoch: Epoch, times: Any) -> Any:
     """`times` with each epoch among them replaced by its seconds after `epoch`."""
     if isinstance(times, list | tuple):
         return [time if type(time) is float else _after(epoch, time) for time in times]
-    if not np.ndim(times) and _is_epoch(times):
+    if not np.ndim(times) and is_epoch(times):
         return as_epoch(times) - epoch
     if found := array_fields(times) or array_fields(times := np.asarray(times)):
         return epoch.seconds_to(found[0], found[1] or "UTC")
@@ -250,9 +250,9 @@ def as_seconds(seconds: Times, epoch: Epoch | None = None) -> Floats:
 
 def epoch_or_seconds(name: str, time: Duration | EpochLike) -> Epoch | float:
     """One time, which may be given either way."""
-    return as_epoch(time) if _is_epoch(time) else checks.number(name, time, unit="s")
+    return as_epoch(time) if is_epoch(time) else checks.number(name, time, unit="s")
 
 
 def seconds_after(epoch: Epoch, name: str, time: Duration | EpochLike, longest: float = math.inf) -> float:
     """One duration, or the time from `epoch` to another, in seconds and within ±`longest`."""
-    return checks.number(name, as_epoch(time) - epoch if _is_epoch(time) else time, -longest, longest, "s")
+    return checks.number(name, as_epoch(time) - epoch if is_epoch(time) else time, -longest, longest, "s")

@@ -124,6 +124,11 @@ def legend(figure: Figure, columns: int = 3) -> None:
     figure.legend(loc="outside lower center", ncols=columns)
 
 
+def time_unit(span: float) -> tuple[str, float]:
+    """The name and the seconds of the unit for an axis that spans so many seconds."""
+    return ("days", 86400.0) if span > 3 * 86400 else ("h", 3600.0) if span > 7200 else ("min", 60.0)
+
+
 def shades(count: int) -> Floats:
     """Colours for curves that have an order."""
     return colormaps["viridis"](np.linspace(0, 0.85, count))

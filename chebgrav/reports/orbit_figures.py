@@ -13,7 +13,7 @@ from chebgrav.orbits.events import Occurrence
 from chebgrav.orbits.ground import GroundTrack
 from chebgrav.orbits.kepler import Elements
 from chebgrav.orbits.trajectory import Trajectory
-from chebgrav.reports.drawing import ALARM, BLUE, COLOURS, chart, legend
+from chebgrav.reports.drawing import ALARM, BLUE, COLOURS, chart, legend, time_unit
 from chebgrav.reports.formatting import shortened
 
 ELEMENTS = {
@@ -31,8 +31,7 @@ def _against_time(
     subject: str, title: str, label: str, orbit: Trajectory, seconds: Floats, values: Floats
 ) -> tuple[Figure, Axes, float]:
     """A curve with the burns marked, and the seconds in the unit of its time axis."""
-    span = seconds[-1] - seconds[0]
-    unit, size = ("days", 86400.0) if span > 3 * 86400 else ("h", 3600.0) if span > 7200 else ("min", 60.0)
+    unit, size = time_unit(seconds[-1] - seconds[0])
     figure, axes = chart(subject, title, f"time from the start ({unit})", label)
     if len(seconds) > _MOST_IN_LINE:
         edges = np.linspace(0, len(seconds), _BINS, endpoint=False).astype(int)

@@ -71,12 +71,11 @@ class _Events(Setting[tuple[Detector, ...]]):
             ) from None
 
 
-EVENTS = Several(
-    "events",
-    f"List these events: {', '.join(_KINDS)}, altitude=KM, ascending-altitude=KM or descending-altitude=KM; "
-    "or the zeros of your own FILE.py:NAME.",
-    each=_Events(),
+EVENT_NAMES = (
+    f"{', '.join(_KINDS)}, altitude=KM, ascending-altitude=KM or descending-altitude=KM; "
+    "or the zeros of your own FILE.py:NAME"
 )
+EVENTS = Several("events", f"List these events: {EVENT_NAMES}.", each=_Events())
 STOP = Several("stop", "End the run at the first of these events.", each=_Events())
 MISSION_SETTINGS = (BURNS, MASS, EVENTS, STOP)
 
@@ -92,12 +91,21 @@ def _burn(keys: Values) -> Burn | FiniteBurn:
     return FiniteBurn(times[0], keys[_DURATION], keys[_THRUST], keys[_FRAME], isp=keys[_ISP])
 
 
-def mission_from(values: Values) -> dict[str, Any]:
-    """The arguments `burns`, `mass` and `events` of `propagate` that MISSION_SETTINGS describe."""
+def burns_from(values: Values) -> list[Burn | FiniteBurn]:
+    """Those that BURNS describes."""
     burns = []
     for number, keys in enumerate(values[BURNS], 1):
         with within(f"burn {number}"):
             burns.append(_burn(keys))
-    events = [event for group in values[EVENTS] for event in group]
-    events += [replace(event, stop=True) for group in values[STOP] for event in group]
-    return {"burns": burns, "mass": values.get(MASS), "events": events}
+    return burns
+
+
+def stops_from(values: Values) -> list[Detector]:
+    """The events of STOP."""
+    return [replace(event, stop=True) for group in values[STOP] for event in group]
+
+
+def mission_from(values: Values) -> dict[str, Any]:
+    """The arguments `burns`, `mass` and `events` of `propagate` that MISSION_SETTINGS describe."""
+    events = [*(event for group in values[EVENTS] for event in group), *stops_from(values)]
+    return {"burns": burns_from(values), "mass": values.get(MASS), "events": events}

@@ -1,10 +1,6 @@
 """Builds on a real dask scheduler with worker processes, all on loopback, against local builds."""
 
-import json
 import socket
-import subprocess
-import sys
-import time
 
 import pytest
 
@@ -13,44 +9,6 @@ from chebgrav.store import writer
 from chebgrav.tables.building import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed")
-
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-class Cluster:
-    def __init__(self, folder):
-        self.processes, self._folder = [], folder
-
-    def start(self, *arguments):
-        command = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        self.processes.append(subprocess.Popen(command, cwd=self._folder, **quiet))
-        return self.processes[-1]
-
-    def start_scheduler(self):
-        file, deadline = self._folder / "scheduler.json", time.monotonic() + 120
-        self.scheduler = self.start("scheduler", "--port", 0, "--scheduler-file", file)
-        while not (file.exists() and file.read_text().rstrip().endswith("}")):
-            assert time.monotonic() < deadline
-            time.sleep(0.1)
-        self.address = json.loads(file.read_text())["address"]
-
-    def start_worker(self):
-        return self.start(
-            "worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self._folder
-        )
-
-
-@pytest.fixture
-def cluster(tmp_path_factory):
-    running = Cluster(tmp_path_factory.mktemp("dask"))
-    try:
-        running.start_scheduler()
-        yield running
-    finally:
-        for process in running.processes:
-            process.kill()
-            process.wait()
 
 
 def at_second_shard(monkeypatch, action):
@@ -97,7 +55,7 @@ def test_two_workers_build_the_local_table_though_one_is_killed(
     with monkeypatch.context() as patch:
         at_second_shard(patch, lose_everything)
         run = cli("build", *flags, cluster.address, "-o", tmp_path / "lost")
-    assert (run.status, "build again to go on" in run.err) == (1, True), run.err
+    assert (run.status, "run this again to go on" in run.err) == (1, True), run.err
     assert "cannot reach a dask scheduler" in cli("build", *flags, cluster.address).err
     cg.Table.build(*small.arguments, path=tmp_path / "lost")
     assert files(tmp_path / "lost") == files(tmp_path / "local")

@@ -34,7 +34,8 @@ _NEAR = 1.001  # radii; the margin is for a path that bends towards the body fro
 
 
 @inline
-def _read_time_series(run: Any, t: float) -> Any:
+def read_time_series(run: Any, t: float) -> Any:
+    """Fill the present values of every series, and return them."""
     place = (t - run.begin) * run.segments_per_second
     segment = max(0, min(run.segments - 1, int(place)))
     x, count = 2 * (place - segment) - 1, run.channels
@@ -79,7 +80,7 @@ def _watch_surfaces(run: Any, t: float, r: Vector, fixed: Vector) -> None:
 def _equations(address: int, t: float, key: int, y_address: int, out_address: int) -> int:
     run, y, out = workspace_at(address, 0), floats_at(y_address), floats_at(out_address)
     columns, handle, vectors = run.columns, run.handle, floats_at(run.vectors)
-    r, rotation = load(y, 0), rotation_matrix(_read_time_series(run, t))
+    r, rotation = load(y, 0), rotation_matrix(read_time_series(run, t))
     fixed = times(rotation, r)
     _watch_surfaces(run, t, r, fixed)
     run.nearest, run.farthest = min(run.nearest, length(r)), max(run.farthest, length(r))

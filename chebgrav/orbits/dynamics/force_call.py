@@ -53,12 +53,11 @@ def _add_force(address: int, t: float, run_address: int, y_address: int, out_add
     return OK
 
 
-@cache
-def compiled_force(kernel: Kernel, inputs: type) -> Any:
-    """The C function of a ForceCall, for a kernel and the class of its inputs, compiled on first use."""
+def specialised(template: Any, kernel: Kernel, inputs_at: Any) -> Any:
+    """The C function of a ForceCall: a copy of `template` whose globals hold this kernel's functions."""
     first = inspect.unwrap(kernel.acceleration)
     function = FunctionType(
-        _add_force.__code__, globals() | kernel._asdict() | {"inputs_at": value_at(inputs)}
+        template.__code__, template.__globals__ | kernel._asdict() | {"inputs_at": inputs_at}
     )
     # A kernel from outside the package may have no source file by which a stale copy would be known.
     cached = first.__module__.partition(".")[0] == "chebgrav"
@@ -66,3 +65,9 @@ def compiled_force(kernel: Kernel, inputs: type) -> Any:
         source = Path(first.__code__.co_filename)
         function.__name__ = f"{source.stem}{first.__name__}_{source_hash(source)}"
     return c_function(workspace.SIGNATURE, function, cache=cached, fastmath=FUSED)
+
+
+@cache
+def compiled_force(kernel: Kernel, inputs: type) -> Any:
+    """The C function for a kernel and the class of its inputs, compiled on first use."""
+    return specialised(_add_force, kernel, value_at(inputs))

@@ -44,13 +44,15 @@ class Problem:
 
     def parts(self) -> list["Problem"]:
         """The run cut at each jump of a force or the velocity. A jump at an end makes an empty part."""
-        end = self.span.last
+        _, begin, end = self.span
         breaks = {float(time) for force in self.forces for time in force.break_times(self.span)}
-        breaks = {time for time in breaks if min(0, end) < time < max(0, end)}
-        breaks.update(self.burns.impulse_times if self.burns else ())
+        breaks = {time for time in breaks if min(begin, end) < time < max(begin, end)}
+        # A run that is taken up after its start has had the impulses up to then.
+        impulses = self.burns.impulse_times if self.burns else ()
+        breaks.update(time for time in impulses if not begin or abs(time) > abs(begin))
         if not breaks:
             return [self]
-        return [self.between(*ends) for ends in pairwise([0.0, *sorted(breaks, key=abs), end])]
+        return [self.between(*ends) for ends in pairwise([begin, *sorted(breaks, key=abs), end])]
 
     def between(self, first: float, last: float) -> "Problem":
         """The same problem over other seconds."""

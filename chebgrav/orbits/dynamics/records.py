@@ -28,7 +28,6 @@ _COMPILED_TYPES: dict[Any, Any] = {
     Floats: _POINTER,
     Scratch: _POINTER,
     Series: _POINTER,
-    Series | None: _POINTER,
     tuple[Series, ...]: types.CPointer(_POINTER),
 }
 
@@ -79,5 +78,29 @@ def value_at(kind: type) -> Any:
             return builder.load(builder.inttoptr(args[0], context.get_value_type(result).as_pointer()))
 
         return result(types.int64), emit
+
+    return value
+
+
+def member_value_at(kind: type, stride: int) -> Any:
+    """The compiled function (address, member) -> as `value_at`, from a row of `stride` words for each field.
+
+    Each member has its own floats. All share the first word of the other rows.
+    """
+    fields = list(_compiled_types(kind).values())
+    result = types.BaseTuple.from_types(fields, kind)
+
+    @intrinsic
+    def value(typing: Any, address: Any, member: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            values = []
+            for row, of in enumerate(fields):
+                first = builder.inttoptr(args[0], context.get_value_type(of).as_pointer())
+                place = args[1].type(row * stride)
+                place = builder.add(place, args[1]) if of == types.float64 else place
+                values.append(builder.load(builder.gep(first, [place])))
+            return context.make_tuple(builder, result, values)
+
+        return result(types.int64, types.int64), emit
 
     return value

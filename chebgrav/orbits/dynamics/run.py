@@ -46,8 +46,10 @@ class Run:
             for index in range(len(problem.forces))
         ]
         values = Workspace(
-            function=compiled_equations().address,
+            function=self._equations().address,
             columns=problem.columns,
+            orbits=1,
+            edges=vectors + 8 * workspace.EDGED,
             step=step,
             vectors=vectors,
             failure=failure,
@@ -74,6 +76,9 @@ class Run:
         self.address = self._records(Workspace, [values])
         self.workspace = np.frombuffer(self._kept[-1], layout(Workspace))[0]
 
+    def _equations(self) -> Any:
+        return compiled_equations()
+
     def _keep(self, values: Any) -> int:
         self._kept.append(values)
         return int(values.ctypes.data)
@@ -92,8 +97,8 @@ class Run:
 
     def _word(self, value: Any) -> Any:
         """One of a force's inputs as the number or address that stands for it."""
-        if value is None or isinstance(value, (float, int)):
-            return value or 0
+        if isinstance(value, (float, int)):
+            return value
         if isinstance(value, Series):
             return self._now + 8 * self._channels[value]
         if isinstance(value, np.ndarray):

@@ -53,9 +53,9 @@ def _series_in(values: Iterable[Any]) -> Iterator[Series]:
 def tabulate(problem: Problem, margin: float = 0.0, more: Iterable[Series] = ()) -> TimeSeries:
     """The problem's series and some `more`, over its run and `margin` seconds beyond both ends."""
     environment, epoch, margin = problem.environment, problem.span.start.epoch, max(margin, 1.0)
-    body, duration, thirds = environment.body, problem.span.last, map(Position, environment.third_bodies)
+    body, (_, start, end), thirds = environment.body, problem.span, map(Position, environment.third_bodies)
     wanted = list(dict.fromkeys([*thirds, *_series_in(problem.inputs), *more]))
-    begin, span = min(duration, 0.0) - margin, abs(duration) + 2 * margin
+    begin, span = min(start, end) - margin, abs(end - start) + 2 * margin
     count = math.ceil(span / _LONGEST_SEGMENT)
     batches = []
     for first in range(0, count, _BATCH):

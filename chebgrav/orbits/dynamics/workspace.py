@@ -33,6 +33,8 @@ class Workspace(NamedTuple):
 
     function: int  # the compiled equations of motion
     columns: int
+    orbits: int  # the first so many columns are orbits: one, or all those of a block of an ensemble
+    edges: int  # the sums of the forces that have an edge for each orbit, and then those of their skews
     step: float  # of a fixed-step run, or 0
     vectors: int
     failure: int  # see forces/kernel.py
@@ -60,6 +62,7 @@ class Workspace(NamedTuple):
     partials_handle: int
     partials: int
     partials_count: int
+    block: int = 0  # see ensembles/block_equations.py
     # What the run leaves behind.
     evaluations: int = 0
     nearest: float = math.inf

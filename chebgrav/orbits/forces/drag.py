@@ -3,23 +3,29 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from functools import lru_cache
+from typing import Any, ClassVar, NamedTuple, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.callbacks import Callback
+from chebgrav.elementary import exp
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.bodies import EARTH, SUN, Body
 from chebgrav.orbits.forces.atmosphere import Exponential, HarrisPriester
 from chebgrav.orbits.forces.force import Environment, Force, Span, checked_area_to_mass
 from chebgrav.orbits.forces.kernel import Kernel, Point, Scratch
 from chebgrav.orbits.forces.nrlmsise import MEMORY, NRLMSISE00, layer_source, slot_starts, tabulated_density
-from chebgrav.orbits.forces.series import Position, Series
+from chebgrav.orbits.forces.series import Position
 from chebgrav.orbits.space_weather import LARGEST_AP, LARGEST_FLUX
 from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.orbits.vectors import ZERO, Vector, cross, dot, inline, length, load, plus, scaled
 from chebgrav.settings import File, Number, Switch, Values, Vector as VectorSetting
 
 _BULGE_COS, _BULGE_SIN = math.cos(math.radians(30)), math.sin(math.radians(30))  # its lag behind the Sun
+_SPACING = 10e3  # m; every layer of Harris and Priester's begins at a multiple of this
 
 Atmosphere = HarrisPriester | Exponential | NRLMSISE00
 
@@ -75,10 +81,10 @@ class _Inputs(NamedTuple):
     radius: float
     flattening: float
     spin_rate: float
-    layers: Floats  # rows of five, as `HarrisPriester.layers` gives them
+    layers: Floats  # as `_even_layers` gives them
     layer_count: int
-    bulge_exponent: float  # 0 for an atmosphere with no daytime bulge
-    sun: Series | None
+    bulge_exponent: float
+    sun: Floats  # its Series; or any direction, if day and night are alike
 
 
 class _TabulatedInputs(NamedTuple):
@@ -103,26 +109,24 @@ def _height(air: Any, pole: Vector, distance: float, up: Vector) -> tuple[float,
 
 
 @inline
-def _density(air: _Inputs, pole: Vector, r: Vector) -> tuple[float, Vector]:
-    """The air's density and its gradient."""
+def _density(air: _Inputs, pole: Vector, r: Vector, any_exponent: bool) -> tuple[float, Vector]:
+    """The air's density and its gradient. Without `any_exponent`, one other than 2, 4 and 6 gives nan."""
     distance = length(r)
     up = scaled(1 / distance, r)
     height, normal = _height(air, pole, distance, up)
-    layers, low, high = air.layers, 0, air.layer_count
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if layers[5 * middle] <= height else (low, middle)
-    above, night_fall, day_fall = height - layers[5 * low], layers[5 * low + 3], layers[5 * low + 4]
-    night, day, sideways = layers[5 * low + 1] * math.exp(-above * night_fall), 0.0, ZERO
-    if air.bulge_exponent:
-        sun = load(air.sun, 0)
-        apex = plus(scaled(_BULGE_COS, sun), _BULGE_SIN, cross(pole, sun))
-        apex = scaled(1 / length(sun), plus(apex, (1 - _BULGE_COS) * dot(pole, sun), pole))
-        cos, power = max(dot(up, apex), 1e-12 - 1), air.bulge_exponent / 2
-        nearness, day = 0.5 + 0.5 * cos, layers[5 * low + 2] * math.exp(-above * day_fall)
-        share = nearness * nearness if power == 2 else nearness**power  # the default spares a slow call
-        sideways = scaled((day - night) * share * power / ((1 + cos) * distance), plus(apex, -cos, up))
-        night, day = (1 - share) * night, share * day
+    layers, at = air.layers, 4 * np.int32(min(max(0.0, height / _SPACING), air.layer_count - 1.0))
+    night_fall, day_fall = layers[at + 1], layers[at + 3]
+    night, day = exp(layers[at] - height * night_fall), exp(layers[at + 2] - height * day_fall)
+    sun = load(air.sun, 0)
+    apex = plus(scaled(_BULGE_COS, sun), _BULGE_SIN, cross(pole, sun))
+    apex = scaled(1 / length(sun), plus(apex, (1 - _BULGE_COS) * dot(pole, sun), pole))
+    cos, power = max(dot(up, apex), 1e-12 - 1), air.bulge_exponent / 2
+    nearness = 0.5 + 0.5 * cos
+    share = nearness * (1.0 if power == 1 else nearness) * (nearness if power == 3 else 1.0)
+    if (power != 1) & (power != 2) & (power != 3):
+        share = nearness**power if any_exponent else math.nan
+    sideways = scaled((day - night) * share * power / ((1 + cos) * distance), plus(apex, -cos, up))
+    night, day = (1 - share) * night, share * day
     return night + day, plus(sideways, -night * night_fall - day * day_fall, normal)
 
 
@@ -137,7 +141,13 @@ def _drag(air: Any, point: Point, density: float, gradient: Vector) -> tuple[Vec
 
 @inline
 def _acceleration(air: _Inputs, point: Point) -> tuple[Vector, Any]:
-    density, gradient = _density(air, point.rotation[2], point.r)
+    density, gradient = _density(air, point.rotation[2], point.r, True)
+    return _drag(air, point, density, gradient)
+
+
+@inline
+def _usual_acceleration(air: _Inputs, point: Point) -> tuple[Vector, Any]:
+    density, gradient = _density(air, point.rotation[2], point.r, False)
     return _drag(air, point, density, gradient)
 
 
@@ -170,8 +180,23 @@ def _damping(air: Any, kept: Any) -> float:
     return -kept[0] * air.cd
 
 
-_IN_LAYERS = Kernel(_acceleration, _variation, _sensitivity, damping=_damping)
-_TABULATED = _IN_LAYERS._replace(acceleration=_tabulated_acceleration)
+_IN_LAYERS = Kernel(_acceleration, _variation, _sensitivity, damping=_damping, usual=_usual_acceleration)
+_TABULATED = _IN_LAYERS._replace(acceleration=_tabulated_acceleration, usual=None)
+
+
+@lru_cache(16)
+def _even_layers(atmosphere: HarrisPriester | Exponential) -> Floats:
+    """A row for each _SPACING of height from the ground, so that the kernel need not search for one.
+
+    It holds the logarithm of the night's density, continued to the ground, and its fall; then the day's.
+    """
+    layers = atmosphere.layers()
+    heights = _SPACING * np.arange(layers[-1, 0] // _SPACING + 1 if len(layers) > 1 else 1)
+    base, *densities, night_fall, day_fall = layers[
+        (np.searchsorted(layers[:, 0], heights, "right") - 1).clip(0)
+    ].T
+    night, day = np.log(np.maximum(densities, 1e-300))
+    return np.column_stack([night + base * night_fall, night_fall, day + base * day_fall, day_fall])
 
 
 @dataclass(frozen=True)
@@ -212,9 +237,13 @@ class Drag(Force):
         if isinstance(self.atmosphere, NRLMSISE00):
             conditions = self.atmosphere._conditions(span.start.epoch, span.middle)
             return _TabulatedInputs(*shared, *conditions, MEMORY, layer_source())
-        layers = self.atmosphere.layers()
-        exponent = self.atmosphere.exponent if isinstance(self.atmosphere, HarrisPriester) else 0.0
-        return _Inputs(*shared, layers, len(layers), exponent, Position(SUN) if exponent else None)
+        layers = _even_layers(self.atmosphere)
+        if isinstance(self.atmosphere, Exponential):
+            return _Inputs(*shared, layers, len(layers), 2.0, np.ones(3))
+        return _Inputs(*shared, layers, len(layers), self.atmosphere.exponent, cast(Floats, Position(SUN)))
+
+    def member_keys(self, seconds: Floats, vectors: Floats) -> ArrayLike:
+        return seconds if isinstance(self.atmosphere, NRLMSISE00) else 0.0
 
     def break_times(self, span: Span) -> Sequence[float]:
         if not isinstance(self.atmosphere, NRLMSISE00):

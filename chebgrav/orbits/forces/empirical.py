@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.orbits.forces.force import Environment, Force, Span
@@ -30,8 +30,18 @@ EMPIRICAL = NamedNumbers(
 
 
 class _Inputs(NamedTuple):
-    amplitudes: Floats  # in the order of _TERMS
-    equatorial: bool  # the orbit has no clear node, so angles are counted from the x axis
+    """All are floats, so that the kernel can index them."""
+
+    radial: float
+    radial_cos: float
+    radial_sin: float
+    along: float
+    along_cos: float
+    along_sin: float
+    cross: float
+    cross_cos: float
+    cross_sin: float
+    equatorial: float  # 1 if the orbit has no clear node, so angles are counted from the x axis
 
 
 @inline
@@ -44,7 +54,7 @@ def _acceleration(terms: _Inputs, point: Point) -> tuple[Vector, Any]:
     directions, phases, a = (radial, along, normal), (1.0, cos * scale, sin * scale), ZERO
     for i in range(3):
         for j in range(3):
-            a = plus(a, terms.amplitudes[3 * i + j], scaled(phases[j], directions[i]))
+            a = plus(a, terms[3 * i + j], scaled(phases[j], directions[i]))
     return a, (directions, phases)
 
 
@@ -52,6 +62,12 @@ def _acceleration(terms: _Inputs, point: Point) -> tuple[Vector, Any]:
 def _sensitivity(terms: _Inputs, kept: Any, index: int) -> Vector:
     directions, phases = kept
     return scaled(phases[index % 3], directions[index // 3])
+
+
+def _is_equatorial(*state: Any) -> Any:
+    x, y, z, u, v, w = state
+    across, along_pole = (y * w - z * v) ** 2 + (z * u - x * w) ** 2, (x * v - y * u) ** 2
+    return across < _EQUATORIAL**2 * (across + along_pole)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,10 +100,11 @@ class Empirical(Force):
         )
 
     def inputs(self, environment: Environment, span: Span) -> _Inputs:
-        (x, y, z), (u, v, w) = span.start.position.tolist(), span.start.velocity.tolist()
-        normal = y * w - z * v, z * u - x * w, x * v - y * u
-        amplitudes = np.array([vars(self)[name] for name in self.parameters])
-        return _Inputs(amplitudes, math.hypot(*normal[:2]) < _EQUATORIAL * math.hypot(*normal))
+        equatorial = _is_equatorial(*span.start.position.tolist(), *span.start.velocity.tolist())
+        return _Inputs(**vars(self), equatorial=float(equatorial))
+
+    def member_keys(self, seconds: Floats, vectors: Floats) -> ArrayLike:
+        return _is_equatorial(*vectors.T)
 
     @classmethod
     def neutral(cls) -> Self:

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
+from numpy.typing import ArrayLike
+
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, traits
 from chebgrav.orbits.bodies import MOON, SUN, Body, body_with_gm
 from chebgrav.orbits.forces.kernel import Kernel
 from chebgrav.orbits.state import State
-from chebgrav.orbits.time import Epoch
+from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.python_field import as_compiled
 from chebgrav.settings import Settings, Values
 from chebgrav.text import PathLike
@@ -88,9 +90,8 @@ class Force(ABC):
 
         The kernel gets a float, int or bool field as it is. An array of floats arrives as a pointer to its
         first number, a Series as a pointer to its present values, a tuple of Series as a pointer to such
-        pointers, a CompiledField as a handle, a Callback as its address, and Scratch as a pointer to zeros. A
-        field annotated `Series | None` may be None if unread. Orbits that start at one epoch share their
-        series, so those must depend on nothing else of `span`.
+        pointers, a CompiledField as a handle, a Callback as its address, and Scratch as a pointer to zeros.
+        Orbits share their series, so those must not depend on `span`.
 
         environment: the central and third bodies.
         span: the times between two breaks. A fixed step looks a little beyond them, where the force must go
@@ -121,6 +122,15 @@ class Force(ABC):
         span: the whole run. Times outside it are ignored.
         """
         return ()
+
+    def member_keys(self, seconds: Floats, vectors: Floats) -> ArrayLike:
+        """For an ensemble, a number for each member that is equal among those which share inputs and breaks.
+
+        A parameter may differ among them all the same, if it is a float of that name among the inputs.
+
+        seconds, vectors: the members' epochs, counted from any one time, and their states (n, 6).
+        """
+        return 0.0
 
     @classmethod
     def from_settings(cls, values: Values) -> Sequence[Self]:

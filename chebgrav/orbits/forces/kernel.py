@@ -49,6 +49,9 @@ class Kernel(NamedTuple):
     # For a force that makes the orbit decay: (inputs, kept) -> the rate (1/s) at which it damps the velocity.
     # A fixed step is given up when such a force grows strong, and an explicit method when it dominates.
     damping: Callable[..., float] | None = None
+    # If `acceleration` has loops or library calls: the same without them, which then vectorises across the
+    # members of an ensemble. Where it does not apply it gives nan, and `acceleration` is called.
+    usual: Callable[..., tuple[Vector, Any]] | None = None
 
 
 @inline

@@ -1,5 +1,6 @@
 """Solar radiation pressure on a sphere, in the shadows of the central and third bodies."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
@@ -11,7 +12,7 @@ from chebgrav.orbits.bodies import SUN, Body
 from chebgrav.orbits.forces.force import Environment, Force, Span, checked_area_to_mass
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.forces.series import Position, Series
-from chebgrav.orbits.forces.shadow import sunlight
+from chebgrav.orbits.forces.shadow import plain_sunlight, sunlight
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import ZERO, Vector, inline, length, load, plus, point_mass, scaled
@@ -31,9 +32,9 @@ class _Inputs(NamedTuple):
     area_to_mass: float
     cr: float
     sun: Series
-    centres: tuple[Series, ...]  # of the third bodies that cast shadows
+    centres: tuple[Series, ...]  # of the third bodies that cast shadows; and the Sun, so that there is one
     third_bodies: int
-    radii: Floats  # theirs, and then the central body's unless that is the Sun
+    radii: Floats  # theirs, and then the central body's unless that is the Sun; and a 0
     shadows: int
 
 
@@ -50,6 +51,21 @@ def _acceleration(light: _Inputs, point: Point) -> tuple[Vector, Any]:
         lit, skew = lit * share, lit * skew
     unshaded = point_mass(-SOLAR_FORCE * area_to_mass, plus(point.r, -1.0, sun))  # for a cr of 1
     return scaled(lit * light.cr, unshaded), (lit, skew, unshaded)
+
+
+@inline
+def _usual_acceleration(light: _Inputs, point: Point) -> tuple[Vector, Any]:
+    """For the shadows of the central body and at most one other, away from their edges."""
+    sun, centre = load(light.sun, 0), load(light.centres[0], 0)
+    own = plain_sunlight(point.r, point.v, sun, light.radii[light.third_bodies], point.step)
+    other = plain_sunlight(plus(point.r, -1.0, centre), point.v, plus(sun, -1.0, centre), light.radii[0], 0.0)
+    lit = (
+        own * (other if light.third_bodies else 1.0)
+        if light.third_bodies < min(2, light.shadows)
+        else math.nan
+    )
+    unshaded = point_mass(-SOLAR_FORCE * light.area_to_mass * point.gain, plus(point.r, -1.0, sun))
+    return scaled(lit * light.cr, unshaded), (lit, 0.0, unshaded)
 
 
 @inline
@@ -77,7 +93,7 @@ class Radiation(Force):
 
     name = "radiation"
     parameters: ClassVar[Mapping[str, str]] = {"cr": ""}
-    kernel = Kernel(_acceleration, sensitivity=_sensitivity, edge=_edge)
+    kernel = Kernel(_acceleration, sensitivity=_sensitivity, edge=_edge, usual=_usual_acceleration)
     settings = (RADIATION, CR)
 
     def __post_init__(self) -> None:
@@ -88,8 +104,8 @@ class Radiation(Force):
     def inputs(self, environment: Environment, span: Span) -> _Inputs:
         shadows = environment.shadows
         centres = tuple(Position(body) for body in shadows if body is not environment.body)
-        radii = np.array(list(shadows.values()))
-        return _Inputs(self.area_to_mass, self.cr, Position(SUN), centres, len(centres), radii, len(radii))
+        radii, sun = np.array([*shadows.values(), 0.0]), Position(SUN)
+        return _Inputs(self.area_to_mass, self.cr, sun, (*centres, sun), len(centres), radii, len(shadows))
 
     def checked(self, environment: Environment) -> Self:
         environment.require_ephemeris("radiation pressure")

@@ -8,18 +8,24 @@ from chebgrav.orbits.burns import Schedule
 from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.rtn import rtn_axes, rtn_variation
-from chebgrav.orbits.time import Floats
 from chebgrav.orbits.vectors import Vector, inline, load, plus, scaled, transposed_times
 
 
 class _Inputs(NamedTuple):
-    thrust: Floats  # as `Schedule.thrust` gives it
+    """As `Schedule.thrust` gives them."""
+
+    radial: float
+    along: float
+    normal: float
+    x: float
+    y: float
+    z: float
 
 
 @inline
 def _acceleration(engines: _Inputs, point: Point) -> tuple[Vector, Any]:
-    rtn = scaled(point.gain, load(engines.thrust, 0))
-    a = plus(transposed_times(rtn_axes(point.r, point.v), rtn), point.gain, load(engines.thrust, 3))
+    rtn = scaled(point.gain, load(engines, 0))
+    a = plus(transposed_times(rtn_axes(point.r, point.v), rtn), point.gain, load(engines, 3))
     return a, (rtn, point.r, point.v)
 
 
@@ -38,7 +44,7 @@ class Thrust(Force):
     kernel = Kernel(_acceleration, _variation)
 
     def inputs(self, environment: Environment, span: Span) -> _Inputs:
-        return _Inputs(self.burns.thrust(span.middle))
+        return _Inputs(*self.burns.thrust(span.middle).ravel().tolist())
 
     def break_times(self, span: Span) -> Sequence[float]:
         return self.burns.times.tolist()

@@ -10,13 +10,14 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
+from numpy.typing import ArrayLike
 
 from chebgrav.callbacks import Callback
 from chebgrav.compiled import GRADIENT, address_of, array_at, call_pair, floats_at, stack_floats
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point, call_python
-from chebgrav.orbits.time import Epoch, EpochLike, Times, as_epoch, as_seconds
+from chebgrav.orbits.time import Epoch, EpochLike, Floats, Times, as_epoch, as_seconds
 from chebgrav.orbits.user_function import UserFunction, checked_name, value_of
 from chebgrav.orbits.vectors import (
     ZERO,
@@ -166,6 +167,9 @@ class UserForce(Force):
     def break_times(self, span: Span) -> Sequence[float]:
         origin, breaks = self._times(span)
         return (breaks - origin).tolist()
+
+    def member_keys(self, seconds: Floats, vectors: Floats) -> ArrayLike:
+        return seconds if self.epoch or np.size(np.array(self.breaks, object)) else 0.0
 
     def inputs(self, environment: Environment, span: Span) -> _Inputs:
         origin, breaks = self._times(span)

@@ -21,12 +21,11 @@ import numpy as np
 
 from chebgrav.compiled import OK, address_of, floats_at
 from chebgrav.jit import kernel
-from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.workspace import call, workspace_at
 from chebgrav.orbits.integrators.stepper import Progress
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import FUSED, load, plus, point_mass, store
+from chebgrav.orbits.vectors import FUSED, inline, load, plus, point_mass, store
 
 REACH = 6  # nodes on each side of the corrector's centre, so a run evaluates this far beyond both its ends
 _WINDOW = 2 * REACH + 1
@@ -50,7 +49,8 @@ def _polynomials(nodes: Floats) -> Floats:
     return result
 
 
-_CORRECTOR = _polynomials(np.arange(-REACH, REACH + 1.0))
+_AROUND, _NO_ENTRIES = np.arange(-REACH, REACH + 1.0), np.empty(0, np.int64)
+_CORRECTOR = _polynomials(_AROUND)
 _PREDICTOR = _polynomials(np.arange(1.0 - _HISTORY, 1))
 _NEXT_POSITION, _NEXT_VELOCITY = _PREDICTOR.sum(0), np.arange(_HISTORY + 2) @ _PREDICTOR
 
@@ -59,9 +59,15 @@ _SECOND, _FIRST, _ACCELERATION = 0, 1, 2
 
 
 @kernel(fastmath=FUSED)
-def _correct(nodes: Floats, first: int, h: float, seconds: Floats, out: Floats) -> None:
-    """Fill out[time, position or velocity, entry] from nodes that are numbered from `first`."""
+def _correct(nodes: Floats, first: int, h: float, seconds: Floats, entries: Any, out: Floats) -> None:
+    """Fill out[time, position or velocity, entry] from nodes that are numbered from `first`.
+
+    `entries` is empty, or has for each time the entry of the nodes with which `out` begins.
+    """
     for i in range(len(seconds)):
+        skip = np.uint64(
+            entries[i] if len(entries) else 0
+        )  # unsigned, so that no index is tested for its sign
         centre = max(REACH, min(len(nodes) - 1 - REACH, math.floor(seconds[i] / h + 0.5) - first))
         sigma = (seconds[i] - (first + centre) * h) / h
         for k in range(out.shape[2]):
@@ -72,12 +78,48 @@ def _correct(nodes: Floats, first: int, h: float, seconds: Floats, out: Floats) 
                 slope = slope * sigma + value
                 value = value * sigma + _CORRECTOR[power, j]
             for k in range(out.shape[2]):
-                out[i, 0, k] += value * nodes[centre - REACH + j, _ACCELERATION, k]
-                out[i, 1, k] += slope * nodes[centre - REACH + j, _ACCELERATION, k]
+                a = nodes[centre - REACH + j, _ACCELERATION, skip + np.uint64(k)]
+                out[i, 0, k] += value * a
+                out[i, 1, k] += slope * a
         for k in range(out.shape[2]):
-            second, rate = nodes[centre, _SECOND, k], nodes[centre, _FIRST, k]
+            second, rate = (
+                nodes[centre, _SECOND, skip + np.uint64(k)],
+                nodes[centre, _FIRST, skip + np.uint64(k)],
+            )
             out[i, 0, k] = h * h * (second + (sigma * rate + out[i, 0, k]))
             out[i, 1, k] = h * (rate + out[i, 1, k])
+
+
+@inline
+def _start_sums(h: float, y0: Floats, nodes: Floats, light: Floats, orbit_entries: int) -> None:
+    """Fill the two sums of the thirteen nodes around the start, from their accelerations."""
+    size = nodes.shape[2]
+    for k in range(size):
+        nodes[REACH, _SECOND, k] = nodes[REACH, _FIRST, k] = 0.0
+    for j in range(_WINDOW):
+        value, slope = _CORRECTOR[0, j], _CORRECTOR[1, j]
+        for k in range(size):
+            nodes[REACH, _SECOND, k] += value * nodes[j, _ACCELERATION, k]
+            nodes[REACH, _FIRST, k] += slope * nodes[j, _ACCELERATION, k]
+        for k in range(
+            orbit_entries
+        ):  # no polynomial follows a shadow's edge: its skew gives that part exactly
+            nodes[REACH, _FIRST, k] -= slope * light[j, k]
+    for k in range(orbit_entries):
+        nodes[REACH, _FIRST, k] -= light[_WINDOW, k] / 2
+    for k in range(size):
+        nodes[REACH, _SECOND, k] = y0[k] / (h * h) - nodes[REACH, _SECOND, k]
+        nodes[REACH, _FIRST, k] = y0[size + k] / h - nodes[REACH, _FIRST, k]
+    for way in (-1, 1):
+        for j in range(REACH, REACH + way * REACH, way):
+            old, new = (
+                floats_at(address_of(nodes) + 24 * size * j),
+                floats_at(address_of(nodes) + 24 * size * (j + way)),
+            )
+            for k in range(size):
+                new[k] = old[k] + way * old[size + k] + old[2 * size + k] / 2
+            for k in range(size):
+                new[size + k] = old[size + k] + way * (old[2 * size + k] + new[2 * size + k]) / 2
 
 
 @kernel(fastmath=FUSED)
@@ -86,11 +128,13 @@ def _start(
     h: float,
     origin: float,
     key: int,
+    passes: int,
     y0: Floats,
     nodes: Floats,
     seconds: Floats,
     y: Floats,
     light: Floats,
+    no_entries: Any,
 ) -> int:
     """Fill the thirteen nodes around the start, by iterating the corrector from the initial vector `y0`.
 
@@ -98,48 +142,35 @@ def _start(
     orbit.
     """
     run, size = workspace_at(address, 0), nodes.shape[2]
-    vectors, node_bytes = floats_at(run.vectors), 8 * 3 * size
+    edged, orbit_entries, node_bytes = floats_at(run.edges), 3 * run.orbits, 8 * 3 * size
     a_address = address_of(nodes) + 8 * _ACCELERATION * size
     status = call(address, origin, key + REACH, address_of(y0), a_address + REACH * node_bytes)
-    start = floats_at(address_of(y0))
-    others = plus(load(vectors, workspace.GRAVITY), -1.0, point_mass(run.gm, load(start, 0)))
-    skew = load(vectors, workspace.SKEW)
+    start, first_a = floats_at(address_of(y0)), floats_at(a_address + REACH * node_bytes)
+    for k in range(orbit_entries):
+        light[_WINDOW, k] = edged[orbit_entries + k]  # the skew
     for j in range(_WINDOW):
-        store(floats_at(address_of(light)), 3 * j, load(vectors, workspace.EDGED))
+        for k in range(orbit_entries):
+            light[j, k] = edged[k]
         for k in range(size):
             nodes[j, _ACCELERATION, k] = nodes[REACH, _ACCELERATION, k]
 
-    for sweep in range(_ROUGH_PASSES + _PASSES + 1):
-        for k in range(size):
-            value = slope = 0.0
-            for j in range(_WINDOW):
-                value += _CORRECTOR[0, j] * nodes[j, _ACCELERATION, k]
-                slope += _CORRECTOR[1, j] * nodes[j, _ACCELERATION, k]
-                if k < 3:  # no polynomial follows a shadow's edge: its skew gives that part exactly
-                    slope -= _CORRECTOR[1, j] * light[j, k]
-            if k < 3:
-                slope -= skew[k] / 2
-            nodes[REACH, _SECOND, k], nodes[REACH, _FIRST, k] = (
-                y0[k] / (h * h) - value,
-                y0[size + k] / h - slope,
-            )
-            for way in (-1, 1):
-                for j in range(REACH, REACH + way * REACH, way):
-                    a, rate = nodes[j, _ACCELERATION, k], nodes[j, _FIRST, k]
-                    nodes[j + way, _SECOND, k] = nodes[j, _SECOND, k] + way * rate + a / 2
-                    nodes[j + way, _FIRST, k] = rate + way * (a + nodes[j + way, _ACCELERATION, k]) / 2
-        if status != OK or sweep == _ROUGH_PASSES + _PASSES:
+    for sweep in range(_ROUGH_PASSES + passes + 1):
+        _start_sums(h, y0, nodes, light, orbit_entries)
+        if status != OK or sweep == _ROUGH_PASSES + passes:
             break
-        _correct(nodes, -REACH, h, seconds, y)
+        _correct(nodes, -REACH, h, seconds, no_entries, y)
         for j in range(_WINDOW):
             here, out = address_of(y) + 8 * 2 * size * j, a_address + j * node_bytes
             if j == REACH or status != OK:
                 continue
             if sweep < _ROUGH_PASSES:
-                store(floats_at(out), 0, plus(others, 1.0, point_mass(run.gm, load(floats_at(here), 0))))
+                for k in range(0, orbit_entries, 3):
+                    others = plus(load(first_a, k), -1.0, point_mass(run.gm, load(start, k)))
+                    store(floats_at(out), k, plus(others, 1.0, point_mass(run.gm, load(floats_at(here), k))))
             else:
                 status = call(address, origin + seconds[j], key + j, here, out)
-                store(floats_at(address_of(light)), 3 * j, load(vectors, workspace.EDGED))
+                for k in range(orbit_entries):
+                    light[j, k] = edged[k]
     return status
 
 
@@ -173,6 +204,12 @@ def _advance(
     return OK, len(nodes)
 
 
+def passes_needed(angle: float) -> int:
+    """The fewest passes of the starter for an orbit that advances by this angle in a step."""
+    growth = 2 * (REACH * angle) ** 2
+    return next((k for k in range(2, _PASSES) if growth**k / math.factorial(2 * k) < 1e-9), _PASSES)
+
+
 class Checkpoint(NamedTuple):
     """The latest thirteen nodes, and the number of the first."""
 
@@ -187,10 +224,15 @@ class GaussJackson:
         self.step, self._origin, self._key = step, first, key
         self._last, self._end = math.ceil((last - first) / step) + REACH, last
 
-    def begin(self, run: Run, y0: Floats) -> Checkpoint:
-        size, seconds = len(y0) // 2, self.step * np.arange(-REACH, REACH + 1.0)
-        nodes, y, light = np.empty((_WINDOW, 3, size)), np.empty((_WINDOW, 2, size)), np.empty((_WINDOW, 3))
-        run.check(_start(run.address, self.step, self._origin, self._key, y0, nodes, seconds, y, light))
+    def begin(self, run: Run, y0: Floats, passes: int = _PASSES) -> Checkpoint:
+        size = len(y0) // 2
+        nodes, y, light = (
+            np.empty((_WINDOW, 3, size)),
+            np.empty((_WINDOW, 2, size)),
+            np.empty((_WINDOW + 1, size)),
+        )
+        arrays = y0, nodes, self.step * _AROUND, y, light, _NO_ENTRIES
+        run.check(_start(run.address, self.step, self._origin, self._key, passes, *arrays))
         return Checkpoint(-REACH, nodes)
 
     def advance(self, run: Run, start: Any, evaluations: int) -> Progress:
@@ -206,11 +248,17 @@ class GaussJackson:
         end = self._end if last == self._last else self._origin + reached * self.step
         return Progress(nodes[:count], after, end, run.error(status))
 
+    def is_complete(self, start: Checkpoint, records: Floats) -> bool:
+        """Whether these records hold the last node of the span."""
+        return start.first + len(records) - 1 == self._last
+
     def next_key(self, checkpoint: Any) -> int:
         return self._key + self._last + REACH + 1
 
     def step_ends(self, start: Any, records: Floats) -> Floats:
         return self._origin + self.step * (start.first + np.arange(len(records)))
 
-    def sample(self, start: Any, records: Floats, seconds: Floats, out: Floats) -> None:
-        _correct(records, start.first, self.step, seconds - self._origin, out)
+    def sample(
+        self, start: Any, records: Floats, seconds: Floats, out: Floats, entries: Any = _NO_ENTRIES
+    ) -> None:
+        _correct(records, start.first, self.step, seconds - self._origin, entries, out)

@@ -16,7 +16,7 @@ from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.dop853 import STAGES
 from chebgrav.orbits.integrators.gauss_jackson import REACH, STABLE_ANGLE
 from chebgrav.orbits.state import State
-from chebgrav.orbits.time import Floats, as_seconds
+from chebgrav.orbits.time import Epoch, Floats, as_seconds
 
 METHODS = ("auto", "gauss-jackson", "dop853")
 DEFAULT_TOLERANCE = 1e-15
@@ -80,26 +80,31 @@ def _checked_steps(given: Any) -> Floats:
 
 
 class Conic(NamedTuple):
-    """The shape of an osculating orbit."""
+    """The shape of an osculating orbit, or arrays of those of many."""
 
-    periapsis: float  # m
-    eccentricity: float
+    periapsis: Any  # m
+    eccentricity: Any
 
     @classmethod
     def through(cls, state: State, gm: float) -> "Conic":
-        (x, y, z), (u, v, w) = state.position.tolist(), state.velocity.tolist()
-        distance, speed2, radial = math.hypot(x, y, z), u * u + v * v + w * w, x * u + y * v + z * w
-        p = max(0.0, distance * distance * speed2 - radial * radial) / gm
-        e = math.sqrt(max(0.0, 1 + p * (speed2 / gm - 2 / distance)))
+        return cls.of(*state.position.tolist(), *state.velocity.tolist(), gm=gm)
+
+    @classmethod
+    def of(cls, *state: Any, gm: float) -> "Conic":
+        """From the six numbers of a state, or six arrays. The sizes only undo a sign from rounding."""
+        x, y, z, u, v, w = state
+        square, speed2, radial = x * x + y * y + z * z, u * u + v * v + w * w, x * u + y * v + z * w
+        p = abs(square * speed2 - radial * radial) / gm
+        e = abs(1 + p * (speed2 / gm - 2 / square**0.5)) ** 0.5
         return cls(p / (1 + e), e)
 
     def raised(self, floor: float) -> "Conic":
         """The fastest part that is reached: no orbit goes on below the surface."""
         return Conic(max(self.periapsis, floor, 1e-3), self.eccentricity)
 
-    def rate(self, gm: float) -> float:
+    def rate(self, gm: float) -> Any:
         """The angular rate at periapsis, rad/s."""
-        return math.sqrt(gm * (1 + self.eccentricity) / self.periapsis**3)
+        return (gm * (1 + self.eccentricity) / self.periapsis**3) ** 0.5
 
 
 @lru_cache(8)
@@ -109,7 +114,7 @@ def _degree_weights(degree: int) -> tuple[Floats, Floats]:
     return n, (n + 1) * n**13
 
 
-def natural_step(forces: Forces, conic: Conic) -> float:
+def natural_step(forces: Forces, conic: Conic) -> Any:
     """The fixed step that keeps the error near 1e-10 of the radius over fifteen revolutions.
 
     The orbit meets degree n of the field as a ripple of θ = n ω h radians a step. The sums integrate any
@@ -117,41 +122,47 @@ def natural_step(forces: Forces, conic: Conic) -> float:
     ripple.
     """
     rate, e = conic.rate(forces.field.gm), conic.eccentricity
-    angle = _STEP_ANGLE / (1 + 2 * min(e, 1.0))
+    angle = _STEP_ANGLE / (2 + e - abs(e - 1))  # 1 + 2 e, up to e = 1
     over_ground = rate + abs(forces.body.orientation.rate)
     model = traits(forces.field).model
     if model is None:
         return angle / over_ground / 4
     n, weights = _degree_weights(model.degree)
-    ripple = model.degree_amplitudes * min(1.0, model.radius / conic.periapsis) ** n
-    roughness = float(ripple @ weights)
-    return min(angle / rate, (_ROUGHNESS / roughness) ** (1 / 14) / over_ground if roughness else math.inf)
+    fading = np.exp(np.multiply.outer(np.minimum(0.0, np.log(model.radius / conic.periapsis)), n))
+    roughness = np.vecdot(fading, model.degree_amplitudes * weights) + 1e-200
+    return np.minimum(angle / rate, (_ROUGHNESS / roughness) ** (1 / 14) / over_ground)
 
 
-def _is_steady(start: State, forces: Forces, conic: Conic) -> bool:
+def fixed_step(forces: Forces, conic: Conic) -> Any:
+    """That step cut to four binary digits, which makes every node's time exact and lets orbits share it."""
+    fraction, exponent = np.frexp(natural_step(forces, conic))
+    return np.ldexp(16 * fraction // 1, exponent - 4)
+
+
+def has_natural_step(forces: Forces) -> bool:
+    """Whether `natural_step` allows for all that these forces do."""
+    return traits(forces.field).model is not None and all(force.is_smooth for force in forces.acting)
+
+
+def is_steady(epoch: Epoch, forces: Forces, conic: Conic) -> Any:
     """Whether the orbit keeps a pace that one fixed step can follow."""
-    e = conic.eccentricity
-    if (
-        traits(forces.field).model is None
-        or not all(force.is_smooth for force in forces.acting)
-        or e > _MOST_ECCENTRIC
-        or conic.periapsis < forces.environment.radius
-    ):
-        return False
-    apoapsis = conic.periapsis * (1 + e) / (1 - e)
-    if not forces.third_bodies or apoapsis < 3 * forces.environment.radius:
-        return True
-    ephemeris = Ephemeris(forces.body, start.epoch, np.zeros(()), forces.ephemeris)
+    (periapsis, e), radius = conic, forces.environment.radius
+    steady = (e <= _MOST_ECCENTRIC) & (periapsis >= radius)
+    apoapsis = periapsis * (1 + e) / (1 - e * steady)
+    is_low = apoapsis < 3 * radius
+    if not forces.third_bodies or is_low is True or np.all(is_low):
+        return steady
+    ephemeris = Ephemeris(forces.body, epoch, np.zeros(()), forces.ephemeris)
     for body in forces.environment.third_bodies:
         reach = apoapsis / math.hypot(*ephemeris.position(body))
-        if reach > _NEAREST_REACH or (body.gm or 0.0) / forces.field.gm * reach**3 > _STRONGEST_TIDE:
-            return False
-    return True
+        tide = (body.gm or 0.0) / forces.field.gm * reach**3
+        steady &= is_low | ((reach <= _NEAREST_REACH) & (tide <= _STRONGEST_TIDE))
+    return steady
 
 
 @lru_cache(64)
-def _fixed_step(step: float) -> Integrator:
-    """Kept, because the orbits of an ensemble share a few steps."""
+def _with_step(step: float) -> Integrator:
+    """Kept, because the orbits of a list share a few steps."""
     return Integrator(step=step)
 
 
@@ -166,13 +177,13 @@ def choose_integrator(start: State, forces: Forces, integrator: Integrator | str
     if given.steps is not None or given.tolerance:
         return given
     conic = Conic.through(start, gm)
-    if given.method == "dop853" or (given.method == "auto" and not _is_steady(start, forces, conic)):
+    if given.method == "dop853" or (
+        given.method == "auto" and not (has_natural_step(forces) and is_steady(start.epoch, forces, conic))
+    ):
         return Integrator(tolerance=DEFAULT_TOLERANCE)
     conic = conic.raised(forces.environment.radius)
     if given.step is None:
-        # A step of four binary digits makes every node's time exact, and lets nearby orbits share a step.
-        fraction, exponent = math.frexp(natural_step(forces, conic))
-        return _fixed_step(math.ldexp(math.floor(16 * fraction), exponent - 4))
+        return _with_step(float(fixed_step(forces, conic)))
     longest = STABLE_ANGLE / conic.rate(gm)
     if given.step > longest:
         message = (

@@ -1,4 +1,4 @@
-"""Running the jobs of a build on a dask cluster, with the same results as on threads."""
+"""Running the jobs of a build or an ensemble on a dask cluster, with the same results as on threads."""
 
 import asyncio
 import ctypes
@@ -15,7 +15,7 @@ from chebgrav import __version__, checks, progress
 from chebgrav.errors import ChebgravError
 from chebgrav.tables.building import bands
 from chebgrav.tables.building.threads import AHEAD, Workers, in_order, serial_blas
-from chebgrav.tables.request import DaskClient, Request
+from chebgrav.tables.request import DaskClient
 
 _WORKER_WAIT_SECONDS = 120.0  # with a scheduler that has no workers
 _POLL_SECONDS = 2.0
@@ -33,7 +33,7 @@ def _keep_freed_memory(keep: bool) -> None:
         )
 
 
-def _run_on_worker(version: str, function: Callable[..., Any], request: Request, job: tuple[Any, ...]) -> Any:
+def _run_on_worker(version: str, function: Callable[..., Any], request: Any, job: tuple[Any, ...]) -> Any:
     if version != __version__:
         raise ChebgravError(
             f"a worker has chebgrav {__version__} and this process has {version}; they must agree"
@@ -61,13 +61,15 @@ class _Cluster:
             self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
         return self._threads
 
-    def _shared(self, request: Request) -> Any:
+    def _shared(self, request: Any) -> Any:
         """The request, sent to the cluster once. Unlike scattered data, a task survives a lost worker."""
+        import cloudpickle  # dask's own, which also sends a user's functions
+
         if request.fingerprint not in self._requests:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._requests[request.fingerprint] = self._client.submit(
-                    pickle.loads, pickle.dumps(request), pure=False
+                    pickle.loads, cloudpickle.dumps(request), pure=False
                 )
         return self._requests[request.fingerprint]
 
@@ -81,10 +83,10 @@ class _Cluster:
                 progress.note("Waiting for a worker to join the scheduler ...")
             if idle >= _WORKER_WAIT_SECONDS:
                 raise ChebgravError(
-                    f"the scheduler has had no workers for {idle:g} s; start some and build again"
+                    f"the scheduler has had no workers for {idle:g} s; start some and run this again"
                 )
 
-    def __call__(self, function: Callable[..., Any], request: Request, jobs: Iterable[Any]) -> Iterator[Any]:
+    def __call__(self, function: Callable[..., Any], request: Any, jobs: Iterable[Any]) -> Iterator[Any]:
         from distributed import KilledWorker
 
         def submit(job: tuple[Any, ...]) -> Any:
@@ -96,7 +98,7 @@ class _Cluster:
                 yield self._result(future)
         except KilledWorker:
             raise ChebgravError(
-                "one job of the build ended every worker that tried it. Do they have enough memory, and "
+                "one job ended every worker that tried it. Do they have enough memory, and "
                 f"chebgrav {__version__}?"
             ) from None
         except Exception as error:
@@ -106,7 +108,7 @@ class _Cluster:
             ):
                 raise
             raise ChebgravError(
-                f"the cluster could not run the build ({error}); build again to go on"
+                f"the cluster could not do the work ({error}); run this again to go on"
             ) from None
 
 
@@ -154,5 +156,5 @@ def connected(address: str) -> Iterator[DaskClient]:
     try:
         yield client
     finally:
-        with suppress(OSError):  # a lost scheduler must not hide how the build ended
+        with suppress(OSError):  # a lost scheduler must not hide how the work ended
             client.close()

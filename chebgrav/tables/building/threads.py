@@ -1,4 +1,4 @@
-"""Running the jobs of a build on this machine's cores."""
+"""Running the jobs of a build or an ensemble on this machine's cores."""
 
 import threading
 from collections import deque
@@ -11,10 +11,10 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from chebgrav.tables.building import bands
-from chebgrav.tables.request import Request
 
 # workers(function, request, jobs) yields function(request, *job) for each job, in order.
-Workers = Callable[[Callable[..., Any], Request, Iterable[tuple[Any, ...]]], Iterator[Any]]
+# The request is what all jobs share. Its `fingerprint` tells it from others.
+Workers = Callable[[Callable[..., Any], Any, Iterable[tuple[Any, ...]]], Iterator[Any]]
 
 AHEAD = 2  # jobs under way for each thread; their results are all that waits in memory
 
@@ -58,7 +58,7 @@ def local_workers(threads: int) -> Iterator[Workers]:
     """Threads of this process."""
     with serial_blas, ThreadPoolExecutor(threads) as pool:
 
-        def run(function: Callable[..., Any], request: Request, jobs: Iterable[Any]) -> Iterator[Any]:
+        def run(function: Callable[..., Any], request: Any, jobs: Iterable[Any]) -> Iterator[Any]:
             def submit(job: tuple[Any, ...]) -> Any:
                 return pool.submit(function, request, *job)
 

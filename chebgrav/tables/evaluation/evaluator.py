@@ -109,6 +109,9 @@ class Evaluator(CompiledField):
         low, high = self.altitude
         return f"{low / 1e3:.10g} to {high / 1e3:.10g} km above the radius {self.radius / 1e3:.10g} km"
 
+    def _batch(self) -> int:
+        return kernels.batch_kernel(self.plan.terms, 1).address if self.records.address else 0
+
     def _run(
         self, handle: Handle, points: Floats, potential: Floats, acceleration: Floats, gradient: Floats
     ) -> tuple[int, int]:
@@ -116,7 +119,9 @@ class Evaluator(CompiledField):
         if not len(points):
             return compiled.OK, 0
         if self.records.address:
-            return kernels.batch_kernel(self.plan.terms, 2 if len(gradient) else 1)(handle, points, *outputs)
+            batch = np.array([len(points), *(len(each) and each.ctypes.data for each in (points, *outputs))])
+            function = kernels.batch_kernel(self.plan.terms, 2 if len(gradient) else 1).ctypes
+            return function(handle.ctypes.data, batch.ctypes.data), int(batch[0])
         # In the order of the cells, each record is loaded once.
         order = np.argsort(self.plan.layout.locate(points / self.radius), kind="stable")
         status, index = super()._run(handle, points[order], *outputs)

@@ -3,9 +3,6 @@
 from functools import cache
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from chebgrav import compiled
 from chebgrav.compiled import (
     ACCELERATION,
@@ -17,7 +14,6 @@ from chebgrav.compiled import (
     OUTPUTS,
     OUTSIDE,
     SCRATCH,
-    Handle,
     address_of,
     call_pair,
     evaluate,
@@ -25,7 +21,7 @@ from chebgrav.compiled import (
     ints_at,
     stack_floats,
 )
-from chebgrav.jit import c_function, inner, kernel
+from chebgrav.jit import c_function, inner
 from chebgrav.tables.evaluation.lookup import (
     LOADER,
     RAISES,
@@ -39,8 +35,6 @@ from chebgrav.tables.evaluation.lookup import (
 )
 from chebgrav.tables.evaluation.simd import BUFFER_WORDS, polynomials, prefetch, series
 from chebgrav.tables.terms import Terms
-
-Floats = NDArray[np.float64]
 
 # A table's part of a handle.
 FALLBACK = SCRATCH  # address of the handle of its harmonics
@@ -130,7 +124,7 @@ def _fetch_third(queue: Any, sent: int, wanted: int, third: int) -> int:
 
 @cache
 def batch_kernel(terms: Terms, order: int) -> Any:
-    """The loop of `CompiledField._run` for records in memory; `order` is 2 with the gradient, else 1.
+    """The C function of `CompiledField._batch` for records in memory; `order` is 2 with the gradient, else 1.
 
     A block of points goes through one step at a time: angles, cells, sums, Cartesian components. So the
     first and the last step vectorise across points, and each record is fetched before it is needed.
@@ -138,11 +132,9 @@ def batch_kernel(terms: Terms, order: int) -> Any:
     degree, leading, record_bytes = terms.degree, terms.leading, terms.record_bytes
     third = -(-record_bytes // (3 * 64)) * 64
 
-    @kernel
-    def table_batch(
-        handle: Handle, points: Floats, potential: Floats, acceleration: Floats, gradient: Floats
-    ) -> tuple[int, int]:
-        context = handle[CONTEXT]
+    def table_batch(handle: int, address: int) -> int:
+        context, batch = ints_at(handle)[CONTEXT], ints_at(address)
+        total, points, potential, acceleration, gradient = batch[0], batch[1], batch[2], batch[3], batch[4]
         body, first_record = body_of(context), ints_at(context)[RECORDS]
         inverse, axial = stack_floats(_BLOCK), stack_floats(_BLOCK)
         colatitude, revolutions = stack_floats(_BLOCK), stack_floats(_BLOCK)
@@ -150,14 +142,12 @@ def batch_kernel(terms: Terms, order: int) -> Any:
         records, ring = ints_at(address_of(stack_floats(_BLOCK))), address_of(stack_floats(_RING_WORDS))
         unwanted, out = address_of(stack_floats(_THREE_ROWS)), stack_floats(OUTPUTS)
         queue, due = ints_at(address_of(stack_floats(_BLOCK))), ints_at(address_of(stack_floats(_BLOCK)))
-        for start in range(0, len(points), _BLOCK):
-            count = min(_BLOCK, len(points) - start)
-            xyz = floats_at(address_of(points) + 24 * start)
-            values = floats_at(
-                address_of(potential) + 8 * start if len(potential) else address_of(revolutions)
-            )
-            vectors = floats_at(address_of(acceleration) + 24 * start if len(acceleration) else unwanted)
-            matrices = address_of(gradient) + 72 * start
+        for start in range(0, total, _BLOCK):
+            count = min(_BLOCK, total - start)
+            xyz = floats_at(points + 24 * start)
+            values = floats_at(potential + 8 * start if potential else address_of(revolutions))
+            vectors = floats_at(acceleration + 24 * start if acceleration else unwanted)
+            matrices = gradient + 72 * start
 
             for p in range(count):
                 inverse[p], axial[p], colatitude[p], revolutions[p] = spherical(*_point(xyz, p))
@@ -187,10 +177,10 @@ def batch_kernel(terms: Terms, order: int) -> Any:
                 sent = _fetch_third(queue, sent, wanted, third)
                 if p >= 0:  # a point outside takes the first record for now
                     buffer = ring + 8 * BUFFER_WORDS * (p & (_RING - 1))
-                    for row, total in enumerate(
+                    for row, value in enumerate(
                         series(degree, leading, order, buffer, records[p] or first_record)
                     ):
-                        sums[p + row * _BLOCK] = total
+                        sums[p + row * _BLOCK] = value
                 sent = _fetch_third(queue, sent, wanted, third)
 
             for p in range(count):
@@ -213,7 +203,8 @@ def batch_kernel(terms: Terms, order: int) -> Any:
                     x, y, z = _point(xyz, p)
                     status = evaluate(handle, x, y, z, GRADIENT if order == 2 else ACCELERATION, out)
                     if status != OK:
-                        return status, start + p
+                        batch[0] = start + p
+                        return status
                     values[p], vectors[3 * p], vectors[3 * p + 1], vectors[3 * p + 2] = (
                         out[0],
                         out[1],
@@ -222,6 +213,6 @@ def batch_kernel(terms: Terms, order: int) -> Any:
                     )
                     for element in range(9 if order == 2 else 0):
                         floats_at(matrices)[9 * p + element] = out[4 + element]
-        return OK, 0
+        return OK
 
-    return table_batch
+    return c_function("int32(int64, int64)", table_batch)

@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav.compiled import floats_at, ints_at
+from chebgrav.elementary import atan2, mul_add
 from chebgrav.jit import inner
 from chebgrav.tables.cells import Layout
-from chebgrav.tables.evaluation.simd import mul_add
 
 Triple = tuple[float, float, float]
 
@@ -30,14 +30,6 @@ _HEADER = 16
 _Q_OUTER, _Q_CENTRE, _Q_SCALE, _BANDS_PER_RADIAN, _CAP_SCALE = range(5)  # float64
 _FIRST_BAND, _LAST_BAND = range(5, 7)  # int64
 _ROW = 8
-
-_TAN_PI_8 = math.sqrt(2) - 1
-# (atan(t)/t - 1)/t² in powers of t², a Chebyshev fit for |t| ≤ tan(π/8); atan is within 7e-17.
-_ATAN = (
-    *(-0.3333333333333325, 0.19999999999898324, -0.1428571426608229, 0.11111109635603796),
-    *(-0.09090852527088293, 0.07691054614825589, -0.0664960795339919, 0.0573629695934982),
-    *(-0.04483218628987248, 0.022748939747679543),
-)
 
 
 def make_context(layout: Layout, gm: float, radius: float, central: bool) -> NDArray[np.int64]:
@@ -55,24 +47,6 @@ def make_context(layout: Layout, gm: float, radius: float, central: bool) -> NDA
 
 
 @inner
-def _atan2(y: float, x: float) -> float:
-    """Without branches or library calls, so that a loop over it vectorises. Finite for finite arguments."""
-    steep = abs(y) > abs(x)
-    small, large = (abs(x), abs(y)) if steep else (abs(y), abs(x))
-    diagonal = small > _TAN_PI_8 * large
-    t = (small - large if diagonal else small) / ((small + large if diagonal else large) + 1e-300)
-    s = t * t
-    s2 = s * s
-    s4 = s2 * s2
-    low = mul_add(mul_add(_ATAN[3], s, _ATAN[2]), s2, mul_add(_ATAN[1], s, _ATAN[0]))
-    high = mul_add(mul_add(_ATAN[7], s, _ATAN[6]), s2, mul_add(_ATAN[5], s, _ATAN[4]))
-    tail = mul_add(mul_add(mul_add(_ATAN[9], s, _ATAN[8]), s4, high), s4, low)
-    angle = mul_add(t * s, tail, t + (math.pi / 4 if diagonal else 0.0))
-    angle = math.pi / 2 - angle if steep else angle
-    return math.copysign(math.pi - angle if x < 0 else angle, y)
-
-
-@inner
 def spherical(x: float, y: float, z: float) -> tuple[float, float, float, float]:
     """1/r, the distance from the axis, the colatitude, and the revolutions east of the date line."""
     axial2 = mul_add(x, x, y * y)
@@ -80,8 +54,8 @@ def spherical(x: float, y: float, z: float) -> tuple[float, float, float, float]
     return (
         1 / math.sqrt(mul_add(z, z, axial2)),
         axial,
-        _atan2(axial, z),
-        mul_add(_atan2(y, x), 0.5 / math.pi, 0.5),
+        atan2(axial, z),
+        mul_add(atan2(y, x), 0.5 / math.pi, 0.5),
     )
 
 

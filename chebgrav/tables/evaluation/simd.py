@@ -294,13 +294,3 @@ def prefetch(typing: Any, address: Any, nbytes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, nbytes), emit
-
-
-@intrinsic
-def mul_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c. Unlike fastmath, it rounds alike in scalar and in vectorised code."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _mul_add(builder, *args)
-
-    return types.float64(types.float64, types.float64, types.float64), emit

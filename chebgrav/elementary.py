@@ -1,0 +1,64 @@
+"""Elementary functions without branches or library calls, so that a compiled loop over them vectorises."""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from chebgrav.jit import inner
+
+_TAN_PI_8 = math.sqrt(2) - 1
+# (atan(t)/t - 1)/t² in powers of t², a Chebyshev fit for |t| ≤ tan(π/8); atan is within 7e-17.
+_ATAN = (
+    *(-0.3333333333333325, 0.19999999999898324, -0.1428571426608229, 0.11111109635603796),
+    *(-0.09090852527088293, 0.07691054614825589, -0.0664960795339919, 0.0573629695934982),
+    *(-0.04483218628987248, 0.022748939747679543),
+)
+_ROUNDER = 1.5 * 2.0**52  # added to a smaller number, it leaves the nearest whole one in the lowest bits
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 21 trailing zero bits
+_EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+
+
+@intrinsic
+def mul_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c. Unlike fastmath, it rounds alike in scalar and in vectorised code."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type] * 3)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64"), args)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@inner
+def atan2(y: float, x: float) -> float:
+    """Finite for finite arguments."""
+    steep = abs(y) > abs(x)
+    small, large = (abs(x), abs(y)) if steep else (abs(y), abs(x))
+    diagonal = small > _TAN_PI_8 * large
+    t = (small - large if diagonal else small) / ((small + large if diagonal else large) + 1e-300)
+    s = t * t
+    s2 = s * s
+    s4 = s2 * s2
+    low = mul_add(mul_add(_ATAN[3], s, _ATAN[2]), s2, mul_add(_ATAN[1], s, _ATAN[0]))
+    high = mul_add(mul_add(_ATAN[7], s, _ATAN[6]), s2, mul_add(_ATAN[5], s, _ATAN[4]))
+    tail = mul_add(mul_add(mul_add(_ATAN[9], s, _ATAN[8]), s4, high), s4, low)
+    angle = mul_add(t * s, tail, t + (math.pi / 4 if diagonal else 0.0))
+    angle = math.pi / 2 - angle if steep else angle
+    return math.copysign(math.pi - angle if x < 0 else angle, y)
+
+
+@inner
+def exp(x: float) -> float:
+    """To the last digit or two. `x` is held within ±700."""
+    x = min(max(x, -700.0), 700.0)
+    rounded = mul_add(x, 1 / math.log(2), _ROUNDER)
+    doublings, total = rounded - _ROUNDER, 0.0
+    rest = mul_add(-doublings, _LN2_LOW, mul_add(-doublings, _LN2_HIGH, x))
+    for k in range(len(_EXP)):
+        total = mul_add(total, rest, _EXP[k])
+    return float(total * np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64))

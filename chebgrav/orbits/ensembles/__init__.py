@@ -1,0 +1,1 @@
+"""Many orbits at once: lock-step propagation, its results and their store."""
