@@ -1,30 +1,13 @@
 """Time and memory of the whole `chebgrav fit`, with its defaults, on ten days of states at 1 Hz."""
 
-import json
 import math
 import tempfile
-import time
 from pathlib import Path
 
-from timing import duration, heading, megabytes, millimetres, python, row
+from timing import duration, heading, measured, megabytes, millimetres, row
 from workloads import DAY, EPOCH
 
 import chebgrav as cg
-
-# The command in a new process, which then prints its peak memory in kB (Linux only). ru_maxrss would not
-# serve: it starts at the size of the parent.
-COMMAND = """
-import atexit, pathlib, runpy
-atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
-runpy.run_module("chebgrav", run_name="__main__")
-"""
-
-
-def fit(path: Path) -> tuple[dict, float, int]:
-    """The result, the seconds and the peak memory."""
-    began = time.perf_counter()
-    result, peak = python("-c", COMMAND, "fit", path, "--json").rsplit(maxsplit=1)
-    return json.loads(result), time.perf_counter() - began, 1024 * int(peak)
 
 
 def main(folder: Path) -> None:
@@ -32,12 +15,12 @@ def main(folder: Path) -> None:
     start = cg.State.from_elements(EPOCH, forces.field.gm, 7078e3, 0.002, math.radians(98))
     orbit = cg.propagate(start, 10 * DAY, forces)
     cg.write_oem(folder / "short.oem", orbit, 600)
-    fit(folder / "short.oem")  # compiles the kernels and builds any table
+    measured("fit", folder / "short.oem")  # compiles the kernels and builds any table
 
     heading("`chebgrav fit` of 864,001 states", "file", "time", "peak memory", "iterations", "RMS")
     for name, write in ("OEM", cg.write_oem), ("CSV", cg.write_csv):
         write(path := folder / f"long.{name.lower()}", orbit, 1)
-        result, seconds, peak = fit(path)
+        result, seconds, peak = measured("fit", path)
         size, rms = megabytes(path.stat().st_size), millimetres(result["rms"])
         row(name, size, duration(seconds), megabytes(peak), result["iterations"], rms)
 

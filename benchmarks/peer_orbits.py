@@ -7,7 +7,7 @@ the tightest. A run propagates one day and returns the final position. Reading f
 import os
 import tempfile
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 
@@ -77,3 +77,35 @@ def satkit_integrators(model: cg.Model, start: cg.State) -> Integrators:
         [partial(fixed, gj_step_seconds=step) for step in range(40, 10, -2)],
         [partial(run, abs_error=error, rel_error=error) for error in 10.0 ** np.arange(-8, -13, -0.5)],
     ]
+
+
+def heyoka_batches(model: cg.Model, states: np.ndarray, spin_rate: float) -> list[Callable[[], np.ndarray]]:
+    """Runs of Taylor's method that give all final positions, from the loosest tolerance to the tightest.
+
+    The Earth spins steadily. Each run compiles its integrator, in compact mode, when it is first called.
+    """
+    import heyoka
+
+    heyoka.set_nthreads(1)
+    x, y, z, *velocity = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz")
+    cos, sin = heyoka.cos(spin_rate * heyoka.time), heyoka.sin(spin_rate * heyoka.time)
+    n, m = np.tril_indices(model.degree + 1)
+    pairs = [list(map(heyoka.expression, pair)) for pair in zip(model.c[n, m], model.s[n, m], strict=True)]
+    constants = heyoka.expression(model.gm), heyoka.expression(model.radius)
+    a, b, c = heyoka.model.sh_gravity_acc([cos * x + sin * y, cos * y - sin * x, z], pairs, *constants)
+    system = list(
+        zip([x, y, z, *velocity], [*velocity, cos * a - sin * b, sin * a + cos * b, c], strict=True)
+    )
+
+    @cache
+    def integrator(tolerance: float) -> object:
+        return heyoka.taylor_adaptive_batch(system, states.T.copy(), tol=tolerance, compact_mode=True)
+
+    def run(tolerance: float) -> np.ndarray:
+        batch = integrator(tolerance)
+        batch.state[:] = states.T
+        batch.set_time(0.0)
+        batch.propagate_until(DAY)
+        return batch.state[:3].T.copy()
+
+    return [partial(run, tolerance) for tolerance in 10.0 ** np.arange(-9, -16, -1)]

@@ -1,5 +1,6 @@
 """What the benchmarks share: the clock, and Markdown tables in the form that docs/performance.md holds."""
 
+import json
 import os
 import subprocess
 import sys
@@ -12,6 +13,13 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+# The command in a new process, which then prints its peak memory in kB (Linux only). ru_maxrss would not
+# serve: it starts at the size of the parent.
+_COMMAND = """
+import atexit, pathlib, runpy
+atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
+runpy.run_module("chebgrav", run_name="__main__")
+"""
 
 os.environ.setdefault("CHEBGRAV_CACHE", str(ROOT / "cache"))
 
@@ -55,6 +63,13 @@ def python(*arguments: object, cwd: Path | None = None, **environment: object) -
     if done.returncode:
         sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
     return done.stdout
+
+
+def measured(*arguments: object) -> tuple[dict, float, int]:
+    """A command's JSON result, its seconds and its peak memory."""
+    began = time.perf_counter()
+    result, peak = python("-c", _COMMAND, *arguments, "--json").rsplit(maxsplit=1)
+    return json.loads(result), time.perf_counter() - began, 1024 * int(peak)
 
 
 def rounded(value: float) -> float:

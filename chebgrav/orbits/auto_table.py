@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, gathered_warnings, warn
@@ -22,9 +22,10 @@ from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.sizes import size_text
 from chebgrav.store.filesystems import WriteError
 from chebgrav.tables.cache import drop_damaged, entry_lock, find_covering
-from chebgrav.tables.planning.coarse import make_coarse_plan
 from chebgrav.tables.request import DEFAULT_TOLERANCE, LOOSEST, TIGHTEST, Request
-from chebgrav.tables.table import Table
+
+if TYPE_CHECKING:  # tables are slow to import, and a short job needs none
+    from chebgrav.tables.table import Table
 
 ROUGH_DEGREE = 20
 _MARGIN = 1e-3  # of the distance, for what the higher degrees add to it
@@ -66,8 +67,10 @@ def survey(starts: list[State], times: Times, forces: Forces, model: Model, **mi
     return Survey(low - model.radius, high - model.radius, orbits)
 
 
-def from_cache(model: Model, altitude: tuple[float, float], tolerance: float) -> Table | None:
+def from_cache(model: Model, altitude: tuple[float, float], tolerance: float) -> "Table | None":
     if path := find_covering(model, altitude, tolerance):
+        from chebgrav.tables.table import Table
+
         try:
             return Table.open(path)
         except ChebgravError as error:
@@ -78,6 +81,8 @@ def from_cache(model: Model, altitude: tuple[float, float], tolerance: float) ->
 
 def rounded_range(model: Model, low: float, high: float, tolerance: float) -> tuple[tuple[float, float], str]:
     """The altitudes of the table to build, and a warning if its size makes it stop short."""
+    from chebgrav.tables.planning.coarse import make_coarse_plan
+
     # Round ranges, such as multiples of 50 km for the Earth, let other orbits use the same table.
     grid = float(f"{model.radius / 128:.0e}")
 
@@ -100,8 +105,10 @@ def rounded_range(model: Model, low: float, high: float, tolerance: float) -> tu
     ) * (bottom > low)
 
 
-def covering(model: Model, found: Survey, tolerance: float) -> Table:
+def covering(model: Model, found: Survey, tolerance: float) -> "Table":
     """A table for the altitudes that a survey found, from the cache or newly added to it."""
+    from chebgrav.tables.table import Table
+
     low, high, _ = found
     if table := from_cache(model, (low, high), tolerance):
         return table
@@ -132,7 +139,7 @@ def table_covering(
     burns: Burns = (),
     mass: float | None = None,
     events: Events = (),
-) -> Table:
+) -> "Table":
     """A table of the model in `forces.field` for this orbit, from the cache or newly added to it.
 
     It follows an orbit down to the surface, unless it would then take over 1 GB. In that case it stops short

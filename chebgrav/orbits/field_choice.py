@@ -33,8 +33,6 @@ from chebgrav.orbits.propagation import Burns, Events
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Times
 from chebgrav.tables.cache import find_covering
-from chebgrav.tables.planning.coarse import make_coarse_plan
-from chebgrav.tables.planning.cost import Estimate, check_fits
 from chebgrav.tables.request import DEFAULT_TOLERANCE, Request, Resources
 
 _PER_TERM = 1.8e-9  # of the harmonics at one point; the rest of their time is about that of a table
@@ -78,6 +76,9 @@ def _points(state: State, duration: float, forces: Forces, integrator: Integrato
 
 
 def _build_seconds(model: Model, low: float, high: float, tolerance: float) -> float:
+    from chebgrav.tables.planning.coarse import make_coarse_plan  # slow to import
+    from chebgrav.tables.planning.cost import Estimate, check_fits
+
     try:
         request = Request(model, rounded_range(model, low, high, tolerance)[0], tolerance)
         estimate, threads = (

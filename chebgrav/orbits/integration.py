@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from chebgrav.errors import ChebgravError, warn
+from chebgrav.field import traits
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.dynamics.problem import Problem
 from chebgrav.orbits.dynamics.run import Run
@@ -30,8 +31,9 @@ from chebgrav.orbits.time import Floats
 from chebgrav.orbits.trajectory import Trajectory
 
 _INTERVAL_SECONDS = 0.1  # of computing, after which Ctrl-C is heard and the progress bar moves
-_INTERVAL_EVALUATIONS = 32, 16384
+_INTERVAL_EVALUATIONS, _FIRST_EVALUATIONS = (32, 16384), 128
 _STOPPABLE_EVALUATIONS = 2048  # those past a stop are wasted, and may lie outside a table
+_STOPPABLE_TERMS = 10**8  # evaluations times the degree squared: a tenth of a second of harmonics
 _INTERVAL_COLUMNS = 2**17  # evaluations times columns, which bounds an interval's memory
 HARDEST_BRAKING = 1e-5  # drag over gravity at which a fixed step no longer follows the decay
 STEP_SLACK = 1.2  # how far the natural step may fall below the one in use
@@ -84,7 +86,7 @@ class Integration:
         self._impact: Body | None = None
         self._reached, self._key = self.problem.span.first, 0
         self._evaluations, self._distances = 0, (math.inf, 0.0)
-        self._length, self._warned, self._ended = _INTERVAL_EVALUATIONS[0], False, False
+        self._length, self._warned, self._ended = _FIRST_EVALUATIONS, False, False
 
     def trajectory(self, y: Floats | None = None) -> Trajectory:
         """Integrate it. A problem whose span begins after the start needs the integrated vector `y` there."""
@@ -153,7 +155,13 @@ class Integration:
             if not self._segments and (body := Surfaces(part).around(start)):
                 raise ChebgravError(f"the start lies inside {body}")
         fewest, most = _INTERVAL_EVALUATIONS
-        most = min(_STOPPABLE_EVALUATIONS if self._can_stop else most, _INTERVAL_COLUMNS // part.columns)
+        most = min(most, _INTERVAL_COLUMNS // part.columns)
+        # What lies past a stop can change the method, so no clock may decide how much of it is computed.
+        if self._can_stop:
+            degree = model.degree if (model := traits(self.forces.field).model) else 0
+            fewest = most = max(
+                fewest, min(most, _STOPPABLE_EVALUATIONS, _STOPPABLE_TERMS // (degree + 1) ** 2)
+            )
         while abs(self._reached) < abs(last) and not (self._ended or shared["stiff"]):
             if self._can_stop:  # so that what lies past the stop can be left out
                 self._count(run)

@@ -6,9 +6,10 @@ import numpy as np
 
 from chebgrav.errors import ChebgravError, gathered_warnings
 from chebgrav.orbits.ensembles.lock_step import Leaver, LockStep
-from chebgrav.orbits.ensembles.scenario import COMPLETED, FAILED, Job, Results, Scenario, impact_name
+from chebgrav.orbits.ensembles.scenario import COMPLETED, FAILED, Job, Results, Scenario, Window, impact_name
 from chebgrav.orbits.force_model import problem_for
 from chebgrav.orbits.integration import Integration, StepTooLong
+from chebgrav.orbits.integrators.gauss_jackson import REACH
 from chebgrav.orbits.integrators.selection import choose_integrator
 from chebgrav.orbits.propagation import check_start, check_steps
 from chebgrav.orbits.time import DAY
@@ -34,7 +35,11 @@ def _orbit(scenario: Scenario, job: Job, leaver: Leaver) -> Trajectory:
     memory = _MEMORY if len(scenario.times) else 0.0
     while True:
         check_steps(chosen, duration)
-        series = scenario.series(job.window, chosen.step or 0.0, start.epoch)
+        if seconds:
+            series = scenario.series(job.window, 0.0, start.epoch)
+        else:  # those of its single run: with any others, adaptive steps would differ
+            own = Window(start.epoch, min(duration, 0.0), max(duration, 0.0))
+            series = scenario.tabulated(own, (REACH + 1) * (chosen.step or 0.0))
         run = Integration(problem, forces, series, scenario.events, wanted, chosen, memory, scenario.report)
         try:
             return run.trajectory(vector.copy() if seconds else None)

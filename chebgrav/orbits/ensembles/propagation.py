@@ -233,7 +233,7 @@ def propagate_ensemble(
         store.check_store(path)
     elif force:
         raise ChebgravError("force is for an ensemble that goes to a store; give its path=")
-    elif (nbytes := 48 * count * len(scenario.times)) > (free := free_memory()) / 2:
+    elif (nbytes := 48 * count * len(scenario.times)) and nbytes > (free := free_memory()) / 2:
         raise ChebgravError(
             f"the states at these times take {size_text(nbytes)}, and {size_text(free)} of memory is free; "
             "give a store for them (path=; -o NAME.zarr), or keep fewer times"

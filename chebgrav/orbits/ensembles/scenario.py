@@ -68,6 +68,11 @@ class Scenario:
     def series(self, window: Window, step: float, start: Epoch) -> TimeSeries:
         """The series of a window for steps up to this one, with its seconds counted from `start`."""
         margin = (REACH + 2) * 8.0 ** np.ceil(np.log2(max(step, 64.0)) / 3)  # rounded, so that steps share it
+        series = self.tabulated(window, margin)
+        return replace(series, begin=series.begin - (start - window.epoch))
+
+    def tabulated(self, window: Window, margin: float) -> TimeSeries:
+        """The series of a window and so many seconds beyond it. The latest few are kept."""
         with self._lock:
             if (series := self._series.pop((window, margin), None)) is None:
                 anywhere = State(window.epoch, [1.0, 0, 0], [0, 1.0, 0])
@@ -76,7 +81,7 @@ class Scenario:
             self._series[window, margin] = series
             if len(self._series) > _KEPT_SERIES:
                 del self._series[next(iter(self._series))]
-        return replace(series, begin=series.begin - (start - window.epoch))
+        return series
 
 
 @dataclass
