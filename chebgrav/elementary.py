@@ -57,8 +57,10 @@ def exp(x: float) -> float:
     """To the last digit or two. `x` is held within ±700."""
     x = min(max(x, -700.0), 700.0)
     rounded = mul_add(x, 1 / math.log(2), _ROUNDER)
-    doublings, total = rounded - _ROUNDER, 0.0
+    doublings = rounded - _ROUNDER
     rest = mul_add(-doublings, _LN2_LOW, mul_add(-doublings, _LN2_HIGH, x))
-    for k in range(len(_EXP)):
-        total = mul_add(total, rest, _EXP[k])
+    square, total = rest * rest, 0.0
+    for k in range(0, len(_EXP), 2):  # in pairs, which halves the chain of dependent steps
+        pair = mul_add(_EXP[k], rest, _EXP[k + 1])
+        total = mul_add(total, square, pair) if k else pair
     return float(total * np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64))

@@ -36,6 +36,7 @@ _DEGREE = 20
 _GROWTH = 12  # the most by which one arc is longer than the last
 _ROWS = 60  # in each arc, at most
 _RANKING_ROWS, _EDITED_ROWS, _TRIAL_ROWS = 5, 6, 8  # at least
+_DENSE_ROWS = 20
 _TRIED = 6  # of the conics through one pair, at most
 _RIVAL = 30  # times the least miss of those conics, beyond which one is not tried
 _TRIAL_ANGLE = 6.0  # radians of a circular orbit
@@ -172,6 +173,20 @@ class _Search:
             except ChebgravError as error:
                 yield error
 
+    def is_unmistakable(self, trial: _Trial) -> bool:
+        """Whether it follows so many rows around a revolution that no other orbit could do so."""
+        radian, seconds = (
+            self._sample.radian[trial.row],
+            self._sample.seconds[self._rows(trial.row, trial.reach)],
+        )
+        if (
+            trial.misfit >= _LINEAR
+            or len(seconds) < _DENSE_ROWS
+            or np.ptp(seconds) < 0.9 * _TRIAL_ANGLE * radian
+        ):
+            return False
+        return bool(np.diff(seconds).max() < 0.5 * radian)
+
     def extended(self, trial: _Trial) -> _Trial:
         """`trial`, fitted to longer arcs until it predicts all of its segment, or no orbit fits them."""
         whole = self._holding(trial.row, len(self._sample.seconds))
@@ -221,7 +236,7 @@ def _best_trial(search: _Search, sample: Sample, gm: float, frame: str) -> _Tria
             if isinstance(trial, ChebgravError):
                 cause = str(trial)
                 continue
-            if trial.misfit < certain:
+            if trial.misfit < certain or search.is_unmistakable(trial):
                 return trial
             best = trial if best is None or trial.misfit < best.misfit else best
             confirmed |= earlier is not None and _agree(trial, earlier, gm) and _agree(trial, best, gm)

@@ -102,11 +102,12 @@ def _table(path: PathLike, epoch: Epoch | None, frame: str | None, numbers: Coll
                 each.upper() for each in (block.texts("frame") if "frame" in first.cells else ()) if each
             )
             state = np.column_stack([column.values(block, gaps=True) for column in columns])
-            return [
-                state,
-                *(block.numbers(cell) for cell in own.values()),
-                *(np.array(block.texts(name)) for name in named),
-            ]
+            # A member that failed in an earlier run has no state, and needs no other numbers.
+            lacking = np.isnan(state).any(axis=1)
+            numbers = np.ones((len(own), len(block)))
+            for row, cell in zip(numbers, own.values(), strict=True):
+                row[~lacking] = block.where((~lacking).tolist()).numbers(cell)
+            return [state, *numbers, *(np.array(block.texts(name)) for name in named)]
 
         if bool(time_headings(first)) == bool(epoch):
             need = (

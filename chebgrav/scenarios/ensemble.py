@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.orbits.ensembles.output import MEMBERS_CSV, write_members
 from chebgrav.orbits.ensembles.propagation import MOST_TIMES, propagate_ensemble
 from chebgrav.orbits.ensembles.result import Ensemble
@@ -122,6 +122,8 @@ def _times(values: Values, count: int, has_store: bool) -> Floats:
                 f"a state every {every:g} s makes {rows:,.0f} times; the limit is {MOST_TIMES:,}"
             )
         return np.copysign(every * np.arange(rows), duration) + 0.0
+    if every:
+        warn(f"{values.label(EVERY)} has no effect without a .zarr output or a report")
     if SAMPLES in values and duration and (has_store or REPORT in values):
         return np.linspace(0, duration, int(np.clip(_REPORT_BYTES / (48 * count), *_REPORT_TIMES)) + 1)
     return np.empty(0)

@@ -143,7 +143,7 @@ def test_a_catalogue_runs_from_each_epoch_and_its_output_is_input_again(cli, for
 def test_a_table_of_states_with_their_own_coefficients_and_a_gap(cli, forces, start):
     state = ",".join(map(repr, start.vector.tolist()))
     Path("m.csv").write_text(
-        f"name,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s,cd,area_to_mass\nA,{state},2,0.5\nB,,,,,,,2,1\n"
+        f"name,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s,cd,area_to_mass\nA,{state},2,0.5\nB,,,,,,,,\n"
     )
     run = cli(
         "ensemble", *QUICK, "--members", "m.csv", "--epoch", "2024-01-01", "--drag", 0.01, "-o", "o.csv"

@@ -1,18 +1,21 @@
 """Telling whether a store holds the very ensemble that is asked for, so that it may be resumed."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from functools import partial
 from os import PathLike
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 
 from chebgrav.field import CompiledField, Field, traits
+from chebgrav.orbits.forces.nrlmsise import NRLMSISE00
 
 _PROBE = np.array([0.6, -0.48, 0.64])
+_DEEPEST = 12  # since functions may refer to one another
 
 
 def _of_function(function: FunctionType) -> Iterator[Any]:
@@ -22,36 +25,53 @@ def _of_function(function: FunctionType) -> Iterator[Any]:
     yield from (function.__globals__.get(name) for name in function.__code__.co_names)
 
 
-def _pieces(value: Any, depth: int = 0) -> Iterator[bytes]:
-    """Bytes that are the same in every process. What cannot be looked into counts only by its type."""
-    value, parts = getattr(value, "py_func", value), None
-    if isinstance(value, np.ndarray):
-        if value.dtype.kind not in "OT":
-            yield np.ascontiguousarray(value).tobytes()
-            return
-        parts = value.tolist()
-    elif isinstance(value, CompiledField | Field) and not isinstance(value, type):
-        own = value.fingerprint if isinstance(value, CompiledField) else None
-        parts = [own or value.acceleration(_PROBE * 3 * (traits(value).radius or 1e7))]
-    elif is_dataclass(value) and not isinstance(value, type):
-        parts = [getattr(value, field.name) for field in fields(value) if field.compare]
-    elif isinstance(value, FunctionType):
-        parts = list(_of_function(value)) if value.__module__.partition(".")[0] != "chebgrav" else []
-    elif isinstance(value, CodeType):
-        parts = [value.co_code, value.co_consts, value.co_names]
-    elif isinstance(value, partial):
-        parts = [value.func, value.args, value.keywords]
-    elif isinstance(value, Mapping | list | tuple):
-        parts = list(value.items() if isinstance(value, Mapping) else value)
-    plain = value is None or isinstance(value, int | float | str | bytes | np.generic | PathLike)
-    yield f"{value!r};".encode() if plain else f"{type(value).__name__}(".encode()
-    for part in parts if parts and depth < 12 else ():
-        yield from _pieces(part, depth + 1)
+def _parts(value: Any) -> Iterable[Any]:
+    """What makes a value what it is. One that cannot be looked into counts only by its type."""
+    match value:
+        case list() | tuple():
+            return value
+        case Mapping():
+            return value.items()
+        case CodeType():
+            return value.co_code, value.co_consts, value.co_names
+        case FunctionType():
+            return () if str(value.__module__).partition(".")[0] == "chebgrav" else _of_function(value)
+        case MethodType():
+            return value.__func__, getattr(value.__self__, "__dict__", None)
+        case partial():
+            return value.func, value.args, value.keywords
+        case type():
+            return ()
+        case NRLMSISE00():  # with the content of its file
+            return vars(value).values()
+        case CompiledField() if value.fingerprint:
+            return [value.fingerprint]
+        case Field():
+            return [value.acceleration(_PROBE * 3 * (traits(value).radius or 1e7))]
+    if is_jitted(value):
+        return [value.py_func]
+    if is_dataclass(value):
+        return [getattr(value, field.name) for field in fields(value) if field.compare]
+    return [value.__call__] if callable(value) else ()
+
+
+def _digest(value: Any, depth: int) -> bytes:
+    """Bytes that are the same in every process."""
+    if value is None or isinstance(value, int | float | str | bytes | np.generic | PathLike):
+        content = repr(value).encode()
+    elif not isinstance(value, np.ndarray):
+        parts = _parts(value) if depth < _DEEPEST else ()
+        content = b"".join([type(value).__name__.encode(), *(_digest(part, depth + 1) for part in parts)])
+    elif value.dtype.kind == "O":  # many members may share one object
+        known = {
+            key: _digest(each, depth + 1) for key, each in {id(each): each for each in value.flat}.items()
+        }
+        content = b"".join(known[id(each)] for each in value.flat)
+    else:
+        content = repr(value.tolist()).encode() if value.dtype.kind == "T" else value.tobytes()
+    return hashlib.sha256(content).digest()
 
 
 def fingerprint(*values: Any) -> str:
     """Text that differs if any of these values does."""
-    digest = hashlib.sha256()
-    for piece in _pieces(values):
-        digest.update(piece)
-    return digest.hexdigest()
+    return _digest(values, 0).hex()

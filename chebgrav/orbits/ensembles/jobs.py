@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from chebgrav.errors import ChebgravError, gathered_warnings
+from chebgrav.orbits.doubts import warn_of_burns
 from chebgrav.orbits.ensembles.lock_step import Leaver, LockStep
 from chebgrav.orbits.ensembles.scenario import COMPLETED, FAILED, Job, Results, Scenario, Window, impact_name
 from chebgrav.orbits.force_model import problem_for
@@ -23,13 +24,11 @@ _MEMORY = 32e6
 def _orbit(scenario: Scenario, job: Job, leaver: Leaver) -> Trajectory:
     """One member on its own, from its start or from where it left its block."""
     (member, seconds, vector), members, wanted = leaver, job.members, scenario.integrator
-    start, forces, duration = (
-        members.state(member),
-        members.forces(member, scenario.forces),
-        float(members.durations[member]),
-    )
+    start, forces = members.state(member), members.forces(member, scenario.forces)
+    duration = float(members.durations[member])
     check_start(start, forces)
     schedule = members.schedule(member) if members.burns[member] or members.own_mass(member) else None
+    warn_of_burns(schedule)
     problem = problem_for(forces, start, duration, burns=schedule).between(seconds, duration)
     chosen = choose_integrator(start, forces, "dop853" if seconds else wanted)
     memory = _MEMORY if len(scenario.times) else 0.0

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.orbits.burns import Schedule
+from chebgrav.orbits.doubts import warn_of_burns
 from chebgrav.orbits.dynamics.problem import Problem
 from chebgrav.orbits.ensembles.block_output import BlockOutput
 from chebgrav.orbits.ensembles.block_run import BlockRun, Extremes
@@ -47,11 +48,8 @@ class LockStep:
         self._window, self._forces = job.window, scenario.forces
         self.leavers: list[Leaver] = []
         # The members that are still in the block, and their states at the time that they have all reached.
-        self._active, self._vectors, self._reached = (
-            np.arange(len(job.members)),
-            job.members.vectors.copy(),
-            0.0,
-        )
+        self._active, self._vectors = np.arange(len(job.members)), job.members.vectors.copy()
+        self._reached = 0.0
         self._shifts, self._schedules = job.members.starts - job.members.starts[0], list[Schedule]()
 
     def run(self) -> None:
@@ -66,6 +64,7 @@ class LockStep:
             keys = list(zip(map(id, members.burns), members.starts, np.nan_to_num(members.mass), strict=True))
             shared = {key: members.schedule(keys.index(key)) for key in dict.fromkeys(keys)}
             self._schedules = [shared[key] for key in keys]
+            warn_of_burns(next((each for each in shared.values() if each.outside), None))
         duration = float(members.durations[abs(members.durations).argmax()])
         problem = problem_for(
             members.forces(0, self._forces),
@@ -131,9 +130,8 @@ class LockStep:
         parameters = {name: values[active] for name, values in self._members.parameters.items()}
         run = BlockRun(part, self._series, stepper.step, self._shifts[active], parameters, schedules)
         run.block["starting"] = True
-        if (
-            self._scenario.integrator.method == "auto"
-        ):  # a little over the limit, so that a pause has a leaver
+        if self._scenario.integrator.method == "auto":
+            # A little over the limit, so that some member leaves after each pause.
             run.block["hardest"] = 1.01 * HARDEST_BRAKING * self._forces.field.gm
         passes = passes_needed(step * conics.rate(self._forces.field.gm).max())
         checkpoint = stepper.begin(run, self._vectors.reshape(-1, 2, 3).swapaxes(0, 1).flatten(), passes)

@@ -1,9 +1,7 @@
 """`propagate_ensemble`: checks what it is given, chooses the field, and has the jobs run."""
 
-import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -16,14 +14,14 @@ from chebgrav.field import traits
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.arguments import choice_in_any_case
 from chebgrav.orbits.burns import Burn, FiniteBurn
-from chebgrav.orbits.doubts import warn_of_burns, warn_of_doubts, warn_of_times
+from chebgrav.orbits.doubts import warn_of_doubts, warn_of_times
+from chebgrav.orbits.ensembles.batches import run_batches
 from chebgrav.orbits.ensembles.coverage import ensemble_field
 from chebgrav.orbits.ensembles.fingerprint import fingerprint
-from chebgrav.orbits.ensembles.grouping import batch_size, jobs_of
-from chebgrav.orbits.ensembles.jobs import run_job
-from chebgrav.orbits.ensembles.members import Indices, Members, checked_members, one_for_each
+from chebgrav.orbits.ensembles.grouping import batch_size
+from chebgrav.orbits.ensembles.members import Members, checked_members, one_for_each
 from chebgrav.orbits.ensembles.result import Ensemble
-from chebgrav.orbits.ensembles.scenario import Job, Results, Scenario
+from chebgrav.orbits.ensembles.scenario import Results, Scenario
 from chebgrav.orbits.event_search import checking_step
 from chebgrav.orbits.events import Detector, checked_events
 from chebgrav.orbits.force_model import Forces, note_starts
@@ -31,16 +29,13 @@ from chebgrav.orbits.integrators.selection import Integrator, as_integrator
 from chebgrav.orbits.propagation import Burns, Events, checked_starts
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import EpochLike, Floats, Times, as_seconds
-from chebgrav.progress import progress_bar
 from chebgrav.sizes import free_memory, size_text
-from chebgrav.tables.building.cluster import cluster_workers
-from chebgrav.tables.building.threads import local_workers
+from chebgrav.tables.evaluation.evaluator import Evaluator
 from chebgrav.tables.request import DEFAULT_TOLERANCE, LOOSEST, TIGHTEST, DaskClient, Resources
 from chebgrav.text import PathLike
 
 FIELDS = ("auto", "table", "harmonics")
 MOST_TIMES = 1_000_000
-_MOST_WARNINGS = 5
 
 
 def _stops(events: Any, members: Members, forces: Forces) -> tuple[Detector, ...]:
@@ -113,14 +108,14 @@ def _warn_of_input(members: Members, forces: Forces) -> None:
     lowest = {name: float(values.min()) for name, values in members.parameters.items()}
     warn_of_doubts(forces.with_parameters(lowest), starts)
     warn_of_times(forces, first, last)
-    warn_of_burns(members.schedule(0))
+    members.schedule(0)  # which refuses a finite burn without a mass
 
 
 def _about(forces: Forces, reason: str) -> dict[str, Any]:
     field, model = forces.field, traits(forces.field).model
     kind = type(field).__name__.lower()
-    if altitude := getattr(field, "altitude", None):
-        kind += " for {:g} to {:g} km".format(*(height / 1e3 for height in altitude))
+    if isinstance(field, Evaluator):
+        kind += " for {:g} to {:g} km".format(*(height / 1e3 for height in field.altitude))
     return {
         "body": forces.body.name,
         "gm": field.gm,
@@ -129,48 +124,6 @@ def _about(forces: Forces, reason: str) -> dict[str, Any]:
         "field_reason": reason,
         "forces": [force.name for force in forces.acting],
     }
-
-
-def _batches(
-    scenario: Scenario,
-    members: Members,
-    firsts: Sequence[int],
-    size: int,
-    resources: Resources,
-    said: dict[str, None],
-) -> Generator[tuple[int, Results], None, None]:
-    """The results of the batches that begin with these members, in order. Their warnings go into `said`."""
-    places: deque[tuple[int, Indices, Job]] = deque()
-    stop, client = threading.Event(), resources.client
-
-    def jobs() -> Iterator[tuple[Job]]:
-        for first in firsts:
-            for rows, job in jobs_of(members[first : first + size], scenario.forces, scenario.integrator):
-                places.append((first, rows, job))
-                yield (job,)
-
-    def report(seconds: float) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        advance(seconds)
-
-    total = sum(float(abs(members.durations[first : first + size]).sum()) for first in firsts)
-    with ExitStack() as stack:
-        advance: Callable[[float], None] = stack.enter_context(
-            progress_bar("Propagating", total, resources.progress)
-        )
-        workers = stack.enter_context(cluster_workers(client) if client else local_workers(resources.cores))
-        stack.callback(stop.set)
-        scenario.report, missing = report, 0
-        for part in workers(run_job, scenario, jobs()):
-            first, rows, job = places.popleft()
-            if not missing:
-                batch = Results.unfinished(missing := min(size, len(members) - first), len(scenario.times))
-            batch.fill(rows, part)
-            said.update(dict.fromkeys(part.warnings))
-            advance(float(abs(job.members.durations).sum()) if client else 0.0)
-            if not (missing := missing - len(rows)):
-                yield first, batch
 
 
 def propagate_ensemble(
@@ -222,10 +175,8 @@ def propagate_ensemble(
         epoch, states, duration, forces, {} if parameters is None else parameters, burns, mass
     )
     scenario = Scenario(forces, integrator, _stops(events, members, forces), _times(times, members))
-    names, field = (
-        _labels({} if labels is None else labels, len(members)),
-        choice_in_any_case("field", field, FIELDS),
-    )
+    names = _labels({} if labels is None else labels, len(members))
+    field = choice_in_any_case("field", field, FIELDS)
     tolerance, count = checks.number("tolerance", tolerance, TIGHTEST, LOOSEST), len(members)
     if path is not None:
         from chebgrav.orbits.ensembles import store
@@ -239,7 +190,7 @@ def propagate_ensemble(
             "give a store for them (path=; -o NAME.zarr), or keep fewer times"
         )
     _warn_of_input(sound := _sound(members, forces), forces)
-    size, said = batch_size(members, len(scenario.times)), dict[str, None]()
+    size, said = batch_size(members, len(scenario.times)), dict[str, str]()
     if path is not None or client:
         accuracy = isinstance(forces.field, Harmonics) and field != "harmonics" and tolerance
         scenario.fingerprint = fingerprint(
@@ -251,35 +202,32 @@ def propagate_ensemble(
 
     if path is None:
         whole = Results.unfinished(count, len(scenario.times))
-        with closing(_batches(scenario, members, firsts, size, resources, said)) as batches:
+        with closing(run_batches(scenario, members, firsts, size, resources, said)) as batches:
             for first, batch in batches:
                 whole.fill(np.arange(first, first + len(batch.codes)), batch)
-        arrays = (
-            members.starts.copy(),
-            members.vectors,
-            whole.final,
-            whole.seconds,
-            whole.mass,
-            scenario.times,
-            whole.states,
-        )
         ensemble = Ensemble(
-            members.epoch,
-            *arrays,
-            names,
-            dict(sorted(whole.errors.items())),
-            about,
-            whole.codes,
-            scenario.outcomes,
+            epoch=members.epoch,
+            starts=members.starts.copy(),
+            initial=members.vectors,
+            final=whole.final,
+            seconds=whole.seconds,
+            final_mass=whole.mass,
+            times=scenario.times,
+            states=whole.states,
+            labels=names,
+            errors=dict(sorted(whole.errors.items())),
+            about=about,
+            _codes=whole.codes,
+            _outcomes=scenario.outcomes,
         )
     else:
         with store.writing(path, force, scenario, members, names, about, size) as writer:
             left = [first for first in firsts if not writer.is_finished(first)]
-            with closing(_batches(scenario, members, left, size, resources, said)) as batches:
+            with closing(run_batches(scenario, members, left, size, resources, said)) as batches:
                 for first, batch in batches:
                     writer.write(first, batch)
             ensemble = Ensemble.open(path)
-    for message in list(said)[:_MOST_WARNINGS]:
+    for message in said.values():
         warn(message)
     for member, cause in list(ensemble.errors.items())[:1]:
         warn(

@@ -114,7 +114,7 @@ def _density(air: _Inputs, pole: Vector, r: Vector, any_exponent: bool) -> tuple
     distance = length(r)
     up = scaled(1 / distance, r)
     height, normal = _height(air, pole, distance, up)
-    layers, at = air.layers, 4 * np.int32(min(max(0.0, height / _SPACING), air.layer_count - 1.0))
+    layers, at = air.layers, 4 * np.int32(min(max(0.0, height * (1 / _SPACING)), air.layer_count - 1.0))
     night_fall, day_fall = layers[at + 1], layers[at + 3]
     night, day = exp(layers[at] - height * night_fall), exp(layers[at + 2] - height * day_fall)
     sun = load(air.sun, 0)

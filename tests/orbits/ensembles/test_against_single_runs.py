@@ -327,6 +327,13 @@ def test_a_fixed_step_that_members_outgrow_gives_a_warning(table, cloud):
         cg.propagate_ensemble(EPOCH, cloud(2, 170e3), 3000, forces, integrator=cg.Integrator(step=20))
 
 
+def test_burns_outside_their_runs_give_one_warning(table, cloud):
+    burns = [[cg.Burn(time, [0, 1, 0])] for time in (5, 200, 300.5)]
+    with pytest.warns(cg.ChebgravWarning, match="is not made") as said:
+        cg.propagate_ensemble(EPOCH, cloud(3), 100, cg.Forces(table, cg.EARTH), burns=burns)
+    assert len(said) == 1
+
+
 def test_ctrl_c_ends_a_run_of_hours_and_its_threads(table, cloud):
     forces = cg.Forces(table, cg.EARTH)
     cg.propagate_ensemble(EPOCH, cloud(2), 60, forces)

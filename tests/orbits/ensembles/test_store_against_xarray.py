@@ -10,7 +10,7 @@ import pytest
 import xarray
 
 import chebgrav as cg
-from chebgrav.orbits.ensembles import propagation, store
+from chebgrav.orbits.ensembles import batches, store
 
 EPOCH, COUNT = "2024-01-01", 200
 FIXTURE = Path(__file__).resolve().parents[2] / "fixtures" / "ensemble-format-1.zip"
@@ -52,9 +52,9 @@ def assert_same(one, other):
 @pytest.fixture
 def jobs_run(monkeypatch):
     """The number of members of each job that is run."""
-    counts, run_job = [], propagation.run_job
+    counts, run_job = [], batches.run_job
     monkeypatch.setattr(
-        propagation,
+        batches,
         "run_job",
         lambda scenario, job: (counts.append(len(job.members)), run_job(scenario, job))[1],
     )
@@ -185,6 +185,24 @@ def test_another_ensemble_needs_force_and_the_users_files_stay(run, table, cloud
     assert not (path / "name").exists()
     assert not (path / "final/c.1.0").exists()
     assert (path / "notes.txt").read_text() == (path / "size/notes.txt").read_text() == "mine"
+
+
+class Push:
+    def __init__(self, size):
+        self.size = size
+
+    def __call__(self, t, r, v):
+        return self.size * v
+
+
+def test_the_numbers_in_a_users_object_tell_ensembles_apart(run, table, cloud, tmp_path):
+    def pushed(size):
+        forces = cg.Forces(table, cg.EARTH, others=[Push(size)])
+        return run(states=cloud(1), labels={}, forces=forces, path=tmp_path / "e.zarr")
+
+    assert_same(pushed(1e-9), pushed(1e-9))
+    with pytest.raises(cg.ChebgravError, match="holds an ensemble of other"):
+        pushed(2e-9)
 
 
 def test_nothing_else_is_replaced_even_by_force(run, table, tmp_path, files):
