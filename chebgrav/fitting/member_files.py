@@ -103,10 +103,10 @@ def _table(path: PathLike, epoch: Epoch | None, frame: str | None, numbers: Coll
             )
             state = np.column_stack([column.values(block, gaps=True) for column in columns])
             # A member that failed in an earlier run has no state, and needs no other numbers.
-            lacking = np.isnan(state).any(axis=1)
+            known = np.isnan(state).sum(axis=1) == 0
             numbers = np.ones((len(own), len(block)))
             for row, cell in zip(numbers, own.values(), strict=True):
-                row[~lacking] = block.where((~lacking).tolist()).numbers(cell)
+                row[known] = block.where(known.tolist()).numbers(cell)
             return [state, *numbers, *(np.array(block.texts(name)) for name in named)]
 
         if bool(time_headings(first)) == bool(epoch):

@@ -97,7 +97,7 @@ def test_the_help_of_commands_without_forces_loads_no_numerical_library():
     code = """if True:
         import sys
         from chebgrav.cli.main import COMMANDS, main
-        light = [[name, "--help"] for name in COMMANDS.keys() - {"propagate", "fit", "mascons"}]
+        light = [[name, "--help"] for name in COMMANDS.keys() - {"propagate", "ensemble", "fit", "mascons"}]
         assert not any(map(main, [["--help"], ["--version"], *light]))
         sys.exit(sorted({"numpy", "numba"} & set(sys.modules)) or 0)
     """

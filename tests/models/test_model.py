@@ -56,7 +56,7 @@ def test_truncation_and_overrides(egm96):
     assert model.fingerprint != egm96.truncated(8, 3).fingerprint
     with pytest.raises(cg.ChebgravError, match=r"361 .* 360"):
         cg.load_model("EGM96", 361)
-    with pytest.raises(cg.ChebgravError, match=r"no such file.*EGM2008 and EGM96"):
+    with pytest.raises(cg.ChebgravError, match=r"no such file.*EGM2008, EGM96, GRGM900C"):
         cg.load_model("EGM2020")
 
 

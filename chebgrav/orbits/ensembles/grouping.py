@@ -50,6 +50,8 @@ def lock_steps(epoch: Epoch, vectors: Floats, forces: Forces, integrator: Integr
 
 def _burn_keys(members: Members) -> list[Any]:
     """Columns that are equal among members whose burns begin and end at the same seconds."""
+    if not any(members.burns):
+        return []
     numbers: dict[tuple[Any, ...], int] = {(): 0}
     distinct = {id(own): own for own in members.burns}
     patterns = {
@@ -82,9 +84,8 @@ def jobs_of(members: Members, forces: Forces, integrator: Integrator) -> Iterato
         energy = np.sum(vectors[:, 3:] ** 2, axis=1) / 2 - forces.field.gm / np.linalg.norm(
             vectors[:, :3], axis=1
         )
-    keys = np.array(np.broadcast_arrays(*by_force, *_burn_keys(members), durations < 0, steps), float) * (
-        steps > 0
-    )
+    keys = np.array(np.broadcast_arrays(*by_force, *_burn_keys(members), durations < 0, steps), float)
+    keys *= steps > 0
     for within in _runs(windows[None], np.lexsort([energy, starts, *keys, windows])):
         origin = float(starts[within[0]])
         ends = np.concatenate([starts[within], starts[within] + durations[within]]) - origin

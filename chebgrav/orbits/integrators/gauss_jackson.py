@@ -207,7 +207,7 @@ def _advance(
 def passes_needed(angle: float) -> int:
     """The fewest passes of the starter for an orbit that advances by this angle in a step."""
     growth = 2 * (REACH * angle) ** 2
-    return next((k for k in range(2, _PASSES) if growth**k / math.factorial(2 * k) < 1e-7), _PASSES)
+    return next((k for k in range(2, _PASSES) if growth**k / math.factorial(2 * k) < 1e-9), _PASSES)
 
 
 class Checkpoint(NamedTuple):
