@@ -1,6 +1,8 @@
 import ctypes
+import importlib.util
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,15 +19,35 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 REFERENCE = Path(__file__).resolve().parent / "reference"
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of packing, and parallel workers must agree on the names of the tests."""
+    return argname if isinstance(val, bytes) else None
+
+
+def _missing(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of large real files beside the checkout."""
     if not (SHARED / "data").is_dir():
-        reason = "needs the real data files in ../shared/data"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
+        _missing("the real data files in ../shared/data")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """needs("javac", module="jpype") skips a test that lacks either, or fails it in CI."""
+
+    def check(*programs, module=None):
+        for program in programs:
+            if not shutil.which(program):
+                _missing(f"the program {program}")
+        if module and not importlib.util.find_spec(module):
+            _missing(f"the Python module {module}")
+
+    return check
 
 
 @pytest.fixture(scope="session")
