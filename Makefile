@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable
 BENCHMARKS ?= machine tables harmonics building propagation orbit_accuracy fitting mascons startup loading \
-	large_files long_fit missions ensembles
+	large_files long_fit missions ensembles hosts
 
 .PHONY: demo test lint bench clean
 
@@ -37,7 +37,8 @@ $(BIN)/python:
 .venv/test.stamp: pyproject.toml | $(BIN)/python
 	@echo "Installing the test tools into .venv ..."
 	@$(INSTALL) '.[test]'
-	@$(INSTALL) '.[peers]' || { test -z "$$CI" && echo "Some peers do not install here; the tests against them will skip."; }
+	@for extra in peers orekit basilisk rebound; do $(INSTALL) ".[$$extra]" || \
+		{ test -z "$$CI" && echo "The extra $$extra does not install here; its tests will skip."; } || exit 1; done
 	@touch $@
 
 .venv/%.stamp: pyproject.toml | $(BIN)/python

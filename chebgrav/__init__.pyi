@@ -13,6 +13,11 @@ from .fitting.start_files import read_state as read_state
 from .harmonics.engine import Harmonics as Harmonics
 from .harmonics.magnetic import MagneticField as MagneticField, load_magnetic_field as load_magnetic_field
 from .harmonics.torque import gravity_torque as gravity_torque
+from .hosts.basilisk import add_to_basilisk as add_to_basilisk
+from .hosts.orekit import orekit_model as orekit_model
+from .hosts.rebound import add_to_rebound as add_to_rebound
+from .hosts.rotation import FastRotation as FastRotation
+from .hosts.sources import get_include as get_include, get_java_sources as get_java_sources
 from .mascons.estimation import fit_mascons as fit_mascons
 from .mascons.field import Mascons as Mascons
 from .mascons.raney import FourMass as FourMass, ThreeMass as ThreeMass, TwoMass as TwoMass

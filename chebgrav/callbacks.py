@@ -46,20 +46,38 @@ def _module(function: int, raised: int) -> ir.Module:
     return module
 
 
-class Callback:
+class _MachineCode:
+    """The function `call` of a module."""
+
+    def __init__(self, module: ir.Module) -> None:
+        with global_compiler_lock:
+            binding.initialize_native_target()
+            binding.initialize_native_asmprinter()
+            machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
+            self._engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+            self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address("call")  # valid while this object lives
+
+
+class Bound(_MachineCode):
+    """The C function `int32 f(int64 a, int64 b)` with a fixed `b`, for a library that passes no context."""
+
+    def __init__(self, function: int, b: int) -> None:
+        module, kind = ir.Module(), ir.FunctionType(_I32, [_WORD, _WORD])
+        entry = ir.Function(module, ir.FunctionType(_VOID, [_WORD]), "call")
+        builder = ir.IRBuilder(entry.append_basic_block())
+        builder.call(builder.inttoptr(_WORD(function), kind.as_pointer()), [*entry.args, _WORD(b)])
+        builder.ret_void()
+        super().__init__(module)
+
+
+class Callback(_MachineCode):
     """`function(a, b)` as the C function `int32 call(int64 a, int64 b)`, which returns whether it raised."""
 
     def __init__(self, function: Callable[[int, int], None]) -> None:
         self._function = function
         self._raised: list[BaseException] = [RuntimeError("nothing was raised")]
-        with global_compiler_lock:
-            binding.initialize_native_target()
-            binding.initialize_native_asmprinter()
-            machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
-            module = binding.parse_assembly(str(_module(id(function), id(self._raised))))
-            self._engine = binding.create_mcjit_compiler(module, machine)
-            self._engine.finalize_object()
-        self.address: int = self._engine.get_function_address("call")  # valid while this object lives
+        super().__init__(_module(id(function), id(self._raised)))
 
     @property
     def raised(self) -> BaseException:

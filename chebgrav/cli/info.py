@@ -10,7 +10,7 @@ from chebgrav.settings import KM, File, Number, Values
 
 SOURCE = File(
     "source",
-    "EGM2008, EGM96, GRGM900C, a gravity file, or a table (folder, .zip or URL).",
+    "EGM2008, EGM96, GRGM900C, a gravity file, a table (folder, .zip or URL) or an exported one.",
     positional=True,
     required=True,
 )
@@ -27,21 +27,47 @@ _FOR_A_MODEL = (
 @takes(SOURCE, *_FOR_A_MODEL, JSON)
 def command(values: Values) -> None:
     """A table takes no option but --json."""
+    from chebgrav.hosts.flat_file import is_exported
     from chebgrav.models.bundled import bundled_name
     from chebgrav.store.reader import is_store
 
     source = values[SOURCE]
-    if bundled_name(source) or not is_store(source):
+    if bundled_name(source) or not (is_exported(source) or is_store(source)):
         emit(values[JSON], *_describe_model(values))
         return
 
     from chebgrav.store.filesystems import locate
-    from chebgrav.tables.table import Table
 
     if given := [setting.flag for setting in _FOR_A_MODEL if setting in values]:
         raise ChebgravError(f"{locate(source).name} is a table; only a model takes {', '.join(given)}")
+    emit(values[JSON], *(_describe_export if is_exported(source) else _describe_table)(source))
+
+
+def _describe_table(source: str) -> tuple[dict[str, object], str]:
+    from chebgrav.tables.table import Table
+
     table = Table.open(source, memory_limit="64MB")
-    emit(values[JSON], table.describe(), str(table))
+    return table.describe(), str(table)
+
+
+def _describe_export(source: str) -> tuple[dict[str, object], str]:
+    from chebgrav.hosts.flat_file import describe
+    from chebgrav.sizes import size_text
+
+    data = describe(source)
+    model, (low, high) = data["model"], data["altitude"]
+    rows = [
+        ("exported table", f"{data['quantity']}, format {data['format']}, checksum correct"),
+        ("model", f"{model['name']}, degree {model['degree']}, order {model['order']}"),
+        ("fingerprint", model["fingerprint"]),
+        (
+            "altitude",
+            f"{low / KM:.10g} to {high / KM:.10g} km above the radius {model['radius'] / KM:.10g} km",
+        ),
+        ("tolerance", f"{data['tolerance']:g}"),
+        ("size", size_text(data["nbytes"])),
+    ]
+    return data, aligned(rows)
 
 
 def _describe_model(values: Values) -> tuple[dict[str, object], str]:

@@ -24,6 +24,7 @@ COMMANDS = {
     "eval": "Evaluate gravity, its torque or a magnetic field.",
     "build": "Build a table and check it.",
     "verify": "Check a table's checksums and its error against the harmonics.",
+    "export": "Write a table as one file for C, Orekit and Basilisk.",
     "report": "Measure a table against the harmonics and write an HTML page.",
     "propagate": "Propagate an orbit.",
     "ensemble": "Propagate many orbits: samples, a grid or a catalogue.",

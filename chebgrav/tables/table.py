@@ -268,6 +268,17 @@ class Table(Evaluator):
             writer.write_rows(schema.CELLS, grid, row_blocks(grid, self.records.read))
             schema.finish(writer, self.request, self.plan, self.check, self.tolerance)
 
+    def export(self, path: PathLike, force: bool = False, *, progress: bool | None = None) -> None:
+        """Write the table as one flat file, for C, Fortran, Java, Orekit and Basilisk.
+
+        path: the file, usually named .cheb.
+        force: whether to replace a file that is not an exported table.
+        progress: whether a long write shows a progress bar; None shows one on a terminal.
+        """
+        from chebgrav.hosts.flat_file import export
+
+        export(self, path, force, progress)
+
     @property
     def nbytes(self) -> int:
         """The size of the cells, in bytes."""

@@ -15,8 +15,8 @@ from chebgrav.orbits.time import DAY, Floats
 
 _LONGEST_SEGMENT = 1.25 * DAY  # eight terms then follow the Moon to a centimetre
 _BATCH = 256  # segments fitted at once, between which Ctrl-C is heard
-_NODES = -np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
-_FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
+NODES = -np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
+_FIT = np.linalg.inv(np.vander(NODES, increasing=True))
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,14 @@ class TimeSeries:
         return values
 
 
+def fitted(values: Floats) -> Floats:
+    """The polynomials, as [segment, power, channel], through values at NODES, as [segment, node, channel]."""
+    # Fitting the change, not the value, keeps rounding out of the channels that are constant.
+    coefficients = _FIT @ (values - values[:, :1])
+    coefficients[:, 0] += values[:, 0]
+    return coefficients
+
+
 def _series_in(values: Iterable[Any]) -> Iterator[Series]:
     for value in values:
         if isinstance(value, tuple):
@@ -59,14 +67,11 @@ def tabulate(problem: Problem, margin: float = 0.0, more: Iterable[Series] = ())
     count = math.ceil(span / _LONGEST_SEGMENT)
     batches = []
     for first in range(0, count, _BATCH):
-        places = np.arange(first, min(first + _BATCH, count))[:, None] + (_NODES + 1) / 2
+        places = np.arange(first, min(first + _BATCH, count))[:, None] + (NODES + 1) / 2
         seconds = begin + span / count * places
         attitude = body.orientation.attitude(epoch, seconds)
         times = Times(epoch, seconds, attitude, Ephemeris(body, epoch, seconds, environment.ephemeris))
         groups = [Orientation(body).channels(attitude, seconds), *(series.sample(times) for series in wanted)]
-        values = np.concatenate(groups, -1)
-        # Fitting the change, not the value, keeps rounding out of the channels that are constant.
-        batches.append(_FIT @ (values - values[:, :1]))
-        batches[-1][:, 0] += values[:, 0]
+        batches.append(fitted(np.concatenate(groups, -1)))
     starts = np.cumsum([group.shape[-1] for group in groups]).tolist()
     return TimeSeries(begin, span / count, np.concatenate(batches), dict(zip(wanted, starts, strict=False)))
