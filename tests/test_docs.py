@@ -10,9 +10,16 @@ from pathlib import Path
 import pytest
 
 import chebgrav as cg
+from benchmarks.host_runs import write_orekit_data
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+HOSTS = {  # the module and the programs that a page needs
+    "basilisk.md": ["bsk_sdk", "cmake", "c++"],
+    "orekit.md": ["orekit_jpype", "javac"],
+    "own-integrator.md": ["brahe"],
+    "rebound.md": ["rebound"],
+}
 
 
 def examples(page):
@@ -20,7 +27,11 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_of_a_page_run_in_order(page, tmp_path):
+def test_the_examples_of_a_page_run_in_order(page, tmp_path, needs):
+    module, *programs = HOSTS.get(page.name, [None])
+    needs(*programs, module=module)
+    if module == "orekit_jpype":
+        write_orekit_data(tmp_path / "orekit-data")
     shutil.copytree(ROOT / "data", tmp_path / "data")
     (tmp_path / "examples.py").write_text("\n".join(examples(page)), encoding="utf-8")
     done = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True)
