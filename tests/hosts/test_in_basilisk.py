@@ -23,6 +23,7 @@ def test_an_orbit_is_that_of_its_own_harmonics_even_with_another_gm(table, expor
     earths = [basilisk_earth(table.model) for _ in range(3)]
     cg.add_to_basilisk(earths[1], table)
     cg.add_to_basilisk(earths[2], str(exported))
+    earths[2].gravityModel = type(earths[2].gravityModel)(str(exported))  # as with an extension built by hand
     for earth in earths:
         earth.mu = 398600.436e9  # that of Basilisk's factory
     gc.collect()

@@ -11,7 +11,8 @@
 class TableGravityModel : public GravityModel {
   public:
     /** `fallback` answers outside the table's range. Without one, such a position is an error. */
-    explicit TableGravityModel(const std::string& path, std::shared_ptr<GravityModel> fallback = nullptr);
+    TableGravityModel(const std::string& path, std::shared_ptr<GravityModel> fallback);
+    explicit TableGravityModel(const std::string& path) : TableGravityModel(path, nullptr) {}
 
     std::optional<std::string> initializeParameters() override;
     /** Takes GM from the body, as Basilisk's own models do. The body must outlive the model's use. */
