@@ -1,6 +1,7 @@
 """The solar and geomagnetic indices that drive NRLMSISE-00, from a record in one of CelesTrak's two forms."""
 
 import datetime
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -122,6 +123,8 @@ def _rows(path: PathLike) -> Iterator[Row]:
 def _day(row: Row) -> int:
     if "date" not in row.cells:
         raise ChebgravError(f"{row.path} has no column DATE")
+    if re.fullmatch(r"\d{1,6}([.,]\d*)?", row.cells["date"]):  # perhaps a spreadsheet's count of days
+        raise row.error(f"the date {row.cells['date']} is a bare number; write it as 2024-01-31")
     try:
         year, month, day = parse_time(row.cells["date"], "UTC")[0][:3]
         return (datetime.date(int(year), int(month), int(day)) - _MJD_ZERO).days

@@ -129,6 +129,7 @@ MEMBERS = File(
     "--epoch is given.",
     excludes=(*GRID.excludes, GRID, STATE, ELEMENTS, ANOMALY, START, TLE),
 )
+_STATE = ["x", "y", "z", "vx", "vy", "vz"]
 MEMBER_SETTINGS = (SAMPLES, SIGMA, SIGMAS, COVARIANCE, COVARIANCE_AXES, VARY, SEED, GRID, MEMBERS)
 
 
@@ -161,6 +162,11 @@ def _matrix(path: str) -> tuple[Floats, list[str]]:
         row = [parse_number(word, "," if has_decimal_commas else ".") for word in words]
         row = row[1:] if row[:1] == [None] else row  # a row may begin with its name
         if not row or (None in row and not rows):  # a title, or the names of the columns
+            names = [name for word in words if (name := re.split(r"[_(]", word.lower())[0]) in _STATE]
+            if sorted(names) == sorted(_STATE) and names != _STATE:
+                raise line_error(
+                    path, line, f"a covariance's columns must be in the order {', '.join(_STATE)}"
+                )
             continue
         if None in row or len(row) not in (6, len(rows) + 1) or len(rows) == 6:
             raise line_error(
@@ -170,7 +176,7 @@ def _matrix(path: str) -> tuple[Floats, list[str]]:
             )
         rows.append(row)
     if len(rows) < 6:
-        raise ChebgravError(f"{path} has {len(rows)} rows of numbers, and a covariance has six")
+        raise ChebgravError(f"{path} has {len(rows)} rows of numbers alone, and a covariance has six")
     return np.array(
         [[row[j] if j < len(row) else rows[j][i] for j in range(6)] for i, row in enumerate(rows)]
     ), []

@@ -184,6 +184,7 @@ def test_the_lunar_example_draws_its_map(cli):
         ("--samples 5 --vary cd=1", "belongs to drag"),
         ("--samples 5 --covariance five.txt", "has 5 rows"),
         ("--samples 5 --covariance negative.txt", "negative variance"),
+        ("--samples 5 --covariance order.txt", "line 1: a covariance's columns must be in the order x, y, z"),
         ("--grid inc=0:1:2", "inc"),
         ("--grid i=0:1", "its first value, its last and their count"),
         ("--grid e=0:2:3", "at e = 1"),
@@ -197,6 +198,7 @@ def test_the_lunar_example_draws_its_map(cli):
 def test_a_mistake_is_named(cli, flags, cause):
     Path("five.txt").write_text("1 0 0 0 0 0\n" * 5)
     Path("mine.csv").write_text("mine")
+    np.savetxt("order.txt", np.eye(6), header="x_m vx_m_s y_m vy_m_s z_m vz_m_s", comments="")
     np.savetxt("negative.txt", 2 - np.eye(6))
     run = cli("ensemble", *START, *QUICK, *flags.split())
     assert (run.status, cause in run.err) == (1, True), run.err

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -148,3 +149,19 @@ def test_positions_alone_get_their_velocity_from_a_fit():
     whole = cg.fit(cg.read_observations(DATA / "orbit.sp3"), forces, estimate="default").orbit.at(state.epoch)
     assert state.position == pytest.approx(whole.position, abs=0.5)
     assert state.velocity == pytest.approx(whole.velocity, abs=1e-3)
+
+
+def test_omms_that_went_through_a_data_frame(tmp_path):
+    fields = omm_of(ISS, "ISS\N{NO-BREAK SPACE}A") | {"NORAD_CAT_ID": "25544.0"}
+    path = tmp_path / "omm.csv"
+
+    def read(satellite, **changes):
+        rows = fields | changes, fields | {"NORAD_CAT_ID": "7.0", "OBJECT_NAME": "B", "MEAN_ANOMALY": 1}
+        lines = [fields, *(row.values() for row in rows)]
+        path.write_text("\n".join(",".join(map(str, line)) for line in lines), encoding="utf-8")
+        return cg.read_state(path, satellite=satellite)
+
+    for satellite in "25544", "ISS A":
+        assert read(satellite).vector == pytest.approx(cg.State.from_omm(fields).vector)
+    with pytest.raises(cg.ChebgravError, match=rf"^{re.escape(str(path))}, line 2: mean_motion"):
+        read("25544", MEAN_MOTION="n/a")

@@ -183,3 +183,9 @@ def test_without_pymsis_the_extra_is_named(monkeypatch):
     monkeypatch.setattr("chebgrav.orbits.forces.nrlmsise.find_spec", lambda name: None)
     with pytest.raises(cg.ChebgravError, match=r"chebgrav\[msis\]"):
         cg.NRLMSISE00()
+
+
+def test_a_spreadsheets_count_of_days_is_not_taken_for_a_julian_date(tmp_path):
+    path = as_csv(tmp_path / "sw.csv", {"45420": STORM["2024-05-08"]})
+    with pytest.raises(cg.ChebgravError, match="line 2: the date 45420 is a bare number"):
+        read_space_weather(path)

@@ -13,7 +13,7 @@ from chebgrav.fitting.formats.common import choose_satellite, is_wanted
 from chebgrav.orbits.mean_elements import MeanElements
 from chebgrav.orbits.time import Epoch
 from chebgrav.settings import within
-from chebgrav.text import PathLike, line_error, read_lines, read_text
+from chebgrav.text import PathLike, line_error, one_line, read_lines, read_text
 
 _TLE_LINE = re.compile(
     r"([12])\s+([A-Z\d]?\d{1,4})(?:[A-Z]\s|\s\s).*\d{3}\.\d{4}|([12])\s+([A-Z\d]?\d{1,4})\s+\d+\.\d{4}\s"
@@ -72,7 +72,8 @@ def _tles(path: PathLike) -> Iterator[ElementSet]:
 def _omm(
     place: str, fields: Mapping[str, Any], parse: Callable[[], MeanElements] | None = None
 ) -> ElementSet:
-    number, name = (str(fields.get(key) or "").strip() for key in ("NORAD_CAT_ID", "OBJECT_NAME"))
+    number, name = (one_line(fields.get(key) or "") for key in ("NORAD_CAT_ID", "OBJECT_NAME"))
+    number = number.removesuffix(".0")  # as a data frame with a gap saves whole numbers
     return ElementSet(place, number, name, parse or partial(MeanElements.from_omm, fields))
 
 
