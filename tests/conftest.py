@@ -56,11 +56,15 @@ def reference():
     return lambda name: json.loads((REFERENCE / f"{name}.json").read_text(encoding="utf-8"))
 
 
-@pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CHEBGRAV_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+# `--field auto` takes any cached table, so a file of tests must not see those of the files that ran before.
+_cache_of_the_run = pytest.fixture(scope="session", autouse=True, name="_run_cache")(_private_cache)
+_cache_of_a_file = pytest.fixture(scope="module", autouse=True, name="_file_cache")(_private_cache)
 
 
 @dataclass

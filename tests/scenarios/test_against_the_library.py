@@ -29,8 +29,8 @@ def test_a_short_program_makes_the_fit_of_the_command(cli):
     assert printed["field_evaluations"] == result.field_evaluations
 
 
-def test_a_short_program_makes_the_default_fit_with_a_table(cli):
-    printed = cli("fit", SP3, "--degree", 36, "--json").json
+def test_a_short_program_makes_the_fit_with_a_table(cli):
+    printed = cli("fit", SP3, "--degree", 36, "--field", "table", "--json").json
     observations = cg.read_observations(SP3)
     forces = cg.Forces.standard(cg.Harmonics(cg.load_model("EGM2008", degree=36)))
     start = cg.State(printed["epoch"], printed["position"], printed["velocity"])

@@ -52,7 +52,7 @@ final class Cell {
         // For each (j, k), the sum over i with Ti(u) and with its derivatives.
         final double[] r0 = new double[pairs(degree)], r1 = r0.clone(), r2 = second ? r0.clone() : null;
         final ByteBuffer record = file.segment(number);
-        // The address of a term is that of (i, 0, 0), had it the same precision, plus its number in the row.
+        // Of the terms of one i, those before `split` are among the float64, and the rest among the float32.
         int wide = file.offset(number), narrow = wide + 8 * TableFile.termCount(leading);
         for (int i = 0; i <= degree; i++) {
             final int split = pairs(Math.max(leading - i, -1)), end = pairs(degree - i);
