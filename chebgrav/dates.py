@@ -73,6 +73,11 @@ def calendar_fields(text: str) -> Calendar:
     return year, month, day, hour, minute, float(found[7] or 0)
 
 
+def may_count_days(text: str) -> bool:
+    """Whether a cell is a bare number, which a spreadsheet counts from another day than an MJD does."""
+    return bool(re.fullmatch(r"\d{1,6}([.,]\d*)?", text))
+
+
 def day_comes_first(texts: Iterable[str]) -> bool | None:
     """Whether a file's dates such as 04/05/2024 start with the day, if any of them shows it beyond doubt."""
     for found in filter(None, map(_EITHER_ORDER.match, texts)):

@@ -5,7 +5,6 @@ import gzip
 import lzma
 import os
 import random
-import shutil
 import struct
 import subprocess
 import threading
@@ -76,10 +75,13 @@ def read(tmp_path):
     return unpacked
 
 
-def run(program, *options, content):
-    if not shutil.which(program):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
-    return subprocess.run([program, *options], input=content, capture_output=True, check=True).stdout
+@pytest.fixture
+def run(needs):
+    def output(program, *options, content):
+        needs(program)
+        return subprocess.run([program, *options], input=content, capture_output=True, check=True).stdout
+
+    return output
 
 
 @pytest.mark.parametrize("name", PACKERS)
@@ -103,7 +105,7 @@ def test_a_long_file_comes_in_whole_blocks(tmp_path):
     assert {len(block) for block in blocks[:-1]} == {BLOCK}
 
 
-def test_an_orbit_file_from_the_real_compress():
+def test_an_orbit_file_from_the_real_compress(run):
     path = Path(__file__).with_name("cases") / "packed.sp3.Z"
     assert read_text(path).startswith("#")
     assert read_text(path).encode() == run("gzip", "-dc", content=path.read_bytes())
@@ -111,13 +113,13 @@ def test_an_orbit_file_from_the_real_compress():
 
 
 @pytest.mark.parametrize("widest", range(10, 17))
-def test_against_the_real_compress(read, widest):
+def test_against_the_real_compress(run, read, widest):
     """Content that changes its nature makes compress empty its table."""
     content = rows(2 ** (widest - 2)) + random.Random(1).randbytes(60_000) + b"ab" * 9000 + rows(3000)
     assert read(run("compress", "-c", f"-b{widest}", content=content)) == content
 
 
-def test_nine_bits_from_the_real_compress(read):
+def test_nine_bits_from_the_real_compress(run, read):
     """Some releases write a code of ten bits in nine once the table is full, which nothing can read back."""
     assert read(run("compress", "-c", "-b9", content=rows(8))) == rows(8)
     packed = run("compress", "-c", "-b9", content=rows(900))
@@ -132,7 +134,7 @@ def test_nine_bits_from_the_real_compress(read):
 
 @pytest.mark.parametrize("widest", [9, 10, 12])
 @pytest.mark.parametrize(("resets", "every"), [(True, 0), (True, 255), (True, 1003), (False, 0)])
-def test_the_streams_of_these_tests_are_real(read, widest, resets, every):
+def test_the_streams_of_these_tests_are_real(run, read, widest, resets, every):
     content = rows(900)
     packed = compress(content, widest, resets, every)
     assert read(packed) == content
@@ -147,7 +149,7 @@ def test_a_compress_stream_may_end_anywhere(read):
         assert read(compress(content) * 2) == content * 2
 
 
-def test_the_bytes_of_a_header_inside_a_compress_stream(read):
+def test_the_bytes_of_a_header_inside_a_compress_stream(run, read):
     """Once the table is full, any 16 bits are a code."""
     full = compress(random.Random(2).randbytes(100_000) + b"\n")
     packed = full + b"\x1f\x9d\x90\x41" + random.Random(3).randbytes(200) + b"\n\0"
@@ -197,7 +199,7 @@ def test_the_limits_on_size_and_expansion(read, name):
         read(PACKERS[name](b"\n" * 500_000) * 2000)
 
 
-def test_the_limit_on_the_table_of_compress(read):
+def test_the_limit_on_the_table_of_compress(run, read):
     """Noise comes first, so that the ratio of the whole file stays low."""
     noise = run("compress", "-c", content=random.Random(4).randbytes(300_000).hex().encode())
     packed = noise + run("compress", "-c", content=bytes(33_000_000))

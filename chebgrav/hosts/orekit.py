@@ -2,7 +2,6 @@
 
 import os
 import shutil
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,10 +31,9 @@ def _compiled(class_path: str) -> Path:
     return built("orekit", sources, [Path(jar).name for jar in class_path.split(os.pathsep)], build)
 
 
-@cache
 def _load_classes(jpype: Any) -> None:
     try:
-        jpype.JClass("chebgrav.TableAttractionModel")  # a user may have put them on the class path
+        jpype.JClass("chebgrav.TableAttractionModel")  # from an earlier call, or on the user's class path
     except TypeError:
         jpype.addClassPath(_compiled(str(jpype.JClass("java.lang.System").getProperty("java.class.path"))))
 

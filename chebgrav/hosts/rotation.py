@@ -9,7 +9,7 @@ from chebgrav.compiled import stack_floats
 from chebgrav.jit import kernel
 from chebgrav.orbits.bodies import Body, as_body, note_epochs
 from chebgrav.orbits.dynamics.time_series import NODES, fitted
-from chebgrav.orbits.dynamics.workspace import TERMS
+from chebgrav.orbits.dynamics.workspace import sum_polynomials
 from chebgrav.orbits.forces.series import Orientation, rotation_matrix
 from chebgrav.orbits.time import DAY, EpochLike, Floats, Times, as_epoch, as_seconds, tai_minus_utc
 from chebgrav.orbits.vectors import Matrix, inline
@@ -21,12 +21,8 @@ _DAYS_KEPT = 4096
 @inline
 def rotation_in_day(polynomials: Any, seconds: float) -> Matrix:
     """The rotation at a time of day, from `FastRotation.polynomials`."""
-    x, channels = seconds * (2 / DAY) - 1, stack_floats(_CHANNELS)
-    for channel in range(_CHANNELS):
-        value = 0.0
-        for power in range(TERMS - 1, -1, -1):
-            value = value * x + polynomials[power * _CHANNELS + channel]
-        channels[channel] = value
+    channels = stack_floats(_CHANNELS)
+    sum_polynomials(polynomials, _CHANNELS, seconds * (2 / DAY) - 1, channels)
     return rotation_matrix(channels)
 
 

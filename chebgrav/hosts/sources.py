@@ -1,6 +1,5 @@
 """The C, Java and C++ sources that ship with the package, and their compilation on first use."""
 
-import hashlib
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterable
@@ -49,10 +48,11 @@ def built(name: str, sources: Iterable[Path], versions: object, build: Callable[
 
     build: compiles within a temporary folder, and returns the subfolder to keep.
     """
+    from chebgrav.store.reader import digest
     from chebgrav.tables.cache import cache_folder
 
-    identity = hashlib.sha256(repr([versions, *(file.read_bytes() for file in sorted(sources))]).encode())
-    folder = cache_folder() / "hosts" / f"{name}-{identity.hexdigest()[:24]}"
+    identity = digest([versions, *(file.read_text(encoding="utf-8") for file in sorted(sources))])
+    folder = cache_folder() / "hosts" / f"{name}-{identity[:24]}"
     try:
         if not folder.is_dir():
             folder.parent.mkdir(parents=True, exist_ok=True)

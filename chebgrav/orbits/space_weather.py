@@ -1,7 +1,6 @@
 """The solar and geomagnetic indices that drive NRLMSISE-00, from a record in one of CelesTrak's two forms."""
 
 import datetime
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -12,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chebgrav.csv_files import Row, read_csv
-from chebgrav.dates import parse_time
+from chebgrav.dates import may_count_days, parse_time
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.time import Floats
 from chebgrav.text import PathLike, read_lines
@@ -123,7 +122,7 @@ def _rows(path: PathLike) -> Iterator[Row]:
 def _day(row: Row) -> int:
     if "date" not in row.cells:
         raise ChebgravError(f"{row.path} has no column DATE")
-    if re.fullmatch(r"\d{1,6}([.,]\d*)?", row.cells["date"]):  # perhaps a spreadsheet's count of days
+    if may_count_days(row.cells["date"]):
         raise row.error(f"the date {row.cells['date']} is a bare number; write it as 2024-01-31")
     try:
         year, month, day = parse_time(row.cells["date"], "UTC")[0][:3]

@@ -2,7 +2,6 @@ import base64
 import dataclasses
 import os
 import re
-import shutil
 import subprocess
 from xml.etree import ElementTree
 
@@ -118,9 +117,8 @@ document.title = [page.documentElement.scrollWidth, Math.min(...widths), Math.ma
 
 
 @pytest.mark.parametrize(("width", "smallest_figure"), [(1280, 500), (360, 320)])
-def test_the_page_fits_its_window_in_chromium(report, page, tmp_path, width, smallest_figure):
-    if not (browser := shutil.which("chromium")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium")
+def test_the_page_fits_its_window_in_chromium(needs, report, page, tmp_path, width, smallest_figure):
+    needs("chromium")
     probe = page.path.with_name(f"probe-{width}.html")
     probe.write_text(_PROBE.format(width=width))
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
@@ -128,7 +126,7 @@ def test_the_page_fits_its_window_in_chromium(report, page, tmp_path, width, sma
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # Chromium refuses to start as root otherwise
         flags += " no-sandbox"
     command = [
-        browser,
+        "chromium",
         *(f"--{flag}" for flag in flags.split()),
         f"--user-data-dir={tmp_path}",
         probe.as_uri(),

@@ -10,7 +10,7 @@ from erfa import ufunc
 from numpy.typing import NDArray
 
 from chebgrav.csv_files import Block, Row, once_settled
-from chebgrav.dates import MJD_ZERO, SCALES, Calendar, day_comes_first, parse_time
+from chebgrav.dates import MJD_ZERO, SCALES, Calendar, day_comes_first, may_count_days, parse_time
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.csv_columns import missing_columns
@@ -128,9 +128,7 @@ class TimeColumns:
         return np.column_stack([*date, clock["h"], clock["m"], clock["s"] + clock["f"] / 1e9])
 
     def _parsed(self, text: str, scale: str) -> tuple[Calendar, str]:
-        if (
-            re.fullmatch(r"\d{1,6}([.,]\d*)?", text) and not self._julian
-        ):  # perhaps a spreadsheet's count of days
+        if may_count_days(text) and not self._julian:
             raise ChebgravError(
                 f"the time {text} is a bare number; if it is a modified Julian date, head it mjd"
             )

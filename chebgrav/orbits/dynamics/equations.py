@@ -11,7 +11,7 @@ from chebgrav.compiled import ACCELERATION, GRADIENT, OUTPUTS, floats_at, ints_a
 from chebgrav.jit import c_function
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.records import layout
-from chebgrav.orbits.dynamics.workspace import ForceCall, call, surface_at, workspace_at
+from chebgrav.orbits.dynamics.workspace import ForceCall, call, sum_polynomials, surface_at, workspace_at
 from chebgrav.orbits.forces.kernel import STATUS, evaluate_field, field_variation, half_rotated_gradient
 from chebgrav.orbits.forces.series import rotation_matrix
 from chebgrav.orbits.vectors import (
@@ -40,11 +40,7 @@ def read_time_series(run: Any, t: float) -> Any:
     segment = max(0, min(run.segments - 1, int(place)))
     x, count = 2 * (place - segment) - 1, run.channels
     terms, now = floats_at(run.coefficients + 8 * workspace.TERMS * count * segment), floats_at(run.now)
-    for channel in range(count):
-        value = 0.0
-        for power in range(workspace.TERMS - 1, -1, -1):
-            value = value * x + terms[power * count + channel]
-        now[channel] = value
+    sum_polynomials(terms, count, x, now)
     return now
 
 

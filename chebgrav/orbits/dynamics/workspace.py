@@ -13,6 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from chebgrav.orbits.dynamics.records import record_at
+from chebgrav.orbits.vectors import inline
 
 # Slots of the central field's handle that name the integration point, for a field that remembers its answers.
 POINT_KEY = 3  # the same for the same point of every run over the same steps, or NO_KEY
@@ -26,6 +27,16 @@ TERMS = 8  # in each polynomial of the time series
 ROTATION, EDGED, SKEW, POSITION, GRAVITY, FORCES = 0, 9, 12, 15, 18, 21
 
 DEEPEST = 0.999  # of the central body's polar radius: adaptive steps ask the field for no point below this
+
+
+@inline
+def sum_polynomials(terms: Any, count: int, x: float, out: Any) -> None:
+    """Fill `count` channels from the terms of one segment of a time series, which lie as [power, channel]."""
+    for channel in range(count):
+        value = 0.0
+        for power in range(TERMS - 1, -1, -1):
+            value = value * x + terms[power * count + channel]
+        out[channel] = value
 
 
 class Workspace(NamedTuple):
