@@ -476,11 +476,11 @@ class Values:
 
 @contextmanager
 def within(where: object) -> Iterator[None]:
-    """Say in an error which file or table it is about, unless `where` is None or it says so already."""
+    """Say in an error which file or table it is about, unless `where` is None."""
     try:
         yield
     except ChebgravError as error:
-        if where is None or str(error).startswith(f"{where}: "):
+        if where is None:
             raise
         raise ChebgravError(f"{where}: {error}") from None
 

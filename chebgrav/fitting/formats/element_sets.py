@@ -35,11 +35,12 @@ class ElementSet(NamedTuple):
     place: str  # for messages
     number: str  # in the catalogue, or ""
     name: str
-    parse: Callable[[], MeanElements]
+    elements: Callable[[], MeanElements]  # its errors name the place
 
-    def elements(self) -> MeanElements:
-        with within(self.place):
-            return self.parse()
+
+def _parsed(place: str, parse: Callable[..., MeanElements], *source: Any) -> MeanElements:
+    with within(place):
+        return parse(*source)
 
 
 def _tle_line(text: str) -> tuple[str, str]:
@@ -55,8 +56,9 @@ def _tles(path: PathLike) -> Iterator[ElementSet]:
             continue
         kind, number = _tle_line(text)
         if first:
+            place = f"{path}, line {first[0]}"
             yield ElementSet(
-                f"{path}, line {first[0]}", first[1], name, partial(MeanElements.from_tle, first[2], text)
+                place, first[1], name, partial(_parsed, place, MeanElements.from_tle, first[2], text)
             )
             name, first = "", None
         elif kind == "1":
@@ -74,7 +76,7 @@ def _omm(
 ) -> ElementSet:
     number, name = (one_line(fields.get(key) or "") for key in ("NORAD_CAT_ID", "OBJECT_NAME"))
     number = number.removesuffix(".0")  # as a data frame with a gap saves whole numbers
-    return ElementSet(place, number, name, parse or partial(MeanElements.from_omm, fields))
+    return ElementSet(place, number, name, parse or partial(_parsed, place, MeanElements.from_omm, fields))
 
 
 def _messages(path: PathLike) -> Iterator[ElementSet]:
@@ -96,14 +98,16 @@ def _objects(path: PathLike) -> Iterator[ElementSet]:
         yield _omm(f"{path}, object {count}", fields if isinstance(fields, dict) else {})
 
 
-def _of_row(row: Row) -> MeanElements:
-    return MeanElements.from_omm(row.cells | {name: row.number(name) for name in _NUMBERS})
+def _of_row(place: str, row: Row) -> MeanElements:
+    numbers = {name: row.number(name) for name in _NUMBERS}  # a row's own errors name its line
+    return _parsed(place, MeanElements.from_omm, row.cells | numbers)
 
 
 def _rows(path: PathLike) -> Iterator[ElementSet]:
     for row in read_csv(path, ("epoch", *_NUMBERS)):
         fields = {name.upper(): text for name, text in row.cells.items()}
-        yield _omm(f"{path}, line {row.line}", fields, partial(_of_row, row))
+        place = f"{path}, line {row.line}"
+        yield _omm(place, fields, partial(_of_row, place, row))
 
 
 def element_sets(path: PathLike, head: Sequence[str]) -> list[ElementSet] | None:
