@@ -4,6 +4,7 @@ from .errors import ChebgravError as ChebgravError, ChebgravWarning as ChebgravW
 from .field import Field as Field
 from .fitting.force_file.file import ForceFile as ForceFile
 from .fitting.formats.read import read_observations as read_observations
+from .fitting.measurements.laser import LaserRanges as LaserRanges
 from .fitting.measurements.positions import Positions as Positions
 from .fitting.measurements.radii import Radii as Radii
 from .fitting.measurements.simulate import simulate_tracking as simulate_tracking
@@ -53,7 +54,9 @@ from .orbits.force_model import Forces as Forces
 from .orbits.forces.atmosphere import Exponential as Exponential, HarrisPriester as HarrisPriester
 from .orbits.forces.drag import Drag as Drag
 from .orbits.forces.empirical import Empirical as Empirical
+from .orbits.forces.low_degrees import LowDegrees as LowDegrees
 from .orbits.forces.nrlmsise import NRLMSISE00 as NRLMSISE00
+from .orbits.forces.ocean_tides import OceanTides as OceanTides
 from .orbits.forces.radiation import Radiation as Radiation
 from .orbits.forces.third_body import ThirdBody as ThirdBody
 from .orbits.forces.user_force import UserForce as UserForce

@@ -47,6 +47,13 @@ def integer(name: str, value: Any, low: float = -math.inf, high: float = math.in
     return int(value)
 
 
+def boolean(name: str, value: Any) -> bool:
+    """`value`, which must be True or False, NumPy's included."""
+    if not (isinstance(value, bool) or (getattr(value, "dtype", None) == "bool" and not value.shape)):
+        raise ChebgravError(f"{name} must be True or False; got {shown(value)}")
+    return bool(value)
+
+
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value`, which must be one of `choices`."""
     if not (isinstance(value, str) and value in choices):

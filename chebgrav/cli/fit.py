@@ -1,4 +1,4 @@
-"""`chebgrav fit`: fit an orbit to positions, ranges and range rates."""
+"""`chebgrav fit`: fit an orbit to positions, radio tracking, angles or laser ranges."""
 
 import warnings
 from typing import TYPE_CHECKING, cast
@@ -12,7 +12,7 @@ from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.output import OEM, orbit_kind
 from chebgrav.output_files import check_output
 from chebgrav.reports.report import PAGE
-from chebgrav.scenarios.fit import FORCE_FILE, SETTINGS, fit_scenario
+from chebgrav.scenarios.fit import FORCE_FILE, PREDICT, SETTINGS, fit_scenario
 from chebgrav.scenarios.orbit import EVERY
 from chebgrav.scenarios.user_code import reporting_user_errors
 from chebgrav.settings import FORCE, File, Values
@@ -32,7 +32,7 @@ REPORT = File("report", "An HTML page to write, of the residuals and the converg
 
 @takes(*SETTINGS, OUTPUT, EVERY, REPORT, FORCE, JSON)
 def command(values: Values) -> None:
-    """A file of positions needs no option. Ranges and range rates need --stations, and --guess or --state.
+    """A file of positions needs no option. Ranges, rates and angles need --stations, and --guess or --state.
 
     The exit status is 1, and no orbit is written, if the fit does not converge.
     """
@@ -61,6 +61,8 @@ def command(values: Values) -> None:
 def _check_outputs(values: Values) -> None:
     if OUTPUT in values:
         check_output(values[OUTPUT], orbit_kind(values[OUTPUT]), values[FORCE])
+        if PREDICT in values and orbit_kind(values[OUTPUT]) is not OEM:
+            progress.note("A CSV file gets the predicted orbit alone; an OEM gets its covariance too")
     if REPORT in values:
         check_output(values[REPORT], PAGE, values[FORCE])
 

@@ -26,7 +26,7 @@ from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing
 from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
 from chebgrav.harmonics.engine import Harmonics
-from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.force_model import Forces, with_static_gravity
 from chebgrav.orbits.integrators.selection import Integrator, choose_integrator
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
@@ -270,7 +270,7 @@ def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, i
     # A wrong candidate may leave the shell of a table, so the harmonics serve in its place.
     cheap = model is not None and (model.degree > _DEGREE or not isinstance(forces.field, Harmonics))
     if cheap:
-        forces = replace(forces, field=low_part(forces.field, _DEGREE))
+        forces = replace(with_static_gravity(forces, low_part(forces.field, _DEGREE)), subdaily=False)
     sample = Sample(data, forces, epoch)
     typical = float(np.median(np.linalg.norm(sample.positions, axis=1)))
     if typical <= forces.environment.radius * (1 - forces.body.flattening):

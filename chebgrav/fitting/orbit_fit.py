@@ -15,30 +15,35 @@ from chebgrav.fitting.diagnosis import divergence, require_determined
 from chebgrav.fitting.findings.coefficients import Estimate
 from chebgrav.fitting.findings.finding import blame, warn_of
 from chebgrav.fitting.findings.review import FittedArc, Review, naming_manoeuvres, segments
-from chebgrav.fitting.first_guess import first_guess, largest_positions
+from chebgrav.fitting.first_guess import largest_positions
 from chebgrav.fitting.force_file.file import ForceFile
 from chebgrav.fitting.force_file.replay import low_part
+from chebgrav.fitting.manoeuvres import estimating, found_burns, guess_across
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.registry import as_sets
 from chebgrav.fitting.measurements.stack import Measurements, OrbitMeasurements
 from chebgrav.fitting.parameters import (
-    DEFAULT,
+    BURNS,
+    Estimated,
     as_names,
-    default_parameters,
+    interval_edges,
     parameter_names,
-    prior_covariance,
-    unit_of,
+    with_means,
 )
 from chebgrav.fitting.result import ConvergenceWarning, FitResult
+from chebgrav.fitting.solver.burn_parameters import NO_BURNS, Burns
 from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing, Prior
 from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
 from chebgrav.harmonics.engine import Harmonics
+from chebgrav.orbits.burns import checked_burns
 from chebgrav.orbits.doubts import warn_of_doubts, warn_of_times
 from chebgrav.orbits.force_model import Forces, note_starts
+from chebgrav.orbits.forces.piecewise import base_name
 from chebgrav.orbits.integrators.selection import Integrator
+from chebgrav.orbits.propagation import Burns as GivenBurns
 from chebgrav.orbits.state import State
-from chebgrav.orbits.time import Epoch
+from chebgrav.orbits.time import Duration, Epoch
 
 _ROUNDING = 1e-11  # of the radius, in an orbit of _REVOLUTIONS; it grows as their number to the power 1.5
 _REVOLUTIONS = 15
@@ -53,12 +58,14 @@ def _epoch(sets: Sequence[Observations], forces: Forces) -> Epoch:
     return min(data.epoch + (float(data.seconds[0]) if forces.body.naif else 0.0) for data in sets)
 
 
-def starting_state(sets: Sequence[Observations], forces: Forces) -> tuple[State, int]:
+def starting_state(
+    sets: Sequence[Observations], forces: Forces, burns: Burns = NO_BURNS
+) -> tuple[State, int]:
     """The first guess from the largest set of positions, and the evaluations that it took."""
     positions = largest_positions(sets, "start=; --state or --guess")
     epoch = _epoch(sets, forces)
     with naming_manoeuvres(sets, forces, epoch):
-        return first_guess(positions, forces, epoch)
+        return guess_across(positions, forces, epoch, burns)
 
 
 def _resolutions(measurements: OrbitMeasurements, start: State, gm: float) -> tuple[Floats, Floats]:
@@ -87,13 +94,17 @@ def fit(
     force_file: ForceFile | None = None,
     integrator: Integrator | str = "auto",
     max_iterations: int = 25,
+    piecewise: Duration | None = None,
+    burns: GivenBurns = (),
+    mass: float | None = None,
 ) -> FitResult:
     """Fit an orbit to observations by batch least squares.
 
     observations: Positions, Tracking or Radii, or a list of such sets.
     forces: the force model, with the first guess of any coefficient that is estimated.
     start: the first guess of the state, at the epoch of the solution. Positions need none.
-    estimate: parameters besides the state: "cd", "cr", "empirical" or its single terms, and "biases".
+    estimate: parameters besides the state: "cd", "cr", "empirical" or its single terms, "biases", and
+        "burns", for the time and the vector of each of `burns`, or else of each manoeuvre that is found.
         "default" stands for those that `chebgrav fit` estimates with these forces, with loose priors.
     sigma: in place of the observations' own: metres for every length, or a mapping from quantities, such as
         "position" or "range", to SI values. Where none is known at all, the residuals scale the covariance.
@@ -103,6 +114,9 @@ def fit(
     force_file: replays the field's high terms from earlier iterations and fits. By default none is used.
     integrator: as for `propagate`. Its steps are kept from one iteration to the next.
     max_iterations: the most propagations of the arc.
+    piecewise: estimate cd and the empirical terms anew for each interval of so many seconds.
+    burns: as for `propagate`. Their seconds count from the epoch of the solution.
+    mass: the spacecraft's at that epoch, in kg. A finite burn needs it.
 
     Too few observations or an unobservable parameter is an error. Divergence gives a warning, and a result
     whose `converged` is False. A probable manoeuvre, outliers and coefficients that cannot be physical each
@@ -116,29 +130,31 @@ def fit(
     ):
         if not (isinstance(value, kind) or (value is None and kind is not Forces)):
             raise ChebgravError(f"{name} must be a {kind.__name__}; got {checks.shown(value)}")
-    measurements = OrbitMeasurements(sets, forces.body, start.epoch if start else _epoch(sets, forces), sigma)
-    asked, biases = as_names(estimate), measurements.biases
-    names = parameter_names(asked, forces, biases)  # checked here, before the work of a first guess
+    epoch = start.epoch if start else _epoch(sets, forces)
+    measurements, asked = OrbitMeasurements(sets, forces.body, epoch, sigma), as_names(estimate)
+    parameter_names(asked, forces, measurements.biases)  # checked here, before the work of a first guess
     limit = None if edit is None else checks.number("edit", edit, 1)
-    warn_of(flagged := segments(sets))
+    observed, edges = (measurements.rows.seconds.min(), measurements.rows.seconds.max()), None
+    if piecewise is not None:
+        edges = interval_edges(checks.positive("piecewise", piecewise, "s"), observed, measurements.span)
+    mass = None if mass is None else checks.positive("the mass", mass, "kg")
+    given = checked_burns(burns) or (found_burns(sets, forces, epoch, start, sigma) if BURNS in asked else ())
+    planned = Burns.after(epoch, given, mass)
+    planned = estimating(planned, observed) if BURNS in asked else planned
+    warn_of(flagged := segments(sets, [(epoch + first, epoch + last) for first, last in planned.spans]))
 
-    state, spent = (start, 0) if start else starting_state(sets, forces)
-    loose = default_parameters(forces, state) if DEFAULT in asked else {}
-    names = parameter_names([*names[6:], *loose], forces, biases)
-    coefficients = [name for name in names[6:] if name not in biases]
-    known = [0.0 if name in biases else forces.parameter(name) for name in names[6:]]
+    state, spent = (start, 0) if start else starting_state(sets, forces, planned)
+    estimated = Estimated.of(asked, forces, planned, state, measurements.biases, edges, prior)
+    forces, units, names, guess = estimated.forces, estimated.units, list(estimated.units), estimated.guess
     note_starts(forces, [state], _epoch(sets, forces))
-    warn_of_doubts(forces, [start] if start else [], coefficients)
+    warn_of_doubts(forces, [start] if start else [], list(map(base_name, estimated.coefficients)))
     warn_of_times(forces, *(state.epoch + seconds for seconds in measurements.span))
-    guess = np.concatenate([state.vector, known])
-    units = {name: biases[name].unit if name in biases else unit_of(name, forces) for name in names}
-    covariance = prior_covariance(prior, units, biases, loose)
-    if start is None and np.isfinite(np.diag(covariance)[:6]).any():
+    if start is None and np.isfinite(np.diag(estimated.prior)[:6]).any():
         raise ChebgravError("an a priori covariance of the state needs the a priori state: give start")
 
     def problem_in(forces: Forces, force_file: ForceFile | None) -> Problem:
         arc = ObservedArc(measurements, state, STATE, integrator, force_file)
-        return Problem([arc], ForceParameters(forces, coefficients), names)
+        return Problem([arc], ForceParameters(forces, estimated.coefficients, planned), names)
 
     noise, near = _resolutions(measurements, state, forces.field.gm)
     correct = partial(
@@ -146,7 +162,7 @@ def fit(
         names=names,
         sigma=measurements.sigma,
         relative=not measurements.sigma_known.any(),
-        prior=Prior(guess, covariance),
+        prior=Prior(guess, estimated.prior),
         editing=None if limit is None else _editing(measurements, limit, noise),
         max_iterations=max_iterations,
     )
@@ -177,7 +193,7 @@ def fit(
     result = FitResult(
         name=sets[0].name,
         state=orbit.start,
-        forces=orbit.forces,
+        forces=with_means(orbit.forces),
         orbit=orbit,
         parameters=dict(zip(names, solution.parameters.tolist(), strict=True)),
         units=units,
@@ -190,6 +206,8 @@ def fit(
         field_evaluations=spent + sum(iteration.field_evaluations for iteration in history),
         force_file=force_file,
         warnings=(*findings, *flagged),
+        inputs=tuple(repr(data).strip("<>") for data in sets),
+        _integrator=integrator,
     )
     warn_of(findings)
     if not result.converged:

@@ -3,8 +3,6 @@
 from functools import cache, cached_property
 from typing import Any
 
-import numpy as np
-
 from chebgrav import checks, compiled, jit
 from chebgrav.compiled import Handle
 from chebgrav.errors import ChebgravError
@@ -35,12 +33,6 @@ def _compiled(kernel: Any) -> Any:
     return jit.c_function(compiled.SIGNATURE, kernel)
 
 
-def _boolean(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ChebgravError(f"{name} must be True or False; got {checks.shown(value)}")
-    return bool(value)
-
-
 class Harmonics(CompiledField):
     """A model's potential, acceleration and gradient in the body-fixed frame, exact to rounding.
 
@@ -58,7 +50,10 @@ class Harmonics(CompiledField):
             raise ChebgravError(f"Harmonics needs a Model, as load_model returns; got {checks.shown(model)}")
         self.model, self.gm, self.radius = model, model.gm, model.radius
         self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
-        self.normalized, self.central = _boolean("normalized", normalized), _boolean("central", central)
+        self.normalized, self.central = (
+            checks.boolean("normalized", normalized),
+            checks.boolean("central", central),
+        )
         self._kernel, limit = ENGINES[self.algorithm, self.normalized]
         if model.degree > limit:
             other = " or use normalized Gottlieb" if model.degree <= gottlieb.MAX_DEGREE else ""

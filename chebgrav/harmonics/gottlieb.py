@@ -28,6 +28,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chebgrav.compiled import (
     ACCELERATION,
@@ -91,6 +92,15 @@ def prepare(model: Model, central: bool) -> Floats:
     used = (n for n in range(1, degree + 1) if model.c[n].any() or model.s[n].any())
     data[_LOWEST] = next(used, 0)
     return data
+
+
+def coefficient_places(degree: int) -> NDArray[np.intp]:
+    """Where `prepare` puts each [C or S, n, m] of a model of full order, times a scale that is its own."""
+    n, m = np.tril_indices(degree + 1)
+    rows = np.cumsum([0, *range(degree + 1, 0, -WIDTH)])[m // WIDTH] + n - m
+    places = np.zeros((2, degree + 1, degree + 1), np.intp)
+    places[:, n, m] = BODY + _ROW * rows + m % WIDTH + WIDTH * np.array([[1], [2]])
+    return places
 
 
 def scratch_size(model: Model) -> int:

@@ -38,7 +38,8 @@ MAX_PARAMETERS = 2000
 _MOST_PARTIALS = 10**8  # measured values times parameters
 _POOR = 3.0  # a weighted RMS that shows wrong sigmas, or masses that cannot match the field
 _ALIKE = 0.9  # a correlation worth naming
-_REMEDIES = Remedies("Make each side of it an arc of its own", "Remove such observations")
+_SPLIT = "Make each side of it an arc of its own"
+_REMEDIES = Remedies(_SPLIT, _SPLIT, "Remove such observations")
 
 
 def parameter_groups(mascons: Mascons) -> dict[str, list[str]]:

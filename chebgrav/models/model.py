@@ -37,6 +37,7 @@ class Model:
     c, s: the fully normalized coefficients `c[n, m]` and `s[n, m]`, with shape (degree + 1, order + 1).
     name: what messages, tables and files call it.
     tide_system: "tide_free", "zero_tide", "mean_tide" or "unknown".
+    is_dated: whether it holds for one date only, as a monthly field or a time-variable model does.
 
     The model keeps read-only square copies of the arrays, with zeros past the order. `c[0, 0]` is always 1
     (0 is read as 1) and `s[n, 0]`, which multiplies sin 0, is 0.
@@ -49,6 +50,7 @@ class Model:
     _: KW_ONLY
     name: str = "unnamed"
     tide_system: str = "unknown"
+    is_dated: bool = False
     degree: int = field(init=False)
     order: int = field(init=False)
     # With `table_model`, the first two make it a TableSource (see tables/source.py).
@@ -192,7 +194,7 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, or the copies would be writable.
         kept = np.s_[:, : self.order + 1]
-        make = partial(Model, name=self.name, tide_system=self.tide_system)
+        make = partial(Model, name=self.name, tide_system=self.tide_system, is_dated=self.is_dated)
         return make, (self.gm, self.radius, self.c[kept], self.s[kept])
 
     def __repr__(self) -> str:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from chebgrav import checks
@@ -14,7 +13,7 @@ from chebgrav.models.model import Model
 from chebgrav.orbits.burns import checked_burns
 from chebgrav.orbits.dynamics.workspace import DEEPEST
 from chebgrav.orbits.events import checked_events
-from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.force_model import Forces, with_static_gravity
 from chebgrav.orbits.propagation import Burns, Events, checked_starts, propagate
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Times, as_seconds
@@ -49,7 +48,7 @@ def durations(start: State, times: Times) -> set[float]:
 
 def survey(starts: list[State], times: Times, forces: Forces, model: Model, **mission: Any) -> Survey:
     """`mission` is the burns, mass and events of `propagate`."""
-    rough = replace(forces, field=Harmonics(model.truncated(min(model.degree, ROUGH_DEGREE))))
+    rough = with_static_gravity(forces, Harmonics(model.truncated(min(model.degree, ROUGH_DEGREE))))
     mission["events"] = [event for event in checked_events(mission["events"]) if event.stop]
     mission["burns"] = checked_burns(mission["burns"])
     with gathered_warnings():  # the real run will say the same

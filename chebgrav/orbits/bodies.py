@@ -16,6 +16,7 @@ from chebgrav.orbits.kepler import Elements, KeplerOrbit, elements_of
 from chebgrav.orbits.rotation.attitude import Rotation, SteadySpin
 from chebgrav.orbits.rotation.earth import EarthRotation
 from chebgrav.orbits.rotation.iau import ELEMENTS
+from chebgrav.orbits.rotation.subdaily import SubdailyRotation
 from chebgrav.orbits.spice import LunarPck, kernel_path
 from chebgrav.orbits.time import Epoch, EpochLike, Floats, Times, as_epoch, as_seconds
 from chebgrav.text import PathLike, one_line
@@ -138,6 +139,11 @@ class Body:
         return replace(self, orientation=LunarPck(kernel_path(path, "PCK"), self.orientation.rate))
 
     @property
+    def is_subdaily(self) -> bool:
+        """Whether it is the Earth of `Forces(subdaily=True)`, whose orientation has tidal terms."""
+        return isinstance(self.orientation, SubdailyRotation)
+
+    @property
     def polar_radius(self) -> float:
         """The radius of the largest sphere inside the body, or 0 if it has no radius of its own."""
         return (self.radius or 0.0) * (1 - self.flattening)
@@ -218,7 +224,7 @@ class Body:
             orbit = ", orbit=..." if self.orbit else ""
             return f"Body.spinning({self.orientation.rate!r}, radius={self.radius!r}{epoch}{more}{orbit})"
         pck = f".with_pck({str(self.orientation.path)!r})" if isinstance(self.orientation, LunarPck) else ""
-        return self.name.upper() + pck
+        return self.name.upper() + pck + " (sub-daily)" * self.is_subdaily
 
 
 def note_epochs(body: Body, epochs: Sequence[Epoch], presumed: Epoch | None = None) -> None:
@@ -232,6 +238,15 @@ def aligned_at(body: Body, epoch: Epoch) -> Body:
     if isinstance(body.orientation, SteadySpin) and body.orientation.epoch is None:
         return replace(body, orientation=replace(body.orientation, epoch=epoch))
     return body
+
+
+def with_subdaily(body: Body, wanted: bool) -> Body:
+    """The body with or without the sub-daily terms of the Earth's orientation."""
+    if wanted == body.is_subdaily:
+        return body
+    if not isinstance(body.orientation, EarthRotation):
+        raise ChebgravError(f"sub-daily orientation is modelled for the Earth only, not for {body}")
+    return replace(body, orientation=SubdailyRotation() if wanted else EarthRotation())
 
 
 def _transformed(

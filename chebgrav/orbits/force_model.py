@@ -9,8 +9,9 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, traits
+from chebgrav.models.model import Model
 from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
-from chebgrav.orbits.bodies import Body, as_body, body_with_gm, note_epochs
+from chebgrav.orbits.bodies import EARTH, Body, as_body, body_with_gm, note_epochs, with_subdaily
 from chebgrav.orbits.burns import Schedule
 from chebgrav.orbits.dynamics.problem import FieldPartials, Problem
 from chebgrav.orbits.dynamics.run import Run
@@ -18,6 +19,10 @@ from chebgrav.orbits.dynamics.time_series import tabulate
 from chebgrav.orbits.forces.drag import Drag
 from chebgrav.orbits.forces.empirical import Empirical
 from chebgrav.orbits.forces.force import DEFAULT_AREA_TO_MASS, Environment, Force, Span, check_gravity_field
+from chebgrav.orbits.forces.low_degrees import LowDegrees
+from chebgrav.orbits.forces.ocean_tides import OceanTides
+from chebgrav.orbits.forces.piecewise import Piecewise, base_name
+from chebgrav.orbits.forces.pole_tides import PoleTides
 from chebgrav.orbits.forces.radiation import Radiation
 from chebgrav.orbits.forces.registry import FORCES
 from chebgrav.orbits.forces.relativity import Relativity
@@ -25,6 +30,7 @@ from chebgrav.orbits.forces.third_body import ThirdBody
 from chebgrav.orbits.forces.thrust import Thrust
 from chebgrav.orbits.forces.tides import Tides
 from chebgrav.orbits.forces.user_force import UserForce
+from chebgrav.orbits.forces.varying_gravity import Summed
 from chebgrav.orbits.spice import kernel_path
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch, Floats
@@ -74,6 +80,12 @@ class Forces:
     empirical: constant and once-per-revolution accelerations.
     ephemeris: the path of an SPK file, in place of ERFA's Sun, Moon and planets.
     others: forces of your own, each a UserForce or just its function.
+    ocean_tides: the Earth's ocean tides. True, or OceanTides(...) with its options.
+    pole_tides: the Earth's solid and ocean pole tides.
+    low_degrees: the Earth's low degrees at the orbit's date. True for the bundled fit to GRACE, the path of a
+        time-variable model or a monthly field, or LowDegrees(...) with its options.
+    subdaily: the terms of the Earth's orientation that the IERS's daily values leave out.
+    piecewise: the values that a fit has found for each interval of its arc, if it was asked to.
     """
 
     field: Field
@@ -86,6 +98,11 @@ class Forces:
     empirical: Empirical | None
     ephemeris: PathLike | None
     others: tuple[Force, ...]
+    ocean_tides: OceanTides | None
+    pole_tides: bool
+    low_degrees: LowDegrees | None
+    subdaily: bool
+    piecewise: Piecewise | None
 
     def __init__(
         self,
@@ -100,10 +117,23 @@ class Forces:
         empirical: Empirical | None = None,
         ephemeris: PathLike | None = None,
         others: Iterable[Force | UserFunction] = (),
+        ocean_tides: bool | OceanTides | None = False,
+        pole_tides: bool = False,
+        low_degrees: bool | PathLike | Model | LowDegrees | None = False,
+        subdaily: bool = False,
+        piecewise: Piecewise | None = None,
     ) -> None:
         body = None if body is None else as_body(body)
         check_gravity_field(field, body)
-        body = body or _body_at_rest(field)
+        body = with_subdaily(body or _body_at_rest(field), checks.boolean("subdaily", subdaily))
+        if not isinstance(ocean_tides, OceanTides | None):
+            ocean_tides = OceanTides() if checks.boolean("ocean_tides", ocean_tides) else None
+        if isinstance(low_degrees, bool | np.bool_):
+            low_degrees = LowDegrees() if low_degrees else None
+        elif not isinstance(low_degrees, LowDegrees | None):
+            low_degrees = LowDegrees(low_degrees)
+        if not isinstance(piecewise, Piecewise | None):
+            raise ChebgravError(f"piecewise must be that of a fit's forces; got {checks.shown(piecewise)}")
         for value, kind in ((drag, Drag), (radiation, Radiation), (empirical, Empirical)):
             if not isinstance(value, kind | None):
                 raise ChebgravError(
@@ -124,7 +154,18 @@ class Forces:
         environment = Environment(field, body, tuple(third.body for third in thirds), ephemeris)
         given = isinstance(tides, np.ndarray) or tides not in (False, None)
         tide = Tides(None if tides is True else str(tides)).checked(environment) if given else None
-        listed = (*thirds, drag, radiation, tide, Relativity() if relativity else None, empirical, *own)
+        environment = replace(environment, given_tide_system=tide.system) if tide else environment
+        varying = ocean_tides, PoleTides() if checks.boolean("pole_tides", pole_tides) else None, low_degrees
+        listed = (
+            *thirds,
+            drag,
+            radiation,
+            tide,
+            *varying,
+            Relativity() if relativity else None,
+            empirical,
+            *own,
+        )
         acting = tuple(force.checked(environment) for force in listed if force is not None)
         _refuse_twice("name", ["gravity", *(force.name for force in acting)])
         vars(self).update(
@@ -138,10 +179,17 @@ class Forces:
             empirical=empirical,
             ephemeris=ephemeris,
             others=own,
+            ocean_tides=ocean_tides,
+            pole_tides=bool(pole_tides),
+            low_degrees=low_degrees,
+            subdaily=body.is_subdaily,
+            piecewise=piecewise,
             _environment=environment,
             _acting=acting,
         )
         _refuse_twice("parameter", [name for force in acting for name in force.parameters])
+        for name in piecewise.groups if piecewise else ():
+            self.parameter(name)  # which checks that its force is there
 
     @classmethod
     def standard(
@@ -151,13 +199,16 @@ class Forces:
         *,
         area_to_mass: float = DEFAULT_AREA_TO_MASS,
         ephemeris: PathLike | None = None,
+        precise: bool = False,
     ) -> "Forces":
-        """A field with every force that is modelled around its body, as `chebgrav fit` takes them.
+        """A field with the usual forces around its body.
 
         field: the central body's gravity.
         body: the central body or its name. By default, the one that has the field's GM.
         area_to_mass: for drag and radiation pressure, in m²/kg.
         ephemeris: the path of an SPK file, in place of ERFA's Sun, Moon and planets.
+        precise: around the Earth, add the ocean and pole tides, the low degrees at the date and sub-daily
+            orientation, as `chebgrav fit` does. They matter at the decimetre, and make a run slower.
         """
         if body is None:
             check_gravity_field(field, None)
@@ -166,7 +217,10 @@ class Forces:
             cls(field, body, ephemeris=ephemeris),
             checks.positive("area_to_mass", area_to_mass, "m²/kg"),
         )
-        return bare.including(force for kind in FORCES for force in kind.standard(bare.body, area))
+        precise = checks.boolean("precise", precise) and bare.body.naif == EARTH.naif
+        kinds = [kind for kind in FORCES if precise or not kind.is_precise]
+        forces = bare.including(force for kind in kinds for force in kind.standard(bare.body, area))
+        return replace(forces, subdaily=True) if precise else forces
 
     def including(self, forces: Iterable[Force]) -> "Forces":
         """These forces and some more, each in the place of any that has its name.
@@ -179,11 +233,11 @@ class Forces:
             match force:
                 case ThirdBody():
                     thirds[force.name] = force
-                case Drag() | Radiation() | Empirical():
+                case Drag() | Radiation() | Empirical() | OceanTides() | LowDegrees():
                     changes[force.name] = force
                 case Tides():
                     changes[force.name] = force.system or True
-                case Relativity():
+                case Relativity() | PoleTides():
                     changes[force.name] = True
                 case Force():
                     others[force.name] = force
@@ -202,10 +256,20 @@ class Forces:
         return vars(self)["_acting"]
 
     @property
+    def names(self) -> list[str]:
+        """Those of the forces beside the central field, and "subdaily" if that is on."""
+        return [*(force.name for force in self.acting), *["subdaily"] * self.subdaily]
+
+    @property
     def parameter_units(self) -> dict[str, str]:
         """The unit of each name that `parameter` knows. Most need their force to be on."""
         kinds: tuple[type[Force], ...] = (*FORCES, *map(type, self.others))
-        return {name: unit for kind in kinds for name, unit in kind.parameters.items()}
+        units = {name: unit for kind in kinds for name, unit in kind.parameters.items()}
+        return units | {name: units[base_name(name)] for name in self._by_interval}
+
+    @property
+    def _by_interval(self) -> Mapping[str, float]:
+        return self.piecewise.values if self.piecewise else {}
 
     def _owner(self, name: str) -> Any:
         """The force that has a parameter, or one of its kind that does nothing."""
@@ -224,7 +288,8 @@ class Forces:
 
         name: one of `parameter_units`, such as "cd".
         """
-        name = parameter_named(self, name)
+        if (name := parameter_named(self, name)) in self._by_interval:
+            return self._by_interval[name]
         return float(getattr(self._owner(name), name))
 
     def with_parameters(self, values: Mapping[str, float]) -> "Forces":
@@ -235,11 +300,19 @@ class Forces:
         if not isinstance(values, Mapping):
             raise ChebgravError(f'values must be a mapping such as {{"cd": 2.5}}; got {checks.shown(values)}')
         changed: dict[str, Any] = {}
+        by_interval, units = dict(self._by_interval), self.parameter_units
         for given, value in values.items():
-            name = parameter_named(self, given)
+            if (name := choice_in_any_case("a force parameter", given, units)) in by_interval:
+                by_interval[name] = checks.number(name, value, unit=units[name])
+                continue
             owner = self._owner(name)
             changed[owner.name] = replace(changed.get(owner.name, owner), **{name: value})
-        return self.including(changed.values())
+        forces = self.including(changed.values())
+        return (
+            replace(forces, piecewise=replace(self.piecewise, values=by_interval))
+            if self.piecewise
+            else forces
+        )
 
     def accelerations(self, state: State) -> dict[str, Floats]:
         """Each force's inertial acceleration in m/s², by name. They sum to the total.
@@ -250,13 +323,18 @@ class Forces:
             raise ChebgravError(f"accelerations are found for a State; got {type(state).__name__}")
         if called_by_user():
             note_starts(self, [state])
-        problem = problem_for(self, state)
+        problem = problem_for(self, state, summed=False)
         return Run(problem, tabulate(problem)).accelerations(np.zeros(()), state.vector)
 
 
 def parameter_named(forces: Forces, name: str) -> str:
     """The force parameter that `name` stands for, in any case."""
     return choice_in_any_case("a force parameter", name, forces.parameter_units)
+
+
+def with_static_gravity(forces: Forces, field: Field) -> Forces:
+    """The forces with another central field, and without the changes of its coefficients with time."""
+    return replace(forces, field=field, ocean_tides=None, pole_tides=False, low_degrees=None)
 
 
 def note_starts(forces: Forces, starts: Sequence[State], presumed: Epoch | None = None) -> None:
@@ -273,9 +351,20 @@ def problem_for(
     stm: bool = False,
     field_partials: FieldPartials | None = None,
     burns: Schedule | None = None,
+    summed: bool = True,
 ) -> Problem:
-    """The initial value problem, with a force that does nothing for any of `parameters` that lacks one."""
-    owners = {owner.name: owner for owner in (*forces.acting, *map(forces._owner, parameters))}
-    acting = (*owners.values(), Thrust(burns)) if burns and burns.finite else tuple(owners.values())
+    """The initial value problem, with a force that does nothing for any of `parameters` that lacks one.
+
+    summed: whether the forces that change the field's coefficients act as one, which is quicker.
+    """
+    names = [*(name for name in parameters if name not in forces._by_interval)]
+    names += forces.piecewise.groups if forces.piecewise else ()
+    acting = list({owner.name: owner for owner in (*forces.acting, *map(forces._owner, names))}.values())
+    if summed and (varying := Summed.of(acting, forces.environment)).parts:
+        acting = [*(force for force in acting if force not in varying.parts), varying]
+    if forces.piecewise:
+        acting = list(map(forces.piecewise.applied, acting))
+    if burns and burns.finite:
+        acting.append(Thrust(burns))
     span = Span(start, 0.0, duration)
-    return Problem(span, forces.environment, acting, parameters, stm, field_partials, burns)
+    return Problem(span, forces.environment, tuple(acting), parameters, stm, field_partials, burns)

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -11,7 +11,7 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.bodies import EARTH
 from chebgrav.orbits.columns import GROUPS, Group, groups_named
-from chebgrav.orbits.time import Duration, Epoch
+from chebgrav.orbits.time import Duration, Epoch, Floats
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.output_files import Kind, format_suffix, write_lines
 from chebgrav.text import PathLike, one_line
@@ -28,6 +28,8 @@ MOST_ROWS = 50_000_000
 _BATCH = 20_000  # rows held at a time
 _LINE_LIMIT = 254  # characters, in the standard
 _NUMBERS = ["{:.9f}"] * 3 + ["{:.12f}"] * 3
+
+Covariance = Callable[[Floats], Floats]  # of the state, (n, 6, 6), at some seconds
 
 
 def orbit_kind(path: PathLike) -> Kind:
@@ -73,13 +75,29 @@ class Rows:
         stamps = self.epoch.stamps([*self.span, self._origin, self._origin + self._step], digits=9)
         self.digits = 6 if all(stamp.endswith("000") for stamp in stamps) else 9
 
-    def lines(self, layout: str, groups: Sequence[Group] = ()) -> Iterator[str]:
-        """Each row as `layout` formats its time, six numbers, seconds from the start, and `groups`."""
+    def _batches(self) -> Iterator[tuple[Floats, list[str]]]:
+        """The seconds and the written times of the rows."""
         for first in range(0, self.count, _BATCH):
             rows = np.arange(first, min(first + _BATCH, self.count))
             seconds = self._origin + self._step * (rows - self._before)
             seconds[rows == 0], seconds[rows == self.count - 1] = self._first, self.span[1]
-            stamps, states = self.epoch.stamps(seconds, digits=self.digits), self.orbit.vectors(seconds)
+            yield seconds, self.epoch.stamps(seconds, digits=self.digits)
+
+    def _covariances(self, covariance: Covariance) -> Iterator[str]:
+        """The lower triangle for each row, in km and km/s, and in the frame of the rows."""
+        yield from ("", "COVARIANCE_START")
+        for seconds, stamps in self._batches():
+            for stamp, matrix in zip(stamps, (covariance(seconds) / 1e6).tolist(), strict=True):
+                yield f"EPOCH = {stamp}"
+                yield from (
+                    " ".join(map("{:.15e}".format, row[:count])) for count, row in enumerate(matrix, 1)
+                )
+        yield "COVARIANCE_STOP"
+
+    def lines(self, layout: str, groups: Sequence[Group] = ()) -> Iterator[str]:
+        """Each row as `layout` formats its time, six numbers, seconds from the start, and `groups`."""
+        for seconds, stamps in self._batches():
+            states = self.orbit.vectors(seconds)
             more = (column.tolist() for group in groups for column in group.values(self.orbit, seconds))
             yield from map(layout.format, stamps, *(states.T / 1e3).tolist(), (seconds + 0).tolist(), *more)
 
@@ -88,13 +106,15 @@ class Rows:
         if not self.orbit.burns:
             return [self]
         segments = []
-        for first, last in self.orbit.arcs:
+        for first, last in np.clip(self.orbit.arcs, *self.span).tolist():
+            if first == last:
+                continue
             step = max(min(self._step, (last - first) / _DEGREE), _SHORTEST_STEP)
             segments.append(rows := Rows(self.orbit, step, self.epoch.scale, (first, last)))
             rows._first = math.nextafter(first, last)  # which gives the state after an impulse
-        return segments
+        return segments or [self]
 
-    def _segment(self, name: str, object_id: str) -> Iterator[str]:
+    def _segment(self, name: str, object_id: str, covariance: Covariance | None) -> Iterator[str]:
         first, last = self.epoch.stamps(self.span, digits=self.digits)
         body, degree = self.orbit.forces.body, min(_DEGREE, self.count - 1)
         metadata = [
@@ -111,10 +131,18 @@ class Rows:
             "META_STOP",
             "",
         ]
-        return chain((line[:_LINE_LIMIT] for line in metadata), self.lines(" ".join(["{}", *_NUMBERS])))
+        yield from (line[:_LINE_LIMIT] for line in metadata)
+        yield from self.lines(" ".join(["{}", *_NUMBERS]))
+        yield from self._covariances(covariance) if covariance else ()
 
     def write_oem(
-        self, path: PathLike, name: str, object_id: str, comments: Iterable[str], force: bool
+        self,
+        path: PathLike,
+        name: str,
+        object_id: str,
+        comments: Iterable[str],
+        force: bool,
+        covariance: Covariance | None = None,
     ) -> None:
         header = [
             "CCSDS_OEM_VERS = 2.0",
@@ -125,8 +153,10 @@ class Rows:
             f"CREATION_DATE = {datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}",
             "ORIGINATOR = CHEBGRAV",
         ]
-        segments = chain.from_iterable(rows._segment(name, object_id) for rows in self._segments())
-        write_lines(path, chain(header, segments), OEM, force, self.count)
+        segments = chain.from_iterable(
+            rows._segment(name, object_id, covariance) for rows in self._segments()
+        )
+        write_lines(path, chain(header, segments), OEM, force, self.count * (8 if covariance else 1))
 
     def write_csv(self, path: PathLike, force: bool, columns: Iterable[str] = ()) -> None:
         groups = groups_named(columns)

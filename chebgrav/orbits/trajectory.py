@@ -1,6 +1,6 @@
 """A propagated orbit, which can be asked for any time within it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, overload
@@ -9,11 +9,10 @@ import numpy as np
 
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.burns import Firing
-from chebgrav.orbits.dynamics.problem import Problem
 from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.element_frames import frame_axes
 from chebgrav.orbits.events import Occurrence
-from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.force_model import Forces, problem_for
 from chebgrav.orbits.ground import GroundTrack, geodetic
 from chebgrav.orbits.integrators.dense_output import DenseOutput
 from chebgrav.orbits.integrators.radau import Radau
@@ -195,15 +194,11 @@ class Trajectory:
         seconds: from the start; one time or an array.
         """
         times = self._seconds(seconds)
-        flat, problem = times.ravel(), self._output.problem
-        # A parameter without a force has added one that does nothing.
-        idle = {force.name for force in problem.forces if force.parameters} - {
-            f.name for f in self.forces.acting
-        }
-        acting = tuple(force for force in problem.forces if force.name not in idle)
-        found = {name: np.empty((len(flat), 3)) for name in ("gravity", *(force.name for force in acting))}
+        flat = times.ravel()
+        problem = problem_for(self.forces, self.start, burns=self._output.problem.burns, summed=False)
+        found = {name: np.empty((len(flat), 3)) for name in ("gravity", *(f.name for f in problem.forces))}
         for segment, rows in self._output.by_segment(flat):
-            plain = Problem(segment.problem.span, problem.environment, acting, burns=problem.burns)
+            plain = replace(problem, span=segment.problem.span)
             vectors = segment.sample(flat[rows], 1).reshape(-1, 6)
             for name, values in Run(plain, segment.series).accelerations(flat[rows], vectors).items():
                 found[name][rows] = values

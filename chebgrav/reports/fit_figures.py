@@ -11,8 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from chebgrav.field import Floats
-from chebgrav.fitting.findings.finding import Finding
-from chebgrav.fitting.measurements.residuals import Residuals
+from chebgrav.fitting.measurements.residuals import Residuals, shown_unit
 from chebgrav.reports.drawing import ALARM, BLUE, COLOURS, GREY, ORANGE, chart, drawable, legend
 from chebgrav.reports.formatting import shortened
 
@@ -37,12 +36,14 @@ def _visible(hours: Floats, values: Floats, chosen: NDArray[np.bool_]) -> tuple[
     return points[0][kept], points[1][kept]
 
 
-def residuals(subject: str, found: Residuals, kind: str, title: str, findings: Sequence[Finding]) -> Figure:
+def residuals(
+    subject: str, found: Residuals, kind: str, title: str, marks: Sequence[tuple[str, float]]
+) -> Figure:
     """One kind of residual against time, by station if it has stations. Far outliers sit on the edge."""
-    rows, unit = found.kind_labels == kind, found.kinds[kind].unit
+    rows, (scale, unit) = found.kind_labels == kind, shown_unit(found.kinds[kind].unit)
     hours, values, used, stations = (
         found.seconds[rows] / 3600,
-        found.values[rows],
+        found.values[rows] / scale,
         found.used[rows],
         found.station_labels.codes[rows],
     )
@@ -66,8 +67,8 @@ def residuals(subject: str, found: Residuals, kind: str, title: str, findings: S
     if not used.all():
         many = np.count_nonzero(~used) > _MOST_SHAPES
         axes.plot(*_visible(hours, values, ~used), "x", color=ALARM, label=" left out", rasterized=many)
-    for change in "manoeuvre", "jump":
-        for number, seconds in enumerate(each.numbers["seconds"] for each in findings if each.kind == change):
+    for change in dict(marks):
+        for number, seconds in enumerate(seconds for label, seconds in marks if label == change):
             axes.axvline(seconds / 3600, color=ALARM, ls="--", lw=1, label=None if number else f" {change}")
     if axes.get_legend_handles_labels()[0]:
         legend(figure, 3 if max(map(len, names)) > 9 else 4)
@@ -82,8 +83,9 @@ def _iterations(axes: Axes, history: History) -> Any:
 
 def convergence(subject: str, history: History, unit: str) -> Figure:
     """The RMS at each iteration."""
+    scale, unit = shown_unit(unit)
     figure, axes = chart(subject, "Convergence", "iteration", f"RMS of all residuals ({unit})", "y")
-    number, rms = _iterations(axes, history), drawable([step["rms"] for step in history])
+    number, rms = _iterations(axes, history), drawable([step["rms"] / scale for step in history])
     accepted = np.array([step["accepted"] for step in history])
     axes.plot(number[accepted], rms[accepted], "o-", label="best so far")
     if not accepted.all():

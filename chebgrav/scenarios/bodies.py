@@ -92,11 +92,11 @@ BODY_ORBIT_EPOCH = Time(
 SPIN_SETTINGS = (SPIN_PERIOD, SPIN_EPOCH, BODY_NAME, POLE, MERIDIAN, BODY_ORBIT, BODY_ORBIT_EPOCH)
 
 
-def harmonics_from(values: Values, start: Epoch) -> Harmonics:
-    """The field that MODEL and GRAVITY_OPTIONS describe, for an orbit that begins at `start`."""
+def harmonics_from(values: Values, start: Epoch | float) -> Harmonics:
+    """The field that MODEL and GRAVITY_OPTIONS describe, for an orbit from `start`, or in that year."""
     keywords = model_keywords(values)
     if MODEL_EPOCH not in values:
-        keywords["epoch"] = start.iso(digits=0)[:10]
+        keywords["epoch"] = start.iso(digits=0)[:10] if isinstance(start, Epoch) else start
     degree = max(_DEFAULT_DEGREE, values.get(ORDER) or 0)
     return Harmonics(load_up_to(degree, values[MODEL], keywords, values.get(TIDE_SYSTEM)))
 

@@ -7,18 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from chebgrav.field import Field
+from chebgrav.errors import gathered_warnings
+from chebgrav.field import Field, traits
 from chebgrav.orbits.bodies import BODIES, EARTH, Body
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.forces.drag import MSIS_SETTINGS, NRLMSISE, msis_from
 from chebgrav.orbits.forces.force import DEFAULT_AREA_TO_MASS, Force
+from chebgrav.orbits.forces.low_degrees import LOW_DEGREES_FROM, LowDegrees
 from chebgrav.orbits.forces.registry import FORCES
 from chebgrav.orbits.forces.third_body import ThirdBody
 from chebgrav.orbits.time import Epoch
-from chebgrav.scenarios.bodies import BODY, GRAVITY_OPTIONS, PCK, harmonics_from, oriented
-from chebgrav.scenarios.model import MODEL
+from chebgrav.scenarios.bodies import BODY, GRAVITY_OPTIONS, PCK, TIDE_SYSTEM, harmonics_from, oriented
+from chebgrav.scenarios.model import MODEL, MODEL_EPOCH
 from chebgrav.scenarios.user_code import Function
-from chebgrav.settings import Choice, Number, Section, Setting, Several, Values
+from chebgrav.settings import Choice, Number, Section, Setting, Several, Switch, Values
 
 _WITH_FIELD = Section(
     keys=(replace(BODY, required=True), PCK, replace(MODEL, required=True), *GRAVITY_OPTIONS)
@@ -44,7 +46,34 @@ USER_FORCES = Several(
     "UserForce.",
     each=Function(),
 )
-FORCE_SETTINGS = (THIRD_BODIES, *(setting for kind in FORCES for setting in kind.settings), USER_FORCES)
+SUBDAILY = Switch("subdaily", "Add the sub-daily terms of the Earth's orientation.", off="--no-subdaily")
+FORCE_SETTINGS = (
+    THIRD_BODIES,
+    *(setting for kind in FORCES for setting in kind.settings),
+    SUBDAILY,
+    USER_FORCES,
+)
+
+
+def _with_own_low_degrees(forces: Forces, values: Values, asked: bool) -> Forces:
+    """Where the model has a date, take the low degrees from its own file and not from the bundled fit.
+
+    The static field is then the model at the file's first date, so that all dates share one table.
+    """
+    model = traits(forces.field).model
+    if not (forces.low_degrees and forces.low_degrees.source is None and model and model.is_dated):
+        return forces
+    if MODEL_EPOCH in values and not asked:
+        return replace(forces, low_degrees=None)
+    with gathered_warnings():  # the file has been read once already
+        low_degrees = LowDegrees(values[MODEL], tide_system=_stated(values.get(TIDE_SYSTEM)))
+        year = None if MODEL_EPOCH in values else low_degrees._first_year
+        field = harmonics_from(values, year) if year else forces.field
+    return replace(forces, field=field, low_degrees=low_degrees)
+
+
+def _stated(tide_system: str | None) -> str | None:
+    return None if tide_system == "unknown" else tide_system
 
 
 def forces_from(
@@ -58,7 +87,8 @@ def forces_from(
         for each in values[THIRD_BODIES]
     ]
     forces = Forces(field, body, third_bodies=third_bodies, ephemeris=ephemeris, others=values[USER_FORCES])
-    return forces.including(force for kind in FORCES for force in kind.from_settings(values))
+    forces = forces.including(force for kind in FORCES for force in kind.from_settings(values))
+    return _with_own_low_degrees(replace(forces, subdaily=values[SUBDAILY]), values, asked=True)
 
 
 def _standard(bodies: list[Body], area_to_mass: float = DEFAULT_AREA_TO_MASS) -> dict[str, Force]:
@@ -76,11 +106,12 @@ def _named(area_to_mass: float = DEFAULT_AREA_TO_MASS) -> dict[str, Force]:
 FORCE_NAMES = Several(
     "forces",
     "The forces beside the central field.",
-    each=Choice(choices=(*sorted(_named(), key=BODIES.__contains__), "none")),
+    each=Choice(choices=(*sorted(_named(), key=BODIES.__contains__), SUBDAILY.name, "none")),
     commas=True,
     repeatable=False,
     default=None,
-    default_text=f"all that are modelled around the body, for the Earth {','.join(_standard([EARTH]))}",
+    default_text="all that are modelled around the body, for the Earth "
+    + ", ".join([*_standard([EARTH]), SUBDAILY.name]),
 )
 AREA_TO_MASS = Number(
     "area_to_mass",
@@ -94,6 +125,9 @@ FIT_FORCE_SETTINGS = (
     AREA_TO_MASS,
     replace(NRLMSISE, needs=None, excludes=()),
     *MSIS_SETTINGS[1:],
+    replace(
+        LOW_DEGREES_FROM, help="Take the low degrees at the date from this time-variable or monthly model."
+    ),
     USER_FORCES,
 )
 
@@ -101,12 +135,15 @@ FIT_FORCE_SETTINGS = (
 def fit_forces_from(values: Values, field: Field, body: Body, ephemeris: str | None) -> Forces:
     """The forces that FIT_FORCE_SETTINGS describe."""
     if (names := values.get(FORCE_NAMES)) is None:
-        forces = Forces.standard(field, body, area_to_mass=values[AREA_TO_MASS], ephemeris=ephemeris)
+        area = values[AREA_TO_MASS]
+        forces = Forces.standard(field, body, area_to_mass=area, ephemeris=ephemeris, precise=True)
     else:
         named = _named(values[AREA_TO_MASS])
-        forces = Forces(field, body, ephemeris=ephemeris).including(
-            named[name] for name in names if name != "none"
-        )
+        forces = Forces(field, body, ephemeris=ephemeris, subdaily=SUBDAILY.name in names)
+        forces = forces.including(named[name] for name in names if name in named)
+    if LOW_DEGREES_FROM in values:
+        forces = replace(forces, low_degrees=LowDegrees(values[LOW_DEGREES_FROM]))
+    forces = _with_own_low_degrees(forces, values, asked=names is not None)
     if not forces.drag:
         values.refuse("without drag", NRLMSISE)
     elif atmosphere := msis_from(values):

@@ -21,9 +21,10 @@ from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.state import State
 from chebgrav.output_files import check_output
 from chebgrav.scenarios.bodies import BODY, SPIN_EPOCH, SPIN_PERIOD, SPIN_SETTINGS, spinning_body
-from chebgrav.scenarios.fit import FRAME, MAX_ITERATIONS, READER_SETTINGS, SIGMA, read_file
+from chebgrav.scenarios.fit import MAX_ITERATIONS, SIGMA
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
 from chebgrav.scenarios.model import RADIUS
+from chebgrav.scenarios.observations import FRAME, READER_SETTINGS, read_file
 from chebgrav.scenarios.start import START_SETTINGS, start_from
 from chebgrav.settings import (
     FORCE,

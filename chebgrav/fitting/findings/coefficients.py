@@ -9,6 +9,7 @@ from chebgrav.fitting.findings.unmodelled import unmodelled
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.forces.empirical import Empirical
 from chebgrav.orbits.forces.force import DEFAULT_AREA_TO_MASS
+from chebgrav.orbits.forces.piecewise import base_name
 
 _SIGMAS = 3.0  # by which a value must be out of its range
 _LARGEST_CD = 12.0  # 3 for the satellite, in air four times as dense as the model's
@@ -45,7 +46,7 @@ def impossible_coefficients(
     absorbed = f"It has probably absorbed {cause or 'a thrust, or a force that the model lacks'}"
     surfaces = {"cd": (forces.drag, _LARGEST_CD), "cr": (forces.radiation, _LARGEST_CR)}
     for name, estimate in estimates.items():
-        force, largest = surfaces.get(name, (None, math.nan))
+        force, largest = surfaces.get(base_name(name), (None, math.nan))
         if force:
             area, advice = force.area_to_mass, absorbed
             high = largest * (_ASSUMED_AREA if area == DEFAULT_AREA_TO_MASS else _GIVEN_AREA)
@@ -55,7 +56,7 @@ def impossible_coefficients(
                     "(--area-to-mass; area_to_mass=)"
                 )
             yield from _outside(name, estimate, 0.0, high, advice)
-        elif name in Empirical.parameters:
+        elif base_name(name) in Empirical.parameters:
             high = _LARGEST_EMPIRICAL + unmodelled(forces, periapsis)
             yield from _outside(name, estimate, -high, high, absorbed)
         elif name not in forces.parameter_units and estimate.unit == "m":

@@ -18,7 +18,7 @@ from chebgrav.fitting.findings.impulse import Impulse
 from chebgrav.fitting.findings.linear_arc import LINEAR, LinearArc, Observed, followed, piece_of
 from chebgrav.fitting.findings.series import is_noise, outlier_limit, series_of, single
 from chebgrav.fitting.measurements.observations import Observations
-from chebgrav.fitting.measurements.positions import POSITION, Positions
+from chebgrav.fitting.measurements.positions import POSITION, Positions, orbit_axes
 from chebgrav.fitting.measurements.stack import OrbitMeasurements, Sigma
 from chebgrav.fitting.solver.arc import Arc
 from chebgrav.orbits.force_model import Forces
@@ -26,6 +26,7 @@ from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 
 _HARMLESS = 1e-7  # of the orbit's size: a manoeuvre of 1 mm/s in a low orbit leaves larger residuals
+_NEAR_BURN = 600.0  # s; an impulse may stand for a burn that begins or ends this far from it
 _MOST_LISTED = _MOST_CONFIRMED = 100  # times of outliers
 
 
@@ -33,20 +34,21 @@ class Remedies(NamedTuple):
     """What to tell the user to do."""
 
     manoeuvre: str
+    jump: str
     outliers: str
 
 
+_EACH_SIDE = "each side of it on its own, with --hours and --skip (in Python, between)"
 ORBIT_REMEDIES = Remedies(
-    "Fit each side of it on its own, with --hours and --skip (in Python, between)",
+    f"Estimate the burn with --estimate default,burns, or fit {_EACH_SIDE}",
+    f"Fit {_EACH_SIDE}",
     "Leave out such observations with --edit 4 (in Python, edit=4)",
 )
 
 
 def _manoeuvre(impulse: Impulse, arc: LinearArc, epoch: Epoch) -> Finding:
     vector, when = arc.vectors(np.array([impulse.seconds - 1.0]))[0], epoch + impulse.seconds
-    normal = np.cross(vector[:3], vector[3:])
-    axes = np.array([vector[:3], np.cross(normal, vector[:3]), normal])
-    parts = axes @ impulse.change / np.linalg.norm(axes, axis=1).clip(min=1e-300)
+    parts = orbit_axes(vector[None])[0] @ impulse.change
     size, within = math.hypot(*parts), max(impulse.uncertainty, 10.0)
     decimals = max(0, 2 - math.floor(math.log10(size)))
     radial, along, cross = (f"{round(part, decimals) + 0.0:+.{decimals}f}" for part in parts)
@@ -78,18 +80,30 @@ def _jump(low: float, high: float, epoch: Epoch) -> Finding:
     )
 
 
-def _changes(events: Events, arc: LinearArc, epoch: Epoch, remedy: str) -> list[Finding]:
-    found = [_manoeuvre(impulse, arc, epoch) for impulse in events.impulses]
-    found += [_jump(low, high, epoch) for low, high in events.jumps]
-    found.sort(key=lambda finding: finding.numbers["seconds"])
-    return [replace(finding, message=f"{finding.message}. {remedy}") for finding in found]
+def _changes(events: Events, arc: LinearArc, epoch: Epoch, remedies: Remedies) -> list[Finding]:
+    found = [(_manoeuvre(impulse, arc, epoch), remedies.manoeuvre) for impulse in events.impulses]
+    found += [(_jump(low, high, epoch), remedies.jump) for low, high in events.jumps]
+    found.sort(key=lambda pair: pair[0].numbers["seconds"])
+    return [replace(finding, message=f"{finding.message}. {remedy}") for finding, remedy in found]
 
 
-def segments(sets: Sequence[Observations]) -> list[Finding]:
-    """A finding for each set of positions that says itself that its orbit may jump."""
+def changes_in(observed: Observed, start: State | None) -> tuple[list[Finding], LinearArc | None]:
+    """The manoeuvres and jumps that observations show before any fit, and the arc that follows them."""
+    if (arc := followed(observed, start)) is None:
+        return [], None
+    events = Search(arc, observed, np.ones(len(arc.index), bool)).events
+    return _changes(events, arc, observed.epoch, ORBIT_REMEDIES), arc
+
+
+def segments(sets: Sequence[Observations], burns: Sequence[tuple[Epoch, Epoch]] = ()) -> list[Finding]:
+    """A finding for each set of positions that says itself that its orbit may jump, other than at `burns`."""
     found = []
-    for data in sets:
-        if isinstance(data, Positions) and len(jumps := np.flatnonzero(np.diff(data.segment))):
+    for data in (data for data in sets if isinstance(data, Positions)):
+        jumps = np.flatnonzero(np.diff(data.segment))
+        for first, last in burns:
+            early, late = data.seconds[jumps + 1] + _NEAR_BURN, data.seconds[jumps] - _NEAR_BURN
+            jumps = jumps[(early < first - data.epoch) | (late > last - data.epoch)]
+        if len(jumps):
             when = data.epoch + float(data.seconds[jumps[0] + 1])
             message = (
                 f"a new segment or a manoeuvre begins at {when}, and one orbit is fitted across it. "
@@ -111,11 +125,7 @@ def naming_manoeuvres(
     try:
         yield
     except ChebgravError as error:
-        arc = followed(observed := Observed(sets, forces, epoch, sigma), start)
-        if arc is None:
-            raise
-        events = Search(arc, observed, np.ones(len(arc.index), bool)).events
-        if not (found := _changes(events, arc, epoch, ORBIT_REMEDIES.manoeuvre)):
+        if not (found := changes_in(Observed(sets, forces, epoch, sigma), start)[0]):
             raise
         raise ChebgravError(f"{found[0].message}. The fit across it failed: {error}") from None
 
@@ -176,7 +186,7 @@ class Review:
         search = Search(
             arc, observed, ~np.isin(arc.times, np.setdiff1d(alone.round(3), arc.times[[0, -1]]))[arc.index]
         )
-        self.findings += _changes(search.events, arc, self._epoch, self._remedies.manoeuvre)
+        self.findings += _changes(search.events, arc, self._epoch, self._remedies)
         spikes = np.unique((alone if self.findings else self._seconds[self._spikes]).round(3))
         if len(spikes) <= _MOST_CONFIRMED and not observed.thinned:
             # A residual can also peak by the geometry alone: at periapsis, or right over a station.

@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, Floats, traits
-from chebgrav.fitting.force_file.replay import POSITION, VALUES, WIDTH, Replay, low_part
-from chebgrav.orbits.force_model import Forces
+from chebgrav.fitting.force_file.replay import POSITION, TIME, VALUES, WIDTH, Replay, low_part
+from chebgrav.orbits.force_model import Forces, with_static_gravity
+from chebgrav.orbits.forces.varying_field import VaryingField
+from chebgrav.orbits.forces.varying_gravity import Summed
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.time import Epoch
 from chebgrav.python_field import as_compiled
@@ -51,8 +53,9 @@ class Track:
 
 def _purpose(forces: Forces, epoch: Epoch, integrator: Integrator) -> dict[str, str]:
     step = f"step {integrator.step!r}" if integrator.step else f"adaptive {integrator.tolerance!r}"
+    field, varying = as_compiled(forces.field).fingerprint, Summed.of(forces.acting, forces.environment)
     return {
-        "field": as_compiled(forces.field).fingerprint or _UNKNOWN,
+        "field": (field or _UNKNOWN) + (f" varying {varying.fingerprint(epoch)}" if varying.parts else ""),
         "frame": forces.body.fingerprint,
         "epoch": f"{epoch.day} {epoch.second!r}",
         "step": step,
@@ -64,7 +67,7 @@ def _filled(records: Floats) -> NDArray[np.intp]:
 
 
 class ForceFile:
-    """Keeps the field's terms above degree `split` at every integration point of a fit.
+    """Keeps the field's terms above degree `split`, and those that vary with time, at every point of a fit.
 
     A later iteration, or a later fit, that comes near a point replays them, corrected by their gradient, and
     evaluates only the low terms. What was made for another field, frame, epoch, step or direction is never
@@ -119,13 +122,15 @@ class ForceFile:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
 
-    def _agrees(self, field: Field, records: Floats) -> bool:
+    def _agrees(self, forces: Forces, epoch: Epoch, records: Floats) -> bool:
         """Whether a field that has no fingerprint still gives the recorded values."""
         filled = _filled(records)
         sample = records[filled[np.linspace(0, len(filled) - 1, min(_PROBES, len(filled))).astype(int)]]
-        points = sample[:, POSITION:VALUES]
-        whole = as_compiled(field).acceleration(points)
-        high = whole - low_part(field, self.split).acceleration(points)
+        points, varying = sample[:, POSITION:VALUES], Summed.of(forces.acting, forces.environment)
+        whole = as_compiled(forces.field).acceleration(points)
+        for row, record in enumerate(sample if varying.parts else ()):
+            whole[row] += VaryingField(varying, epoch + record[TIME]).acceleration(points[row])
+        high = whole - low_part(forces.field, self.split).acceleration(points)
         self.updates += len(points)
         return bool(
             np.all(np.abs(high - sample[:, VALUES + 1 : VALUES + 4]) <= 1e-14 * np.abs(whole).max(initial=0))
@@ -137,12 +142,8 @@ class ForceFile:
         with self._lock:
             if track := self._tracks.get(direction):
                 changed = [name for name in purpose if purpose[name] != track.made_for[name]]
-                if (
-                    not changed
-                    and purpose["field"] == _UNKNOWN
-                    and not self._agrees(forces.field, track.records)
-                ):
-                    changed = ["field"]
+                if not changed and purpose["field"].startswith(_UNKNOWN):
+                    changed = [] if self._agrees(forces, epoch, track.records) else ["field"]
                 if not changed:
                     return track
                 self.discarded = " and ".join(changed)
@@ -151,18 +152,18 @@ class ForceFile:
 
     @contextmanager
     def _replaying(
-        self, track: Track, field: Field, duration: float, points: int | None, share: float
-    ) -> Iterator[Replay]:
-        """The field for one run over `track`, with at most `points` keys and a `share` of the tolerance."""
+        self, track: Track, forces: Forces, epoch: Epoch, duration: float, points: int | None, share: float
+    ) -> Iterator[Forces]:
+        """The forces for one run over `track`, with at most `points` keys and a `share` of the tolerance."""
         room = min(points or _LEAST_ROOM + math.ceil(_POINTS_PER_SECOND * abs(duration)), MAX_POINTS)
         with self._lock:
             if (kept := len(track.records)) < room:
                 records = np.zeros((room, WIDTH))
                 records[:kept] = track.records
                 track.records = records
-            replay = Replay(field, low_part(field, self.split), track.records, share * self.tolerance)
+            replay = Replay(forces, epoch, self.split, track.records, share * self.tolerance)
             try:
-                yield replay
+                yield with_static_gravity(forces, replay)
             finally:
                 hits, updates, keys = replay.counts()
                 self.hits, self.updates = self.hits + hits, self.updates + updates

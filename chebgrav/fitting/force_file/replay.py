@@ -1,7 +1,7 @@
 """The field that the propagator sees when a force file is in use.
 
 A record holds a point's time and body-fixed position, and the potential U, acceleration a and gradient G
-there of the field's high part: the whole less its low terms. At an offset d from it the high part is
+there of the field's high part: the whole less its static low terms. At an offset d the high part is
 U + a·d + d·G d/2, a + G d and G, so the error of the acceleration is of second order in d.
 
 Each point keeps its last two records and replays the nearer. So a repeated fit finds the records of both its
@@ -29,7 +29,11 @@ from chebgrav.compiled import (
 from chebgrav.field import CompiledField, Field, Floats, traits
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
-from chebgrav.orbits.dynamics.workspace import POINT_KEY, POINT_TIME
+from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.forces.kernel import POINT_KEY, POINT_TIME
+from chebgrav.orbits.forces.varying_field import VaryingField
+from chebgrav.orbits.forces.varying_gravity import Summed
+from chebgrav.orbits.time import Epoch
 from chebgrav.python_field import as_compiled
 
 # Columns of a record. One that was never filled is all zeros.
@@ -46,6 +50,7 @@ _WHOLE, _LOW, _RECORDS, _CAPACITY, _REACH_SQUARED, _HITS, _UPDATES, _KEYS, _END 
 def _kernel(handle: int, x: float, y: float, z: float, level: int, address: int) -> int:
     slots, out = ints_at(handle), floats_at(address)
     key, time = slots[POINT_KEY], floats_at(handle)[POINT_TIME]
+    floats_at(slots[_WHOLE])[POINT_TIME] = time
     if key < 0 or key >= slots[_CAPACITY]:
         slots[_UPDATES] += 1
         return evaluate(slots[_WHOLE], x, y, z, level, address)
@@ -105,12 +110,15 @@ def low_part(field: Field, degree: int) -> Harmonics:
 
 
 class Replay(CompiledField):
-    """`field`, answered from `records` within `tolerance` of their positions, which it updates otherwise."""
+    """The central body's gravity, from `records` within `tolerance` of them, which it updates otherwise."""
 
-    def __init__(self, field: Field, low: Harmonics, records: Floats, tolerance: float) -> None:
-        self._whole, self._low, self._tolerance = as_compiled(field), low, tolerance
-        self.gm, self.radius = self._whole.gm, self._whole.radius
-        if (model := traits(field).model) is not None:
+    def __init__(self, forces: Forces, epoch: Epoch, split: int, records: Floats, tolerance: float) -> None:
+        self._whole = field = as_compiled(forces.field)
+        if (varying := Summed.of(forces.acting, forces.environment)).parts:
+            self._whole = VaryingField(varying, epoch, field)
+        self._low, self._tolerance = low_part(forces.field, split), tolerance
+        self.gm, self.radius = field.gm, field.radius
+        if (model := traits(forces.field).model) is not None:
             self.model = model  # the propagator chooses its step and reads the tide system from it
         self._records = records
         self._runs: list[tuple[Handle, Handle, Handle]] = []

@@ -1,4 +1,4 @@
-"""CSV files of positions, of ranges and range rates, and of stations."""
+"""CSV files of positions, of tracking, and of stations."""
 
 import math
 import unicodedata
@@ -17,9 +17,11 @@ from chebgrav.fitting.formats.common import (
     choose_satellite,
     find_station,
     is_wanted,
+    one_frame,
     unknown_station,
 )
 from chebgrav.fitting.formats.plausibility import warn_if_body_fixed, warn_if_in_metres
+from chebgrav.fitting.measurements.angles import largest_value
 from chebgrav.fitting.measurements.csv_columns import (
     LENGTH,
     SPEED,
@@ -40,6 +42,11 @@ _ANGLE = {"deg": math.pi / 180, "rad": 1.0, "degrees": math.pi / 180}
 _KNOWN = ("time", "epoch", "jd", "mjd", "x", "y", "z", "station", "range")
 _KNOWN_OF_STATIONS = ("station", "name", "latitude", "lat", "longitude", "lon", "x", "y", "z")
 _TRACKED = (("range", LENGTH, ["range"]), ("range_rate", SPEED, ["range_rate", "doppler"]))
+_FINE_ANGLE = _ANGLE | {"arcsec": math.pi / 648_000}
+_ANGLE_PAIRS = (
+    {"azimuth": ["azimuth", "az"], "elevation": ["elevation", "el"]},
+    {"right_ascension": ["right_ascension", "ra"], "declination": ["declination", "dec"]},
+)
 _SAME_PLACE = 1e-3  # m
 
 
@@ -66,13 +73,11 @@ def _positions(first: Row, blocks: Iterable[Block], settings: Settings, name: st
         ]
 
     epoch, seconds, (positions, velocities, sigma) = read_timed(first, blocks, values, settings.scale)
-    if len(frames) > 1 and not settings.frame:
-        raise ChebgravError(f"{first.path} mixes the frames {', '.join(map(shown, sorted(frames)))}")
     data = Positions(
         epoch,
         seconds,
         positions,
-        frame=settings.frame or next(iter(frames), "GCRF"),
+        frame=one_frame(first.path, frames, settings),
         velocities=velocities if rates else None,
         sigma=sigma,
         name=name,
@@ -112,15 +117,33 @@ def _add_places(block: Block, label: str, columns: list[Column], stations: dict[
             raise row.error(f"the station {name} has other coordinates on an earlier line")
 
 
-def _tracking(first: Row, blocks: Iterable[Block], settings: Settings, name: str) -> Tracking:
-    place_columns, kinds = _place_columns(first), {}
-    for kind, units, stems in _TRACKED:
+def _measured(first: Row) -> dict[str, tuple[Column, Column | None]]:
+    """The columns of the values and the sigmas of each kind. Angles count only in pairs."""
+    tracked, kinds = list(_TRACKED), {}
+    endings = [f"_{unit}" for unit in _FINE_ANGLE]
+    if not any(heading.startswith(("range", "doppler")) for heading in first.cells):
+        endings.append("")  # which `find_column` refuses with its reason
+    for pair in _ANGLE_PAIRS:
+        if all(
+            any(stem + end in first.cells for stem in stems for end in endings) for stems in pair.values()
+        ):
+            tracked += [(kind, _FINE_ANGLE, stems) for kind, stems in pair.items()]
+    for kind, units, stems in tracked:
         if column := find_column(first, units, *stems):
             spellings = [f"sigma_{stem}" for stem in stems] + [f"{stem}_sigma" for stem in stems]
             kinds[kind] = column, find_column(first, units, *spellings)
     if not kinds:
-        raise missing_columns(first, "a column range_km or range_rate_km_s beside station")
-    places: dict[str, Floats] = {}
+        raise missing_columns(
+            first,
+            "a column range_km or range_rate_km_s beside station, or azimuth_deg and elevation_deg, or "
+            "ra_deg and dec_deg",
+        )
+    return kinds
+
+
+def _tracking(first: Row, blocks: Iterable[Block], settings: Settings, name: str) -> Tracking:
+    place_columns, kinds = _place_columns(first), _measured(first)
+    places, frames = dict[str, Floats](), set[str]()
 
     def values(block: Block) -> list[NDArray[Any]]:
         if place_columns:
@@ -129,9 +152,16 @@ def _tracking(first: Row, blocks: Iterable[Block], settings: Settings, name: str
         found = {cell: find_station(cell, stations) for cell in dict.fromkeys(cells)}
         for cell in (cell for cell, station in found.items() if not station):
             raise block.row(cells.index(cell)).error(unknown_station(shown(cell), stations))
+        if "frame" in first.cells and "declination" in kinds:
+            frames.update(frame.upper() for frame in set(block.texts("frame")) if frame)
+        measured = np.column_stack([optional_values(block, column) for column, _ in kinds.values()])
+        for row, which in np.argwhere(abs(measured) > list(map(largest_value, kinds)))[:1].tolist():
+            kind, (column, _) = list(kinds.items())[which]
+            limit, cell = largest_value(kind) / column.unit, block.row(row).cells[column.name]
+            raise block.row(row).error(f"{column.name} must be within ±{limit:.6g}; got {shown(cell)}")
         return [
             np.array([found[cell] for cell in cells]),
-            np.column_stack([optional_values(block, column) for column, _ in kinds.values()]),
+            measured,
             np.column_stack([sigma_values(block, column) for _, column in kinds.values()]),
         ]
 
@@ -143,8 +173,9 @@ def _tracking(first: Row, blocks: Iterable[Block], settings: Settings, name: str
         names[row],
         np.array(list(kinds))[which],
         measured[row, which],
-        {**places, **settings.stations},
+        settings.stations.before(places),
         sigma=sigma[row, which],
+        frame=one_frame(first.path, frames, settings) if "declination" in kinds else "GCRF",
         name=name,
     )
 

@@ -10,6 +10,7 @@ from chebgrav.csv_files import parse_number
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.row_times import NoObservationsError
+from chebgrav.fitting.measurements.stations import Stations
 from chebgrav.text import PathLike, line_error, read_lines
 
 KM = 1000.0
@@ -22,10 +23,11 @@ class Settings(NamedTuple):
     """The options of `read_observations`."""
 
     satellite: str | None
-    stations: Mapping[str, Floats]
+    stations: Stations
     frame: str | None
     scale: str | None
     range_path: str | None = None
+    centre_of_mass: float | None = None
 
 
 def read_head(path: PathLike) -> list[str]:
@@ -66,7 +68,14 @@ def choose_satellite(path: PathLike, held: Collection[str], wanted: str | None) 
     raise NoObservationsError(f"{path} has no satellite {shown(wanted)}; it has {names}")
 
 
-def find_station(name: str, stations: Mapping[str, Floats]) -> str | None:
+def one_frame(path: PathLike, frames: Collection[str], settings: Settings) -> str:
+    """The frame that the user gave, or else the only one that a file names, or else the GCRF."""
+    if len(frames) > 1 and not settings.frame:
+        raise ChebgravError(f"{path} mixes the frames {', '.join(map(shown, sorted(frames)))}")
+    return settings.frame or next(iter(frames), "GCRF")
+
+
+def find_station(name: str, stations: Collection[str]) -> str | None:
     """The key of `stations` that `name` spells, whatever its case and its Unicode form."""
     if name in stations:
         return name
@@ -75,5 +84,8 @@ def find_station(name: str, stations: Mapping[str, Floats]) -> str | None:
 
 def unknown_station(name: str, stations: Mapping[str, Floats]) -> str:
     """What to say of a station without coordinates."""
-    known = f"; those given are {', '.join(stations)}" if stations else ""
-    return f"there are no coordinates for the station {name}{known}. List it in a CSV file (--stations)"
+    listed = ", ".join(islice(stations, 30)) + ", ..." * (len(stations) > 30)
+    known = f"; those given are {listed}" if stations else ""
+    return (
+        f"there are no coordinates for the station {name}{known}. List it in a CSV or SINEX file (--stations)"
+    )

@@ -1,10 +1,9 @@
 """Opening an observation file, whose format is told by its content."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.csv_files import MissingHeaderError
@@ -13,10 +12,10 @@ from chebgrav.fitting.formats import columns
 from chebgrav.fitting.formats.ccsds import message_type
 from chebgrav.fitting.formats.common import Settings, read_head
 from chebgrav.fitting.formats.element_sets import element_sets
-from chebgrav.fitting.formats.registry import FORMATS
-from chebgrav.fitting.measurements.positions import Positions
+from chebgrav.fitting.formats.registry import FORMATS, FileObservations
+from chebgrav.fitting.formats.station_files import Source, read_stations
+from chebgrav.fitting.measurements.laser import LIMITS, LaserRanges
 from chebgrav.fitting.measurements.row_times import NoObservationsError
-from chebgrav.fitting.measurements.stations import station_positions
 from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.orbits.frames import frame_name
 from chebgrav.text import PathLike
@@ -24,7 +23,7 @@ from chebgrav.text import PathLike
 PATHS = ("half", "whole")
 
 
-def _read(path: PathLike, settings: Settings) -> Positions | Tracking:
+def _read(path: PathLike, settings: Settings) -> FileObservations:
     if not (head := read_head(path)):
         raise NoObservationsError(f"{path} is empty")
     for each in FORMATS:
@@ -55,43 +54,51 @@ def read_observations(
     path: PathLike,
     *,
     satellite: str | None = None,
-    stations: PathLike | Mapping[str, ArrayLike] | None = None,
+    stations: Source | Sequence[Source] | None = None,
     frame: str | None = None,
     scale: str | None = None,
     round_trip: bool = False,
     range_path: str | None = None,
     doppler_path: str | None = None,
-) -> Positions | Tracking:
-    """Read positions (SP3, OEM, STK, CPF, Horizons, GMAT, CSV), or ranges and range rates (TDM, CSV).
+    troposphere: bool = False,
+    centre_of_mass: float | None = None,
+) -> FileObservations:
+    """Read positions (SP3, OEM, STK, CPF, Horizons, GMAT, CSV), tracking (TDM, CSV) or laser ranges (CRD).
 
     path: the file, which may be compressed. Its content tells its format.
     satellite: which one to read, if the file has several.
-    stations: a CSV file of stations, or their body-fixed positions in metres by name. A TDM needs them.
-    frame, scale: the frame of positions and the time scale, in place of the file's own.
+    stations: a CSV, SINEX or BLQ file of stations, or their body-fixed positions in metres by name; or a list
+        of such. TDM and CRD files need them.
+    frame, scale: the frame of positions or right ascensions, and the time scale, in place of the file's own.
     round_trip: whether two-way ranges and range rates are both for the whole path.
     range_path: "half" or "whole", for two-way ranges alone. By default a distance is half of the path, and a
         light time is the whole of it.
     doppler_path: the same for two-way range rates, which by default are for half of the path.
+    troposphere: whether radio ranges, rates and elevations still have the effect of the Earth's air.
+    centre_of_mass: for laser ranges, by how many metres it is further away than the reflectors.
     """
     paths = {
         "range": _path("range_path", range_path, round_trip),
         "range_rate": _path("doppler_path", doppler_path, round_trip),
     }
-    if stations is None or isinstance(stations, Mapping):
-        places = station_positions(stations or {})
-    else:
-        places = columns.read_stations(stations)
+    if centre_of_mass is not None:
+        centre_of_mass = checks.number("centre_of_mass", centre_of_mass, *LIMITS["centre_of_mass"])
     settings = Settings(
         None if satellite is None else str(satellite).strip(),
-        places,
+        read_stations(stations),
         None if frame is None else str(frame).strip().upper(),
         None if scale is None else str(scale).strip().upper(),
         range_path=paths["range"],
+        centre_of_mass=centre_of_mass,
     )
     data = _read(path, settings)
-    if isinstance(data, Positions):
+    if not isinstance(data, LaserRanges):
         frame_name(data.frame)  # which warns of an ambiguous one
-    elif whole := [kind for kind, share in paths.items() if share == "whole"]:
+    if not isinstance(data, Tracking):
+        return data
+    if checks.boolean("troposphere", troposphere):
+        data = replace(data, troposphere=True)
+    if whole := [kind for kind, share in paths.items() if share == "whole"]:
         links = np.where(np.isin(data.kind, whole) & (data.link == "two-way"), 2, 1)
         return replace(data, values=data.values / links, sigma=data.sigma / links)
     return data

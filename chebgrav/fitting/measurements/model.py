@@ -30,6 +30,8 @@ class Quantity:
     sensitivity: float = 1.0
     # The kinds in which a station can have a constant bias, each with the name of that parameter.
     biases: Mapping[str, str] = field(default_factory=dict)
+    # False if each kind is an observation of its own, and not a component.
+    is_vector: bool = True
 
     def size(self, radius: float, speed: float) -> float:
         """The scale on an orbit of this radius (m) and speed (m/s)."""
@@ -37,7 +39,7 @@ class Quantity:
 
     def rms(self, values: Floats) -> float:
         """The RMS of some rows of this quantity. That of a vector is the RMS of its length."""
-        return math.sqrt(len(self.kinds) * np.mean(values**2))
+        return math.sqrt((len(self.kinds) if self.is_vector else 1) * np.mean(values**2))
 
 
 class Rows:
@@ -76,6 +78,19 @@ class Orbit(Protocol):
         """Their derivatives by the state at the epoch and by each force parameter, (..., 6, columns)."""
 
 
+class WithoutPartials:
+    """An orbit whose partials have no columns, from which a model gives its residuals quickly."""
+
+    def __init__(self, orbit: Orbit) -> None:
+        self._orbit = orbit
+
+    def vectors(self, seconds: ArrayLike) -> Floats:
+        return self._orbit.vectors(seconds)
+
+    def partials(self, seconds: ArrayLike) -> Floats:
+        return np.empty((*np.shape(seconds), 6, 0))
+
+
 class MeasurementModel(ABC):
     """Predicts one set of observations from an orbit. Times are seconds from the orbit's epoch.
 
@@ -109,3 +124,23 @@ class MeasurementModel(ABC):
         residuals: those of the starting orbit.
         """
         return ""
+
+
+class JoinedModels(MeasurementModel):
+    """The rows of one model, and then those of another."""
+
+    def __init__(self, first: MeasurementModel, second: MeasurementModel) -> None:
+        self._models, self.rows = (first, second), Rows.joined([first.rows, second.rows])
+
+    @property
+    def span(self) -> tuple[float, float]:
+        ends = [end for model in self._models for end in model.span]
+        return min(ends), max(ends)
+
+    def linearize(self, orbit: Orbit) -> tuple[Floats, Floats]:
+        residuals, partials = zip(*(model.linearize(orbit) for model in self._models), strict=True)
+        return np.concatenate(residuals), np.concatenate(partials)
+
+    def advice(self, residuals: Floats) -> str:
+        parts = zip(self._models, np.split(residuals, [len(self._models[0].rows)]), strict=True)
+        return next(filter(None, (model.advice(part) for model, part in parts)), "")

@@ -112,14 +112,15 @@ def inertial_states(data: Positions, body: Body, epoch: Epoch) -> tuple[Floats, 
     known = frame_name(frame, quiet=True)
     if (frame.startswith("ITRF") or known in EARTH_FIXED) and body.naif and body.name != "earth":
         raise ChebgravError(f"the frame {frame} rotates with the Earth, but the forces are about {body}")
-    if frame.startswith(("ITRF", "ECEF")) or frame in (BODY_FIXED, f"IAU_{body.name.upper()}"):
+    is_terrestrial = frame.startswith(("ITRF", "ECEF")) or (known == "ITRF" and body.naif)
+    if is_terrestrial or frame in (BODY_FIXED, f"IAU_{body.name.upper()}"):
         if data.velocities is None:
             return seconds, np.einsum("nji,nj->ni", body.rotation(epoch, seconds), data.positions), None
         return seconds, *body.to_inertial(epoch, seconds, data.positions, data.velocities)
     return seconds, *to_gcrf(frame, epoch, seconds, data.positions, data.velocities)
 
 
-def _to_orbit_frame(vectors: Floats) -> Floats:
+def orbit_axes(vectors: Floats) -> Floats:
     """The rotations (n, 3, 3) whose rows are the radial, along-track and cross-track directions."""
     normal = np.cross(vectors[:, :3], vectors[:, 3:])
     rows = np.stack([vectors[:, :3], np.cross(normal, vectors[:, :3]), normal], axis=1)
@@ -142,7 +143,7 @@ class PositionModel(MeasurementModel):
 
     def linearize(self, orbit: Orbit) -> tuple[Floats, Floats]:
         vectors = orbit.vectors(self._times)
-        rotation = _to_orbit_frame(vectors) if self._to_data_frame is None else self._to_data_frame
+        rotation = orbit_axes(vectors) if self._to_data_frame is None else self._to_data_frame
         residuals = rotation @ (self._positions - vectors[:, :3])[..., None]
         return residuals.ravel(), (rotation @ orbit.partials(self._times)[:, :3]).reshape(residuals.size, -1)
 
@@ -154,5 +155,5 @@ class PositionModel(MeasurementModel):
     def reported(self, orbit: Orbit, residuals: Floats) -> Floats:
         if self._to_data_frame is None:
             return residuals
-        rotation = _to_orbit_frame(orbit.vectors(self._times)) @ self._to_data_frame.mT
+        rotation = orbit_axes(orbit.vectors(self._times)) @ self._to_data_frame.mT
         return (rotation @ residuals.reshape(-1, 3, 1)).ravel()

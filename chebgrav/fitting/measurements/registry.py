@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
+from chebgrav.fitting.measurements.laser import LaserRanges
 from chebgrav.fitting.measurements.model import Quantity
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.positions import Positions
@@ -14,6 +15,7 @@ from chebgrav.fitting.measurements.tracking import Tracking
 TYPES: list[type[Observations]] = [
     Positions,
     Tracking,
+    LaserRanges,
     Radii,
 ]
 

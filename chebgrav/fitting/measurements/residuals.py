@@ -13,6 +13,11 @@ from chebgrav.fitting.measurements.labels import Labels
 from chebgrav.fitting.measurements.model import Quantity
 
 
+def shown_unit(unit: str) -> tuple[float, str]:
+    """The size and the name of the unit in which text gives a value. JSON keeps the SI one."""
+    return (math.pi / 180, "deg") if unit == "rad" else (1.0, unit)
+
+
 @dataclass(frozen=True)
 class Residuals:
     """Observed minus computed, one row for each measured number. A position has three."""
@@ -51,6 +56,12 @@ class Residuals:
         """The RMS of the main quantity, outliers aside."""
         rows = self.kind_labels.among(self.main_quantity.kinds) & self.used
         return self.main_quantity.rms(self.values[rows])
+
+    @property
+    def rms_text(self) -> str:
+        """That RMS with its unit."""
+        size, unit = shown_unit(self.main_quantity.unit)
+        return f"{self.rms / size:.4g} {unit}"
 
     def statistics(self) -> list[dict[str, Any]]:
         """The count, mean, RMS and largest size for each kind and station, outliers aside."""

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
+from chebgrav.fitting.measurements.model import WithoutPartials
 from chebgrav.fitting.measurements.row_times import MAX_ROWS
 from chebgrav.fitting.measurements.stations import geodetic, station_positions
-from chebgrav.fitting.measurements.tracking import KINDS, LONGEST_LIGHT_TIME, Tracking, TrackingModel
+from chebgrav.fitting.measurements.tracking import KINDS, LONGEST_LIGHT_TIME, Tracking
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.units import in_unit
 
@@ -67,4 +68,6 @@ def simulate_tracking(
     sigma = None if noise is None else np.resize(in_unit("noise", noise, ("m", "m/s")), len(times))
     tracking = Tracking(epoch, times, names, np.resize(KINDS, len(times)), 0.0, places, sigma=sigma)
     errors = np.nan_to_num(tracking.sigma) * np.random.default_rng(seed).standard_normal(len(times))
-    return replace(tracking, values=TrackingModel(tracking, body, epoch).computed(orbit) + errors)
+    return replace(
+        tracking, values=errors - tracking.measurement_model(body, epoch).linearize(WithoutPartials(orbit))[0]
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,7 +69,8 @@ class Measurements:
 
     def editing_groups(self) -> tuple[NDArray[np.integer[Any]], NDArray[np.integer[Any]]]:
         """For each row, a number shared by the components of one observation, and one shared by its kind."""
-        first = self.rows.kind.among([next(iter(quantity.kinds)) for quantity in self.quantities])
+        kinds = (list(quantity.kinds)[: 1 if quantity.is_vector else None] for quantity in self.quantities)
+        first = self.rows.kind.among(list(chain.from_iterable(kinds)))
         return np.cumsum(first, dtype=np.int32), self.rows.kind.codes
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Ranges and range rates from ground stations, with the light time.
+"""What ground stations measure, and the model of their ranges and range rates, with the light time.
 
 A two-way signal has an uplink and a downlink, and a one-way signal has one of them. On the link that is
 solved first, the station is at the tagged time t and the satellite at t + σρ/c, where ρ is their distance and
@@ -13,11 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
-from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantity, Rows
+from chebgrav.fitting.measurements.angles import ANGLE, AngleModel, largest_value
+from chebgrav.fitting.measurements.model import JoinedModels, MeasurementModel, Orbit, Quantity, Rows
 from chebgrav.fitting.measurements.observations import Observations, as_labels, as_numbers, row_seconds
-from chebgrav.fitting.measurements.stations import station_positions
+from chebgrav.fitting.measurements.stations import Horizon, Stations, days_of, station_positions
+from chebgrav.fitting.measurements.troposphere import Troposphere, radio, require_earth
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import Epoch, EpochLike, Times
@@ -41,6 +44,7 @@ RANGE_RATE = Quantity(
     sensitivity=10.0,  # a station's line of sight can rotate this much faster than the orbit
 )
 KINDS = (*RANGE.kinds, *RANGE_RATE.kinds)
+_UNITS = {kind: quantity.unit for quantity in (RANGE, RANGE_RATE, ANGLE) for kind in quantity.kinds}
 LINKS = ("two-way", "down", "up")
 TAGS = ("receive", "transmit")
 LONGEST_LIGHT_TIME = 5.0  # s, one way
@@ -48,32 +52,36 @@ LONGEST_LIGHT_TIME = 5.0  # s, one way
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Tracking(Observations):
-    """Ranges and range rates from stations on the central body. They are kept in order of time.
+    """Ranges, range rates and angles from stations on the central body. They are kept in order of time.
 
     Every argument from `station` to `interval`, but `stations` and `name`, is one value or one for each time.
 
     epoch: the time from which `seconds` count.
     seconds: the time of each observation, (n,).
     station: the name of the station that measured it.
-    kind: "range" or "range_rate".
-    values: m or m/s. A two-way value is the mean of the uplink and the downlink.
+    kind: "range", "range_rate", "azimuth", "elevation", "right_ascension" or "declination".
+    values: in m, m/s or radians. A two-way value is the mean of the uplink and the downlink.
     stations: the body-fixed position of each station by name, in metres.
-    sigma: the standard deviation, in m or m/s. None or nan means that it is not known.
+    sigma: the standard deviation, in the same unit. None or nan means that it is not known.
     name: the satellite's.
     link: "two-way", "down" or "up".
     tag: whether the time is that of the signal's reception ("receive") or of its transmission ("transmit").
     interval: the seconds, centred on its time, over which a range rate is a mean; 0 for an instantaneous one.
+    frame: that of the right ascensions and declinations, such as GCRF, EME2000 or TOD_FK5.
+    troposphere: whether the values still have the delay and the bending of radio waves in the Earth's air.
     """
 
     station: NDArray[np.str_]
     kind: NDArray[np.str_]
     values: Floats
-    stations: Mapping[str, Floats]
+    stations: Stations
     link: NDArray[np.str_]
     tag: NDArray[np.str_]
     interval: Floats
+    frame: str
+    troposphere: bool
 
-    QUANTITIES = (RANGE, RANGE_RATE)
+    QUANTITIES = (RANGE, RANGE_RATE, ANGLE)
 
     def __init__(
         self,
@@ -89,11 +97,14 @@ class Tracking(Observations):
         link: ArrayLike = "two-way",
         tag: ArrayLike = "receive",
         interval: ArrayLike = 0.0,
+        frame: str = "GCRF",
+        troposphere: bool = False,
     ) -> None:
         seconds = row_seconds(epoch, seconds)
-        count, kinds = len(seconds), as_labels("kind", kind, len(seconds), KINDS)
-        units = [RANGE.unit if is_range else RANGE_RATE.unit for is_range in (kinds == "range").tolist()]
-        vars(self)["stations"] = station_positions(stations)
+        count, kinds = len(seconds), as_labels("kind", kind, len(seconds), _UNITS)
+        units = list(map(_UNITS.__getitem__, kinds.tolist()))
+        vars(self).update(stations=station_positions(stations), frame=frame)
+        vars(self)["troposphere"] = checks.boolean("troposphere", troposphere)
         interval = as_numbers("interval", interval, (count,), "s")
         if (interval < 0).any():
             raise ChebgravError(f"interval must be at least 0 s; got {interval.min():g}")
@@ -106,16 +117,49 @@ class Tracking(Observations):
             "interval": interval,
         }
         super().__init__(epoch, seconds, sigma, name, columns, sigma_unit=units)
+        for each in ANGLE.kinds:
+            for value in self.values[(self.kind == each) & (abs(self.values) > largest_value(each))][:1]:
+                raise ChebgravError(
+                    f"{each} must be within ±{largest_value(each):.4f} rad; got {value:g}. Python calls take "
+                    "radians"
+                )
+
+    @property
+    def _is_angle(self) -> NDArray[np.bool_]:
+        return np.isin(self.kind, list(ANGLE.kinds))
+
+    def _horizon(self, body: Body) -> Horizon:
+        return Horizon.of(self.stations, self.station, days_of(self.epoch, self.seconds), body)
+
+    def _rows(self, epoch: Epoch) -> Rows:
+        return Rows(self.seconds + (self.epoch - epoch), self.kind, self.station, self.sigma)
 
     def measurement_model(self, body: Body, epoch: Epoch) -> MeasurementModel:
-        return TrackingModel(self, body, epoch)
+        if self.troposphere:
+            require_earth(body, "the troposphere")
+        if not (angles := self._is_angle).any():
+            station = self._horizon(body)
+            return TrackingModel(self, body, epoch, station, radio(station) if self.troposphere else None)
+        if not angles.all():
+            return JoinedModels(*(self[rows].measurement_model(body, epoch) for rows in (~angles, angles)))
+        received = ((self.tag == "receive") | (self.link == "up")).astype(float)
+        rows, station = self._rows(epoch), self._horizon(body)
+        return AngleModel(
+            rows,
+            self.values,
+            station,
+            body,
+            epoch,
+            received=received,
+            frame=self.frame,
+            bent=self.troposphere,
+        )
 
     def __repr__(self) -> str:
-        ranges = int(np.sum(self.kind == "range"))
-        return (
-            f"<{ranges} ranges and {len(self) - ranges} range rates of {self.name} "
-            f"from {', '.join(np.unique(self.station))}, {self._span()}>"
-        )
+        ranges, angles = int(np.sum(self.kind == "range")), int(self._is_angle.sum())
+        rates = f"{len(self) - ranges - angles} range rates"
+        counts = f"{ranges} ranges, {rates} and {angles} angles" if angles else f"{ranges} ranges and {rates}"
+        return f"<{counts} of {self.name} from {', '.join(np.unique(self.station))}, {self._span()}>"
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
@@ -129,18 +173,10 @@ def _length(a: Floats) -> Floats:
 class TrackingModel(MeasurementModel):
     """One row for each range or range rate. A mean range rate takes two signals, and the others one."""
 
-    def __init__(self, data: Tracking, body: Body, epoch: Epoch) -> None:
-        self._observed = data.values
-        self.rows = Rows(data.seconds + (data.epoch - epoch), data.kind, data.station, data.sigma)
-        names, which = np.unique(data.station, return_inverse=True)
-        places = np.array([data.stations[name] for name in names])
-        for name, distance in zip(names, _length(places), strict=True):
-            if body.radius and not 0.5 < distance / body.radius < 2:
-                raise ChebgravError(
-                    f"the station {name} is {distance:.7g} m from the centre, which is not on {body}; "
-                    "check the unit of its coordinates"
-                )
-
+    def __init__(
+        self, data: Tracking, body: Body, epoch: Epoch, station: Horizon, air: Troposphere | None
+    ) -> None:
+        self._observed, self.rows = data.values, data._rows(epoch)
         self._mean = np.flatnonzero((data.kind == "range_rate") & (data.interval > 0))
         self._interval = data.interval[self._mean]
         rows = np.concatenate([np.arange(len(data)), self._mean])
@@ -155,9 +191,18 @@ class TrackingModel(MeasurementModel):
         # Over a light time, a station's path is its Taylor series to the acceleration.
         now_and_later = np.add.outer([0.0, 1.0], self._times)
         (self._place, _), (self._velocity, later) = body.to_inertial(
-            epoch, now_and_later, places[which][rows]
+            epoch, now_and_later, station.position[rows]
         )
         self._acceleration = later - self._velocity
+        if air:
+            self._up = np.einsum("ni,tnij->tnj", station.axes[rows, 0], body.rotation(epoch, now_and_later))
+        self._air = air and Troposphere(*(column[rows] for column in air))
+
+    def _delay(self, line: Floats, later: int) -> Floats:
+        """What lengthens the path along the line of sight, now or a second `later`, in metres."""
+        return (
+            self._air.delay(_dot(line, self._up[later]) / _length(line)) if self._air else np.zeros(len(line))
+        )
 
     @property
     def span(self) -> tuple[float, float]:
@@ -192,6 +237,9 @@ class TrackingModel(MeasurementModel):
 
         rate = share * first_rate + (1 - share) * second_rate
         values = np.where(self._is_rate, rate, share * first + (1 - share) * second)
+        if self._air:
+            excess = self._delay(line, 0)
+            values += np.where(self._is_rate, self._delay(line + v - self._velocity, 1) - excess, excess)
         unit = line / first[:, None]
         across = (v - self._velocity - rate[:, None] * unit) / first[:, None]
         gradient = np.where(self._is_rate[:, None], np.hstack([across, unit]), np.hstack([unit, 0 * unit]))
@@ -202,9 +250,6 @@ class TrackingModel(MeasurementModel):
         rows, earlier = np.split(signals, [len(self._observed)])
         rows[self._mean] = ((rows[self._mean] - earlier).T / self._interval).T
         return rows
-
-    def computed(self, orbit: Orbit) -> Floats:
-        return self._combined(self._signals(orbit)[0])
 
     def linearize(self, orbit: Orbit) -> tuple[Floats, Floats]:
         values, times, gradient = self._signals(orbit)

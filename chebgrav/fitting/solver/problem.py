@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from chebgrav.field import Floats
 from chebgrav.fitting.force_file.file import ForceFile
-from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Rows
+from chebgrav.fitting.measurements.model import MeasurementModel, Rows, WithoutPartials
 from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.fitting.measurements.stack import Measurements, OrbitMeasurements
 from chebgrav.fitting.solver.arc import Arc
+from chebgrav.fitting.solver.burn_parameters import NO_BURNS, Burns
 from chebgrav.fitting.solver.least_squares import Linearization, Solution
 from chebgrav.fitting.solver.linear import Block
 from chebgrav.fitting.solver.propagator import Propagator
@@ -55,17 +55,21 @@ class TrialForces(NamedTuple):
     slope: Floats  # the derivatives of these values by the solver's
     parameters: Sequence[str] = ()  # as `propagate` takes them
     field_partials: FieldPartials | None = None
+    burns: Burns = NO_BURNS
 
 
 class ForceParameters:
-    """The estimated parameters of the forces, which all arcs share."""
+    """The estimated parameters of the forces, which all arcs share, and then those of any burns."""
 
-    def __init__(self, forces: Forces, names: Sequence[str] = ()) -> None:
-        self.forces, self.names = forces, names
+    def __init__(self, forces: Forces, names: Sequence[str] = (), burns: Burns = NO_BURNS) -> None:
+        self.forces, self.names, self._own, self._burns = forces, [*names, *burns.units], names, burns
 
     def at(self, values: Floats) -> TrialForces:
-        forces = self.forces.with_parameters(dict(zip(self.names, values, strict=True)))
-        return TrialForces(forces, values, np.eye(len(values)), self.names)
+        own, of_burns = np.split(values, [len(self._own)])
+        forces = self.forces.with_parameters(dict(zip(self._own, own, strict=True)))
+        return TrialForces(
+            forces, values, np.eye(len(values)), self._own, None, self._burns.with_values(of_burns)
+        )
 
 
 class Point(NamedTuple):
@@ -75,19 +79,6 @@ class Point(NamedTuple):
     slope: Floats  # the derivatives of these values by the solver's
     forces: Forces
     orbits: list[Arc]
-
-
-class _WithoutPartials:
-    """An orbit whose partials have no columns, from which a model gives its residuals quickly."""
-
-    def __init__(self, orbit: Orbit) -> None:
-        self._orbit = orbit
-
-    def vectors(self, seconds: ArrayLike) -> Floats:
-        return self._orbit.vectors(seconds)
-
-    def partials(self, seconds: ArrayLike) -> Floats:
-        return np.empty((*np.shape(seconds), 6, 0))
 
 
 @dataclass(frozen=True)
@@ -160,7 +151,9 @@ class Problem:
         for arc, first in zip(self.arcs, self._rows.tolist(), strict=False):
             state = parameters[self._columns(arc.names)] if arc.names else arc.start.vector
             start = State(arc.start.epoch, state[:3], state[3:])
-            orbit = arc.propagator.propagate(start, trial.forces, trial.parameters, trial.field_partials)
+            orbit = arc.propagator.propagate(
+                start, trial.forces, trial.parameters, trial.field_partials, trial.burns
+            )
             point.orbits.append(orbit)
             if len(residuals) * len(parameters) <= _KEPT_PARTIALS:
                 rows = slice(first, first + len(arc.measurements))
@@ -169,7 +162,7 @@ class Problem:
                 continue
             for model, own in arc.measurements.blocks:
                 rows = slice(first + own.start, first + own.stop)
-                residuals[rows] = model.linearize(_WithoutPartials(orbit))[0]
+                residuals[rows] = model.linearize(WithoutPartials(orbit))[0]
                 blocks.append(self._block(arc, orbit, trial.slope, model, rows))
         for column, biased in self._biases:
             residuals[biased] -= parameters[column]

@@ -10,8 +10,10 @@ import numpy as np
 from chebgrav.field import Floats
 from chebgrav.fitting.force_file.file import ForceFile, Plan, Track
 from chebgrav.fitting.solver.arc import Arc
+from chebgrav.fitting.solver.burn_parameters import NO_BURNS, Burns
 from chebgrav.orbits.dynamics.problem import FieldPartials
-from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.force_model import Forces, problem_for
+from chebgrav.orbits.integrators.gauss_jackson import REACH
 from chebgrav.orbits.integrators.selection import Integrator, as_integrator, choose_integrator
 from chebgrav.orbits.propagation import propagate
 from chebgrav.orbits.state import State
@@ -29,8 +31,10 @@ def _is_near(vectors: Floats, planned: Floats) -> bool:
 class _OneWay:
     """One direction of time. Keeping the steps makes the orbit a smooth function of the parameters."""
 
-    def __init__(self, duration: float, integrator: Integrator, force_file: ForceFile | None) -> None:
-        self._duration, self._given, self._file = duration, integrator, force_file
+    def __init__(
+        self, duration: float, integrator: Integrator, force_file: ForceFile | None, memory: float
+    ) -> None:
+        self._duration, self._given, self._file, self._memory = duration, integrator, force_file, memory
         self._start: State | None = None  # for which the integrator was chosen
         self._fixed: Integrator | None = None
         self._plan: Plan | None = None
@@ -38,7 +42,12 @@ class _OneWay:
         self._runs = self.evaluations = 0
 
     def propagate(
-        self, start: State, forces: Forces, parameters: Sequence[str], partials: FieldPartials | None
+        self,
+        start: State,
+        forces: Forces,
+        parameters: Sequence[str],
+        partials: FieldPartials | None,
+        burns: Burns,
     ) -> Trajectory:
         # The first correction is by far the largest. The run after it also renews the records that are almost
         # out of tolerance, so that the later, small corrections need no full evaluations.
@@ -48,10 +57,13 @@ class _OneWay:
             with ExitStack() as stack:
                 with_file = forces
                 if self._file and self._track:
-                    replaying = self._file._replaying(
-                        self._track, forces.field, self._duration, points, share
+                    # A fixed step starts anew at each break, with more points.
+                    breaks = (
+                        len(problem_for(forces, start, self._duration).parts()) - 1 + 2 * len(burns.burns)
                     )
-                    with_file = replace(forces, field=stack.enter_context(replaying))
+                    points = points and points + breaks * (2 * REACH + 2)
+                    job = self._track, forces, start.epoch, self._duration, points, share
+                    with_file = stack.enter_context(self._file._replaying(*job))
                 orbit = propagate(
                     start,
                     self._duration,
@@ -60,7 +72,9 @@ class _OneWay:
                     parameters=parameters,
                     integrator=integrator,
                     field_partials=partials,
-                    memory=math.inf,
+                    burns=burns.burns,
+                    mass=burns.mass,
+                    memory=self._memory,
                     impact="raise",
                 )
             self.evaluations += orbit.evaluations
@@ -99,11 +113,12 @@ class Propagator:
         span: tuple[float, float],
         integrator: Integrator | str = "auto",
         force_file: ForceFile | None = None,
+        memory: float = math.inf,
     ) -> None:
         given, self._file = as_integrator(integrator), force_file
         self._counted = (force_file.hits, force_file.updates) if force_file else (0, 0)
-        self._forward = _OneWay(max(span[1], 0.0), given, force_file if span[1] > 0 else None)
-        self._backward = _OneWay(span[0], given, force_file) if span[0] < 0 else None
+        self._forward = _OneWay(max(span[1], 0.0), given, force_file if span[1] > 0 else None, memory)
+        self._backward = _OneWay(span[0], given, force_file, memory) if span[0] < 0 else None
 
     def propagate(
         self,
@@ -111,10 +126,12 @@ class Propagator:
         forces: Forces,
         parameters: Sequence[str] = (),
         field_partials: FieldPartials | None = None,
+        burns: Burns = NO_BURNS,
     ) -> Arc:
         """The orbit with its partials. An impact is an error."""
-        job = start, forces, parameters, field_partials
-        return Arc(self._forward.propagate(*job), self._backward.propagate(*job) if self._backward else None)
+        job = start, forces, parameters, field_partials, burns
+        forward = self._forward.propagate(*job)
+        return Arc(forward, self._backward.propagate(*job) if self._backward else None, burns)
 
     def counts(self) -> tuple[int, int, int]:
         """So far: the force file's hits and updates, and the evaluations of the whole field."""

@@ -1,7 +1,9 @@
 """From a gravity file to a Model: detect the format, read the rows, and check that they make a field."""
 
+import math
 import re
 from contextlib import closing
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +15,7 @@ from chebgrav.models.formats.registry import read_header
 from chebgrav.models.formats.rows import Rows, packed
 from chebgrav.models.formats.source import Header, Source
 from chebgrav.models.formats.terms import DEGREE_LIMIT
-from chebgrav.models.formats.time_variable import add_time_variable
+from chebgrav.models.formats.time_variable import add_time_variable, first_year, valid_span
 from chebgrav.models.model import Model, kept_size
 from chebgrav.models.normalization import normalize
 from chebgrav.models.tides import permanent_tide
@@ -28,14 +30,69 @@ def read_file(
     path: PathLike, degree: int | None, epoch: float | None, gm: float | None, radius: float | None
 ) -> tuple[Model, str]:
     """The model in a file, up to `degree`, and the name of its format."""
-    with closing(Source(path, gm, radius)) as source:
-        header = read_header(source)
-        rows = Rows(source, header, DEGREE_LIMIT if degree is None else max(degree, _LOW_DEGREE))
+    file = GravityFile(path, degree, gm, radius)
+    return file.model(epoch), file.format
 
-    _check_degree(source, header, rows)
-    degree, _ = kept_size(str(path), rows.degree, degree, None)
-    rows.reserve(max(degree, _LOW_DEGREE))
-    add_time_variable(source, rows, degree, epoch)
+
+class GravityFile:
+    """A file's rows, read once, which give its model at any date.
+
+    or_lower: whether a file that ends below `degree` will do.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        degree: int | None,
+        gm: float | None = None,
+        radius: float | None = None,
+        or_lower: bool = False,
+    ) -> None:
+        with closing(Source(path, gm, radius)) as source:
+            header = read_header(source)
+            rows = Rows(source, header, DEGREE_LIMIT if degree is None else max(degree, _LOW_DEGREE))
+        _check_degree(source, header, rows)
+        degree = min(degree, rows.degree) if degree and or_lower else degree
+        self._degree, _ = kept_size(str(path), rows.degree, degree, None)
+        rows.reserve(max(self._degree, _LOW_DEGREE))
+        self._path, self._source, self._header, self._rows = path, source, header, rows
+        self._constants, self._said, self.format = (gm, radius), set[str](), header.format
+        self._span = valid_span(rows, self._degree)
+        # A date at which every term has a value, if any varies.
+        self.first_year = first_year(rows, self._degree)
+
+    def model(self, epoch: float | None) -> Model:
+        """The model in a decimal year. Each of the file's flaws is warned of once."""
+        rows = self._rows
+        if rows.timed:
+            rows = copy(rows)
+            rows.c, rows.s, rows.line = rows.c.copy(), rows.s.copy(), rows.line.copy()
+        add_time_variable(self._source, rows, self._degree, epoch)
+        model, self.format = _model(
+            self._path, self._source, self._header, rows, self._degree, *self._constants
+        )
+        notes, self._source.notes = self._source.notes, []
+        for note in notes:
+            if note not in self._said:
+                warn(note)
+        self._said.update(notes)
+        return model
+
+    def snapped(self, year: float) -> float:
+        """`year`, or the nearest within the model's span if that is only a day or two away."""
+        nearest = min(max(year, self._span[0]), math.nextafter(self._span[1], 0))
+        return nearest if abs(nearest - year) < 2 / 365 else year
+
+
+def _model(
+    path: PathLike,
+    source: Source,
+    header: Header,
+    rows: Rows,
+    degree: int,
+    gm: float | None,
+    radius: float | None,
+) -> tuple[Model, str]:
     _check_gravity(source, header, rows)
     if header.anonymous:
         header = _identify_nga_model(header, rows)
@@ -57,9 +114,8 @@ def read_file(
 
     stem = re.sub(r"(?<=.)\.\w{1,5}$", "", unpacked_name(as_path(path).name))
     name = one_line(header.name) or one_line(stem)
-    model = Model(gm, radius, *coefficients, name=name, tide_system=header.tide_system)
-    for note in source.notes:
-        warn(note)
+    is_dated = bool(rows.timed) or header.is_monthly
+    model = Model(gm, radius, *coefficients, name=name, tide_system=header.tide_system, is_dated=is_dated)
     return model, header.format
 
 

@@ -77,6 +77,7 @@ def _records(source: Source, end: int) -> Header:
         order=order,
         normalized=normalized,
         tide_system=tide_system,
+        is_monthly=bool(source.find(r"first\s+gsm-")),
     )
 
 
@@ -109,4 +110,5 @@ def _yaml_header(source: Source, end: int) -> Header:
         order=order,
         normalized=_is_normalized(source, norm[0], norm[2]) if norm else None,
         tide_system=_tide_system(tide[2] if tide else ""),
+        is_monthly=True,
     )

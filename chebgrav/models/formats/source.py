@@ -59,6 +59,7 @@ class Header:
     separate_rates: Callable[[Blocks], list[tuple[int, Term]]] | None = None
     declared_gravity: bool = False  # whether the format itself rules out topography and the like
     anonymous: bool = False  # whether only the coefficients can tell which model this is
+    is_monthly: bool = False  # whether it is one of GRACE's fields for a single month
     gm: float | None = None  # m³/s²
     radius: float | None = None  # m
     degree: int | None = None

@@ -97,6 +97,26 @@ def _reference_only(source: Source, timed: list[tuple[int, Term]]) -> None:
     )
 
 
+def _value_spans(rows: Rows, degree: int) -> list[Span]:
+    """For each coefficient that has dated values, the first of those dates and the end of the last value."""
+    by_place = defaultdict(list)
+    for _, term in rows.timed:
+        if term.n <= degree and term.start is not None:
+            by_place[term.n, term.m].append((term.start, _span(term)[1]))
+    return [(min(each)[0], max(stop for _, stop in each)) for each in by_place.values()]
+
+
+def first_year(rows: Rows, degree: int) -> float | None:
+    """The earliest date by which every time-variable term has begun, or None if there are none."""
+    return max((start for start, _ in _value_spans(rows, degree)), default=None)
+
+
+def valid_span(rows: Rows, degree: int) -> Span:
+    """The years for which the model holds, any gaps aside."""
+    spans = [span for span in _value_spans(rows, degree) if span[1] < math.inf] or [(-math.inf, math.inf)]
+    return max(start for start, _ in spans), min(stop for _, stop in spans)
+
+
 def add_time_variable(source: Source, rows: Rows, degree: int, epoch: float | None) -> None:
     """Add the time-variable terms up to `degree` to the static ones in `rows`."""
     timed = [(line, term) for line, term in rows.timed if term.n <= degree]

@@ -12,7 +12,14 @@ from chebgrav.jit import c_function
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.records import layout
 from chebgrav.orbits.dynamics.workspace import ForceCall, call, sum_polynomials, surface_at, workspace_at
-from chebgrav.orbits.forces.kernel import STATUS, evaluate_field, field_variation, half_rotated_gradient
+from chebgrav.orbits.forces.kernel import (
+    POINT_KEY,
+    POINT_TIME,
+    STATUS,
+    evaluate_field,
+    field_variation,
+    half_rotated_gradient,
+)
 from chebgrav.orbits.forces.series import rotation_matrix
 from chebgrav.orbits.vectors import (
     FUSED,
@@ -82,7 +89,7 @@ def _equations(address: int, t: float, key: int, y_address: int, out_address: in
     run.nearest, run.farthest = min(run.nearest, length(r)), max(run.farthest, length(r))
 
     values, level = stack_floats(OUTPUTS), GRADIENT if columns > 1 else ACCELERATION
-    ints_at(handle)[workspace.POINT_KEY], floats_at(handle)[workspace.POINT_TIME] = key, t
+    ints_at(handle)[POINT_KEY], floats_at(handle)[POINT_TIME] = key, t
     run.evaluations += 1
     evaluate_field(run.failure, handle, fixed, level, values)
     gravity = transposed_times(rotation, load(values, 1))

@@ -122,7 +122,7 @@ class Run:
             self._problem.inputs[index],
             self._problem.parameters,
         )
-        names = enumerate(force.parameters if parameters else ())
+        names = enumerate(force.kernel_parameters(self._problem.span) if parameters else ())
         wanted = [(7 + parameters.index(name), at) for at, name in names if name in parameters]
         if wanted and force.kernel.sensitivity is None:
             raise TypeError(f"the force {force.name!r} has parameters, so its kernel needs a sensitivity")
@@ -165,7 +165,7 @@ class Run:
         names = ["gravity", *(force.name for force in self._problem.forces)]
         parts = np.empty((len(names), *seconds.shape, 3))
         for index in np.ndindex(seconds.shape):
-            self.call(float(seconds[index]), workspace.NO_KEY, vectors[index])
+            self.call(float(seconds[index]), kernel.NO_KEY, vectors[index])
             parts[:, *index] = self._vectors[workspace.GRAVITY :].reshape(-1, 3)
         self.settle()
         return dict(zip(names, parts, strict=True))

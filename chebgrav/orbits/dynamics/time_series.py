@@ -14,6 +14,7 @@ from chebgrav.orbits.forces.series import Orientation, Position, Series, Times
 from chebgrav.orbits.time import DAY, Floats
 
 _LONGEST_SEGMENT = 1.25 * DAY  # eight terms then follow the Moon to a centimetre
+SUBDAILY_PARTS = 3  # of a segment, over which they follow a semidiurnal wave to 3e-4
 _BATCH = 256  # segments fitted at once, between which Ctrl-C is heard
 NODES = -np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
 _FIT = np.linalg.inv(np.vander(NODES, increasing=True))
@@ -64,7 +65,7 @@ def tabulate(problem: Problem, margin: float = 0.0, more: Iterable[Series] = ())
     body, (_, start, end), thirds = environment.body, problem.span, map(Position, environment.third_bodies)
     wanted = list(dict.fromkeys([*thirds, *_series_in(problem.inputs), *more]))
     begin, span = min(start, end) - margin, abs(end - start) + 2 * margin
-    count = math.ceil(span / _LONGEST_SEGMENT)
+    count = math.ceil(span / _LONGEST_SEGMENT * (SUBDAILY_PARTS if body.is_subdaily else 1))
     batches = []
     for first in range(0, count, _BATCH):
         places = np.arange(first, min(first + _BATCH, count))[:, None] + (NODES + 1) / 2

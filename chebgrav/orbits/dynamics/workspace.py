@@ -15,11 +15,6 @@ from numba.extending import intrinsic
 from chebgrav.orbits.dynamics.records import record_at
 from chebgrav.orbits.vectors import inline
 
-# Slots of the central field's handle that name the integration point, for a field that remembers its answers.
-POINT_KEY = 3  # the same for the same point of every run over the same steps, or NO_KEY
-POINT_TIME = 4  # the bits of the float64 time
-NO_KEY = -1
-
 TERMS = 8  # in each polynomial of the time series
 
 # Where `vectors` holds the latest point's rotation matrix, the sums of the forces that have an edge and of

@@ -18,7 +18,15 @@ from chebgrav.orbits.dynamics.equations import read_time_series
 from chebgrav.orbits.dynamics.force_call import specialised
 from chebgrav.orbits.dynamics.records import layout, member_value_at, record_at
 from chebgrav.orbits.dynamics.workspace import ForceCall, call, force_call_at, workspace_at
-from chebgrav.orbits.forces.kernel import STATUS, Kernel, Point, evaluate_field, keep_failure
+from chebgrav.orbits.forces.kernel import (
+    NO_KEY,
+    POINT_KEY,
+    STATUS,
+    Kernel,
+    Point,
+    evaluate_field,
+    keep_failure,
+)
 from chebgrav.orbits.forces.series import rotation_matrix
 from chebgrav.orbits.vectors import (
     FUSED,
@@ -185,7 +193,7 @@ def _equations(address: int, t: float, key: int, y_address: int, out_address: in
         _to_fixed(run, rows, rotation, first, ends[first], floats_at(request[1]))
         first = ends[first]
 
-    ints_at(run.handle)[workspace.POINT_KEY] = workspace.NO_KEY
+    ints_at(run.handle)[POINT_KEY] = NO_KEY
     _central_field(run, block)
 
     first = 0

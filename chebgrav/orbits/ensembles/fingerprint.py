@@ -12,9 +12,11 @@ import numpy as np
 from numba.extending import is_jitted
 
 from chebgrav.field import CompiledField, Field, traits
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.forces.nrlmsise import NRLMSISE00
 
 _PROBE = np.array([0.6, -0.48, 0.64])
+_FIRST_OPTIONS = 10  # of Forces, up to `others`
 _DEEPEST = 12  # since functions may refer to one another
 
 
@@ -44,6 +46,9 @@ def _parts(value: Any) -> Iterable[Any]:
             return ()
         case NRLMSISE00():  # with the content of its file
             return vars(value).values()
+        case Forces():  # options that are off do not count, so a store that predates them is still known
+            options = [getattr(value, field.name) for field in fields(value)]
+            return options if any(options[_FIRST_OPTIONS:]) else options[:_FIRST_OPTIONS]
         case CompiledField() if value.fingerprint:
             return [value.fingerprint]
         case Field():

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, traits
-from chebgrav.orbits.bodies import MOON, SUN, Body, body_with_gm
+from chebgrav.orbits.bodies import EARTH, MOON, SUN, Body, body_with_gm
 from chebgrav.orbits.forces.kernel import Kernel
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch, Floats
@@ -31,6 +31,18 @@ class Environment:
     body: Body
     third_bodies: tuple[Body, ...]  # they cast shadows, and an orbit can hit them
     ephemeris: PathLike | None
+    given_tide_system: str | None = None  # that of the field, if the user has named it
+
+    @property
+    def tide_system(self) -> str:
+        """The field's, or "unknown"."""
+        model = traits(self.field).model
+        return self.given_tide_system or (model.tide_system if model else "unknown")
+
+    def require_earth(self, what: str) -> None:
+        """Refuse any other central body."""
+        if self.body.naif != EARTH.naif:
+            raise ChebgravError(f"{what} are modelled for the Earth only, not for {self.body}")
 
     @cached_property
     def radius(self) -> float:
@@ -73,6 +85,8 @@ class Force(ABC):
     settings: ClassVar[Settings] = ()
     # Whether a fixed step that suits the central field is known to suit this force too.
     is_smooth: ClassVar[bool] = True
+    # Whether `Forces.standard` has it only with precise=True.
+    is_precise: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -97,6 +111,13 @@ class Force(ABC):
         span: the times between two breaks. A fixed step looks a little beyond them, where the force must go
             on smoothly.
         """
+
+    def kernel_parameters(self, span: Span) -> Iterable[str]:
+        """The parameters that the kernel's sensitivities are by, in their order.
+
+        span: the times between two breaks.
+        """
+        return self.parameters
 
     def checked(self, environment: Environment) -> Self:
         """This force, or an error if it cannot act in the environment.

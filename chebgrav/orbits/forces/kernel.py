@@ -13,6 +13,11 @@ from chebgrav.orbits.vectors import ZERO, Matrix, Vector, inline, load_matrix, s
 # Where a run keeps the first failure of a field: its status, its handle and the body-fixed position.
 STATUS, HANDLE, POSITION, FAILURE_WORDS = 0, 1, 2, 5
 
+# Slots of a field's handle that name the integration point, for a field that varies or remembers its answers.
+POINT_KEY = 3  # the same for the same point of every run over the same steps, or NO_KEY
+POINT_TIME = 4  # the bits of the float64 time
+NO_KEY = -1
+
 
 class Scratch(NamedTuple):
     """Among a force's inputs, so many floats that its kernel may write to. Each run starts with zeros."""

@@ -13,7 +13,6 @@ import numpy as np
 from erfa import DAS2R, ufunc
 
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.field import traits
 from chebgrav.models.tides import K20, permanent_tide
 from chebgrav.orbits import vectors
 from chebgrav.orbits.arguments import choice_in_any_case
@@ -103,11 +102,6 @@ def _variation(tide: _Inputs, kept: Any, dr: Vector, dv: Vector) -> Vector:
     return scaled(size, plus(change, 7 * height * rise - 5 * dot(product, dr) * inverse, r))
 
 
-def _stated_system(environment: Environment) -> str:
-    model = traits(environment.field).model
-    return model.tide_system if model else "unknown"
-
-
 @dataclass(frozen=True)
 class Tides(Force):
     """What `Forces(tides=...)` stands for. `system` is the field's tide system, or None for its model's."""
@@ -124,13 +118,12 @@ class Tides(Force):
             vars(self)["system"] = choice_in_any_case("tides, if not True or False,", self.system, systems)
 
     def inputs(self, environment: Environment, span: Span) -> _Inputs:
-        system = self.system or _stated_system(environment)
+        system = self.system or environment.tide_system
         return _Inputs(_TidalMatrix(environment.field.gm, environment.radius, system))
 
     def checked(self, environment: Environment) -> Self:
-        if environment.body.naif != EARTH.naif:
-            raise ChebgravError(f"solid tides are modelled for the Earth only, not for {environment.body}")
-        stated = _stated_system(environment)
+        environment.require_earth("solid tides")
+        stated = environment.tide_system
         if self.system is not None:
             if stated not in ("unknown", self.system):
                 raise ChebgravError(f"the field's model is {stated}, not {self.system}; give tides=True")

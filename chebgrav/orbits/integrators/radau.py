@@ -13,6 +13,7 @@ import numpy as np
 
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.run import Run
+from chebgrav.orbits.forces.kernel import NO_KEY
 from chebgrav.orbits.integrators.dop853 import STAGES, Dop853, empty_records, stalled
 from chebgrav.orbits.integrators.stepper import Progress
 from chebgrav.orbits.time import Floats
@@ -31,7 +32,7 @@ class Checkpoint(NamedTuple):
 
 
 def _rates(run: Run, t: float, y: Floats) -> Floats:
-    return np.concatenate([y[len(y) // 2 :], run.call(t, workspace.NO_KEY, y)])
+    return np.concatenate([y[len(y) // 2 :], run.call(t, NO_KEY, y)])
 
 
 def _jacobian(run: Run, scales: Floats, t: float, y: Floats) -> Floats:

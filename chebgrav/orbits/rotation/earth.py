@@ -9,9 +9,10 @@ from functools import cache
 import numpy as np
 from erfa import DAS2R, ufunc
 
-from chebgrav.errors import warn
+from chebgrav.errors import gathered_warnings, warn
 from chebgrav.orbits.rotation.attitude import Attitude
-from chebgrav.orbits.time import DAY, MJD_ZERO, Epoch, Floats, tai_minus_utc
+from chebgrav.orbits.tidal_waves import doodson_arguments
+from chebgrav.orbits.time import DAY, J2000, MJD_ZERO, Epoch, Floats, tai_minus_utc
 
 # The nutation series is slow to sum, so it is summed at whole days and interpolated through these neighbours.
 _NEIGHBOURS = np.arange(-3, 5)
@@ -19,17 +20,17 @@ _LAGRANGE = np.linalg.inv(np.vander(_NEIGHBOURS - 0.5, increasing=True))
 _SAMPLING = 600.0  # s; a straight line follows the nutation to 1e-11 rad over this time
 
 
-def interpolated(function: Callable[[Floats], Floats], seconds: Floats) -> Floats:
-    """A function of time that varies no faster than the nutation, from samples if `seconds` are dense."""
-    if seconds.size < 100 or np.ptp(seconds) > _SAMPLING * seconds.size / 2:
+def interpolated(function: Callable[[Floats], Floats], seconds: Floats, every: float = _SAMPLING) -> Floats:
+    """A slow function of time, from samples `every` so many seconds if `seconds` are denser than that."""
+    if seconds.size < 100 or np.ptp(seconds) > every * seconds.size / 2:
         return function(seconds)
-    nodes = np.arange(seconds.min(), seconds.max() + _SAMPLING, _SAMPLING)
+    nodes = np.arange(seconds.min(), seconds.max() + every, every)
     samples = function(nodes)
     columns = [np.interp(seconds, nodes, column) for column in samples.reshape(len(nodes), -1).T]
     return np.stack(columns, -1).reshape(seconds.shape + samples.shape[1:])
 
 
-def _columns(path: str, spans: tuple[tuple[int, int], ...], after: float = 0.0) -> Floats:
+def iers_columns(path: str, spans: tuple[tuple[int, int], ...], after: float = 0.0) -> Floats:
     """Fixed columns of an IERS file, of which the first is the day, for the complete rows after a day."""
     with open(path, "rb") as file:
         lines = [line for line in file if line[:1] != b"#" and line[slice(*spans[-1])].strip()]
@@ -42,20 +43,22 @@ def _columns(path: str, spans: tuple[tuple[int, int], ...], after: float = 0.0) 
 
 
 @cache
-def _measurements() -> Floats:
+def daily_values() -> Floats:
     """Rows of the day (TAI), x and y (rad) and UT1 − TAI (s): the final C04 series, then Bulletin A."""
     from astropy_iers_data import IERS_A_FILE, IERS_B_FILE
 
-    final = _columns(IERS_B_FILE, ((16, 26), (26, 38), (38, 50), (50, 62)))
-    rapid = _columns(IERS_A_FILE, ((7, 15), (18, 27), (37, 46), (58, 68)), after=final[0, -1])
+    final = iers_columns(IERS_B_FILE, ((16, 26), (26, 38), (38, 50), (50, 62)))
+    rapid = iers_columns(IERS_A_FILE, ((7, 15), (18, 27), (37, 46), (58, 68)), after=final[0, -1])
     day, x, y, ut1_minus_utc = np.hstack([final, rapid])
     leap = tai_minus_utc(day)
     return np.array([day + leap / DAY, x * DAS2R, y * DAS2R, ut1_minus_utc - leap])
 
 
-def orientation_parameters(epoch: Epoch, seconds: Floats) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
-    """Polar motion x and y, and the two-part UT1 date, interpolated linearly between days."""
-    days, *series = _measurements()
+def orientation_parameters(
+    epoch: Epoch, seconds: Floats, between_days: Callable[[Floats, Floats, Floats], Floats] = np.interp
+) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+    """Polar motion x and y, and the two-part UT1 date. By default they are linear between days."""
+    days, *series = daily_values()
     whole, fraction = epoch.julian("TAI", seconds)
     day = whole - MJD_ZERO + fraction
     if day.size and not days[0] <= day.min() <= day.max() <= days[-1]:
@@ -65,11 +68,25 @@ def orientation_parameters(epoch: Epoch, seconds: Floats) -> tuple[Floats, Float
             "are held, which can shift its surface by hundreds of metres. Upgrade astropy-iers-data for "
             "later dates"
         )
-    x, y, ut1_minus_tai = (np.interp(day, days, values) for values in series)
+    x, y, ut1_minus_tai = (between_days(day, days, values) for values in series)
     return x, y, (whole, fraction + ut1_minus_tai / DAY)
 
 
-def _celestial_pole(whole: Floats, fraction: Floats) -> Floats:
+def tidal_arguments(epoch: Epoch, seconds: Floats) -> Floats:
+    """Doodson's arguments, (..., 6)."""
+    with gathered_warnings():  # the rotation says the same of these dates
+        return doodson_arguments(epoch.julian("TT", seconds), orientation_parameters(epoch, seconds)[2])
+
+
+def pole_from_secular(epoch: Epoch, seconds: Floats) -> tuple[Floats, Floats]:
+    """The pole from the IERS's secular pole of 2018, in arcseconds towards 0° and 90° east: m₁ and m₂."""
+    (days, x, y, _), (whole, fraction) = daily_values(), epoch.julian("TAI", seconds)
+    day = np.clip(whole - MJD_ZERO + fraction, days[0], days[-1])
+    years, x, y = (day + MJD_ZERO - J2000) / 365.25, np.interp(day, days, x), np.interp(day, days, y)
+    return x / DAS2R - (0.0550 + 0.001677 * years), (0.3205 + 0.003460 * years) - y / DAS2R
+
+
+def celestial_pole(whole: Floats, fraction: Floats) -> Floats:
     """X, Y and s at two-part TT dates, along the first axis."""
     day = np.floor(whole - MJD_ZERO + fraction)
     days = np.unique(day)
@@ -94,4 +111,4 @@ class EarthRotation:
         tt = epoch.julian("TT", seconds)
         x, y, ut1 = orientation_parameters(epoch, seconds)
         spin = ufunc.era00(*ut1) + ufunc.sp00(*tt)
-        return Attitude(ufunc.c2ixys(*_celestial_pole(*tt)), spin, np.stack([x, y], -1))
+        return Attitude(ufunc.c2ixys(*celestial_pole(*tt)), spin, np.stack([x, y], -1))
