@@ -81,27 +81,42 @@ class Orekit:
         matrix = np.array(matrices.getStateTransitionMatrix(end).getData()) if matrices else None
         return np.array(end.getPosition().toArray()), matrix
 
-    def fit(self, force: Any, seconds: np.ndarray, positions: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        """The state at the start that its batch least squares finds from positions."""
+    def estimator(
+        self,
+        forces: list[Any],
+        guess: np.ndarray,
+        dates: list[Any],
+        positions: list[Any],
+        step: float,
+        error: float,
+    ) -> Any:
+        """Its batch least squares for positions, with DOP853 at this longest `step` and this `error` in metres."""
         orekit, hipparchus = self.org.orekit, self.org.hipparchus
         conversion, measurements = orekit.propagation.conversion, orekit.estimation.measurements
-        integrator = conversion.DormandPrince853IntegratorBuilder(1e-3, 30.0, 1e-5)
+        integrator = conversion.DormandPrince853IntegratorBuilder(1e-3, step, error)
         builder = conversion.NumericalPropagatorBuilder(
             self.orbit(guess), integrator, orekit.orbits.PositionAngleType.TRUE, 1.0
         )
-        builder.addForceModel(force)
+        for force in forces:
+            builder.addForceModel(force)
         optimizer = hipparchus.optim.nonlinear.vector.leastsquares.GaussNewtonOptimizer()
         estimator = orekit.estimation.leastsquares.BatchLSEstimator(optimizer, builder)
         estimator.setParametersConvergenceThreshold(1e-3)
         estimator.setMaxIterations(20)
         estimator.setMaxEvaluations(20)
         satellite = measurements.ObservableSatellite(0)
-        for time, position in zip(seconds, positions, strict=True):
-            vector = hipparchus.geometry.euclidean.threed.Vector3D(*position)
-            estimator.addMeasurement(
-                measurements.Position(self.date.shiftedBy(float(time)), vector, 0.05, 1.0, satellite)
-            )
-        found = estimator.estimate()[0].getInitialState().getPVCoordinates()
+        for date, position in zip(dates, positions, strict=True):
+            estimator.addMeasurement(measurements.Position(date, position, 0.05, 1.0, satellite))
+        return estimator
+
+    def fit(self, force: Any, seconds: np.ndarray, positions: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """The state at the start that it finds from positions."""
+        dates = [self.date.shiftedBy(float(time)) for time in seconds]
+        vectors = [
+            self.org.hipparchus.geometry.euclidean.threed.Vector3D(*position) for position in positions
+        ]
+        orbit = self.estimator([force], guess, dates, vectors, 30.0, 1e-5).estimate()[0]
+        found = orbit.getInitialState().getPVCoordinates()
         return np.array([*found.getPosition().toArray(), *found.getVelocity().toArray()])
 
 

@@ -39,9 +39,14 @@ def estimating(burns: Burns, span: tuple[float, float]) -> Burns:
     inside = tuple(
         place for place, (first, last) in enumerate(burns.spans) if span[0] < last and first < span[1]
     )
-    if burns.burns and not inside:
-        warn("no burn lies between the first and the last observation, so none is estimated")
     return replace(burns, estimated=inside)
+
+
+def warn_of_unused(burns: Burns, span: tuple[float, float]) -> None:
+    """Warn of the burns that lie wholly outside the `span` of the orbit."""
+    for number, (first, last) in enumerate(burns.spans, 1):
+        if last < span[0] or first > span[1]:
+            warn(f"burn {number}, at {first:.9g} s from the epoch, lies outside the arc, so it is not made")
 
 
 def guess_across(data: Positions, forces: Forces, epoch: Epoch, burns: Burns) -> tuple[State, int]:

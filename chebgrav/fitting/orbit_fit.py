@@ -18,7 +18,7 @@ from chebgrav.fitting.findings.review import FittedArc, Review, naming_manoeuvre
 from chebgrav.fitting.first_guess import largest_positions
 from chebgrav.fitting.force_file.file import ForceFile
 from chebgrav.fitting.force_file.replay import low_part
-from chebgrav.fitting.manoeuvres import estimating, found_burns, guess_across
+from chebgrav.fitting.manoeuvres import estimating, found_burns, guess_across, warn_of_unused
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.registry import as_sets
 from chebgrav.fitting.measurements.stack import Measurements, OrbitMeasurements
@@ -30,6 +30,7 @@ from chebgrav.fitting.parameters import (
     parameter_names,
     with_means,
 )
+from chebgrav.fitting.prediction import predicted
 from chebgrav.fitting.result import ConvergenceWarning, FitResult
 from chebgrav.fitting.solver.burn_parameters import NO_BURNS, Burns
 from chebgrav.fitting.solver.least_squares import solve
@@ -97,6 +98,8 @@ def fit(
     piecewise: Duration | None = None,
     burns: GivenBurns = (),
     mass: float | None = None,
+    predict: Duration | None = None,
+    later: Observations | Sequence[Observations] | None = None,
 ) -> FitResult:
     """Fit an orbit to observations by batch least squares.
 
@@ -117,6 +120,8 @@ def fit(
     piecewise: estimate cd and the empirical terms anew for each interval of so many seconds.
     burns: as for `propagate`. Their seconds count from the epoch of the solution.
     mass: the spacecraft's at that epoch, in kg. A finite burn needs it.
+    predict: carry the orbit on for so many seconds after the last observation; see `FitResult.prediction`.
+    later: observations to compare that prediction with. Only those in its time count, and none is fitted.
 
     Too few observations or an unobservable parameter is an error. Divergence gives a warning, and a result
     whose `converged` is False. A probable manoeuvre, outliers and coefficients that cannot be physical each
@@ -134,13 +139,18 @@ def fit(
     measurements, asked = OrbitMeasurements(sets, forces.body, epoch, sigma), as_names(estimate)
     parameter_names(asked, forces, measurements.biases)  # checked here, before the work of a first guess
     limit = None if edit is None else checks.number("edit", edit, 1)
-    observed, edges = (measurements.rows.seconds.min(), measurements.rows.seconds.max()), None
+    observed, edges = (float(measurements.rows.seconds.min()), float(measurements.rows.seconds.max())), None
     if piecewise is not None:
         edges = interval_edges(checks.positive("piecewise", piecewise, "s"), observed, measurements.span)
     mass = None if mass is None else checks.positive("the mass", mass, "kg")
     given = checked_burns(burns) or (found_burns(sets, forces, epoch, start, sigma) if BURNS in asked else ())
     planned = Burns.after(epoch, given, mass)
     planned = estimating(planned, observed) if BURNS in asked else planned
+    ahead = 0.0 if predict is None else checks.positive("predict", predict, "s")
+    unfitted = [] if later is None else as_sets(later)
+    if unfitted and not ahead:
+        raise ChebgravError("later observations are compared with a prediction, so they need predict=")
+    warn_of_unused(planned, (min(observed[0], 0.0), max(observed[1] + ahead, 0.0)))
     warn_of(flagged := segments(sets, [(epoch + first, epoch + last) for first, last in planned.spans]))
 
     state, spent = (start, 0) if start else starting_state(sets, forces, planned)
@@ -207,9 +217,23 @@ def fit(
         force_file=force_file,
         warnings=(*findings, *flagged),
         inputs=tuple(repr(data).strip("<>") for data in sets),
-        _integrator=integrator,
     )
     warn_of(findings)
     if not result.converged:
         warn(result.message, ConvergenceWarning)
+    elif ahead:
+        try:
+            orbit, prediction = predicted(
+                result.forces,
+                orbit,
+                result.parameters,
+                solution.covariance,
+                (observed[1], observed[1] + ahead),
+                unfitted,
+                integrator,
+            )
+        except ChebgravError as error:  # the fit is still worth having
+            warn(f"there is no prediction: {error}")
+        else:
+            return replace(result, orbit=orbit, prediction=prediction)
     return result

@@ -1,5 +1,6 @@
 """A fitted orbit beyond its observations, and its covariance at any time."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from chebgrav.fitting.measurements.stack import OrbitMeasurements
 from chebgrav.fitting.solver.arc import Arc
 from chebgrav.fitting.solver.problem import STATE
 from chebgrav.fitting.solver.propagator import Propagator
+from chebgrav.orbits.doubts import warn_of_times
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
 
@@ -40,14 +42,14 @@ class Prediction:
         }
 
 
-def later_than(sets: Sequence[Observations], orbit: Arc, first: float, last: float) -> list[Observations]:
+def _later_than(sets: Sequence[Observations], orbit: Arc, first: float, last: float) -> list[Observations]:
     """The observations after the seconds `first` of the orbit, and up to `last`."""
     times = (data.seconds + (data.epoch - orbit.start.epoch) for data in sets)
     masks = ((first + EDGE < seconds) & (seconds <= last + EDGE) for seconds in times)
     return [data[rows] for data, rows in zip(sets, masks, strict=True) if rows.any()]
 
 
-def extended(orbit: Arc, forces: Forces, last: float, integrator: Integrator | str) -> Arc:
+def _extended(orbit: Arc, forces: Forces, last: float, integrator: Integrator | str) -> Arc:
     """The orbit again, up to the seconds `last`. A piecewise parameter gets a column for that time too."""
     groups = forces.piecewise.groups if forces.piecewise else {}
     names = dict.fromkeys(
@@ -57,7 +59,7 @@ def extended(orbit: Arc, forces: Forces, last: float, integrator: Integrator | s
     return propagator.propagate(orbit.start, forces, list(names), burns=orbit.planned)
 
 
-def residuals_of(measurements: OrbitMeasurements, orbit: Arc, parameters: Mapping[str, float]) -> Residuals:
+def _residuals_of(measurements: OrbitMeasurements, orbit: Arc, parameters: Mapping[str, float]) -> Residuals:
     """Observed minus computed, less any biases among `parameters`."""
     values, rows = measurements.linearize(WithoutPartials(orbit))[0], measurements.rows
     for name, bias in measurements.biases.items():
@@ -75,3 +77,23 @@ def carried(covariance: Floats, names: Sequence[str], orbit: Arc, seconds: Float
     own = means @ covariance @ means.T
     parts = map(orbit.partials, np.array_split(seconds, len(seconds) // _BATCH + 1))
     return np.concatenate([partials @ own @ partials.mT for partials in parts])
+
+
+def predicted(
+    forces: Forces,
+    fitted: Arc,
+    parameters: Mapping[str, float],
+    covariance: Floats,
+    span: tuple[float, float],
+    sets: Sequence[Observations],
+    integrator: Integrator | str,
+) -> tuple[Arc, Prediction]:
+    """The `fitted` orbit carried on over the seconds of `span`, and compared with any of `sets` there."""
+    epoch, later = fitted.start.epoch, _later_than(sets, fitted, *span)
+    measurements = OrbitMeasurements(later, forces.body, epoch) if later else None
+    orbit = _extended(fitted, forces, max(span[1], measurements.span[1] if measurements else 0.0), integrator)
+    warn_of_times(forces, epoch + span[0], epoch + span[1])
+    spread = math.sqrt(carried(covariance, list(parameters), orbit, np.array(span[1:]))[0, :3, :3].trace())
+    return orbit, Prediction(
+        *span, spread, _residuals_of(measurements, orbit, parameters) if measurements else None
+    )

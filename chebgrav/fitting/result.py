@@ -1,28 +1,20 @@
 """What an orbit fit returns."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from chebgrav import checks
 from chebgrav.errors import ChebgravWarning
 from chebgrav.field import Floats
 from chebgrav.fitting.findings.finding import Finding, counted, stamp
 from chebgrav.fitting.force_file.file import ForceFile
-from chebgrav.fitting.measurements.observations import Observations
-from chebgrav.fitting.measurements.registry import as_sets
 from chebgrav.fitting.measurements.residuals import Residuals, shown_unit
-from chebgrav.fitting.measurements.stack import OrbitMeasurements
-from chebgrav.fitting.prediction import Prediction, carried, extended, later_than, residuals_of
+from chebgrav.fitting.prediction import Prediction, carried
 from chebgrav.fitting.solver.arc import Arc
 from chebgrav.fitting.solver.problem import Iteration
 from chebgrav.orbits.burns import Burn, FiniteBurn
-from chebgrav.orbits.doubts import warn_of_times
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.output import Rows
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Duration, Times, as_seconds
@@ -73,8 +65,7 @@ class FitResult:
     force_file: ForceFile | None
     warnings: tuple[Finding, ...] = ()  # reasons to doubt it, such as a manoeuvre
     inputs: tuple[str, ...] = ()  # a description of each set of observations
-    prediction: Prediction | None = None  # see `predicted`
-    _integrator: Integrator | str = "auto"
+    prediction: Prediction | None = None  # if one was asked for; `orbit` then covers it
 
     @property
     def burns(self) -> tuple[Burn | FiniteBurn, ...]:
@@ -109,27 +100,6 @@ class FitResult:
         return carried(self.covariance, list(self.parameters), self.orbit, times.ravel()).reshape(
             *times.shape, 6, 6
         )
-
-    def predicted(
-        self, duration: Duration, observations: Observations | Sequence[Observations] | None = None
-    ) -> "FitResult":
-        """This result with its `orbit` carried on past the last observation, and with a `prediction`.
-
-        duration: for how many seconds.
-        observations: any to compare with. Only those that lie in that time count, and none is fitted.
-        """
-        first, epoch = float(self.residuals.seconds.max()), self.state.epoch
-        end = last = first + checks.positive("the time to predict", duration, "s")
-        measurements = None
-        if observations is not None and (later := later_than(as_sets(observations), self.orbit, first, last)):
-            measurements = OrbitMeasurements(later, self.forces.body, epoch)
-            end = max(last, measurements.span[1])
-        orbit = extended(self.orbit, self.forces, end, self._integrator)
-        warn_of_times(self.forces, epoch + first, epoch + last)
-        result = replace(self, orbit=orbit)
-        spread = math.sqrt(result.state_covariance(last)[:3, :3].trace())
-        residuals = residuals_of(measurements, orbit, self.parameters) if measurements else None
-        return replace(result, prediction=Prediction(first, last, spread, residuals))
 
     def _rows(self, step: Duration) -> Rows:
         seconds = self.residuals.seconds

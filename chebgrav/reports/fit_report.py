@@ -58,7 +58,7 @@ class FitReport(Report):
         model, kind = traits(field).model, type(field).__name__.lower()
         used, edited = (sum(row[key] for row in rows) for key in ("used", "edited"))
         main = result.residuals.main_quantity
-        of = main.plural + (f", {len(main.kinds)}-D" if len(main.kinds) > 1 else "")
+        of = main.plural + (f", {len(main.kinds)}-D" if main.is_vector and len(main.kinds) > 1 else "")
         hits = sum(step.hits for step in result.history)
         predicted = result.prediction and result.prediction.residuals
         surfaces = {"drag": result.forces.drag, "radiation": result.forces.radiation}

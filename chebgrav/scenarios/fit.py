@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from chebgrav.errors import ChebgravError, warn
+from chebgrav.errors import ChebgravError
 from chebgrav.fitting.force_file.file import KIND, ForceFile
 from chebgrav.fitting.measurements.registry import quantities
 from chebgrav.fitting.orbit_fit import fit, starting_state
@@ -187,16 +187,13 @@ def fit_scenario(values: Values) -> tuple[FitResult, str]:
         piecewise=values.get(PIECEWISE),
         burns=burns,
         mass=mass,
+        predict=ahead or None,
+        later=whole if ahead else None,
     )
     files = (as_path(path).name for path in by_path)
     result = replace(
         result, inputs=tuple(f"{file}: {text}" for file, text in zip(files, result.inputs, strict=True))
     )
-    if ahead and result.converged:
-        try:
-            result = result.predicted(ahead, whole)
-        except ChebgravError as error:  # the fit is still worth having
-            warn(f"there is no prediction: {error}")
     return result, reason
 
 

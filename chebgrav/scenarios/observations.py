@@ -72,7 +72,13 @@ DOPPLER_PATH = Choice(
     "doppler_path", "How much of its path a two-way range rate covers.", choices=PATHS, default_text="half"
 )
 READER_SETTINGS = (SATELLITE, STATIONS, FRAME, SCALE, ROUND_TRIP, RANGE_PATH, DOPPLER_PATH)
-TROPOSPHERE = Switch("troposphere", "Allow for the Earth's air in radio ranges, range rates and elevations.")
+TROPOSPHERE = Switch(
+    "troposphere",
+    "Allow for the Earth's air in radio ranges and range rates. Elevations have that unless it is turned "
+    "off.",
+    off="--no-troposphere",
+    default=None,
+)
 CENTRE_OF_MASS = Number(
     "centre_of_mass",
     "For laser ranges, how far the centre of mass lies behind the reflectors.",
@@ -107,7 +113,7 @@ def observations_from(
     begins within `ahead` seconds after the arc.
     """
     files, sets, reasons, spared = {}, {}, [], []
-    options = {"troposphere": values[TROPOSPHERE], "centre_of_mass": values.get(CENTRE_OF_MASS)}
+    options = {"troposphere": values.get(TROPOSPHERE), "centre_of_mass": values.get(CENTRE_OF_MASS)}
     stations = read_stations(values[STATIONS])
     for path in values[FILES]:
         try:

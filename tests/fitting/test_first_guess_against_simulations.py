@@ -167,7 +167,8 @@ def test_two_positions_far_apart_are_ambiguous_without_a_velocity():
     ("name", "rms"), [("flyby.oem", 1e-3), ("lunar_from_earth.oem", 1e-3), ("hourly.csv", 0.1)]
 )
 def test_the_command_fits_files_without_a_start(name, rms):
-    result = run_job([CASES / name], {"field": "harmonics"})
+    made_with = "sun,moon,drag,radiation,tides,relativity"
+    result = run_job([CASES / name], {"field": "harmonics", "forces": made_with})
     assert result.converged
     assert result.rms < rms
 

@@ -12,7 +12,7 @@ def day(shared):
     return lambda name, **more: run_job([shared / "data/orbits/sp3" / name], {"hours": 24} | more)
 
 
-@pytest.mark.parametrize(("name", "limit"), [(SENTINEL, 0.20), (LAGEOS, 0.04)])
+@pytest.mark.parametrize(("name", "limit"), [(SENTINEL, 0.045), (LAGEOS, 0.017)])
 def test_a_day_by_table_and_by_harmonics(day, name, limit):
     table, exact = day(name, degree=120, field="table"), day(name, degree=120, field="harmonics", reuse=0)
     assert isinstance(table.forces.field, cg.Table)
@@ -27,6 +27,51 @@ def test_a_day_by_table_and_by_harmonics(day, name, limit):
     )
 
 
+@pytest.mark.parametrize("number", range(9))
+def test_each_day_of_sentinel_3a(day, number):
+    plain, by_interval = (day(SENTINEL, skip=24 * number, piecewise=hours) for hours in (None, 3))
+    assert (len(plain.parameters), len(by_interval.parameters)) == (12, 47)
+    assert plain.rms < 0.045
+    assert by_interval.rms < 0.015
+
+
+@pytest.mark.parametrize("number", range(7))
+def test_each_day_of_lageos_2_and_its_prediction(day, number):
+    plain = day(LAGEOS, skip=24 * number, predict=24)
+    assert len(plain.parameters) == 12
+    assert plain.rms < 0.017
+    assert day(LAGEOS, skip=24 * number, piecewise=3).rms < 0.006
+    if number < 6:
+        assert len(plain.prediction.residuals.values) >= 3 * 719
+        assert plain.prediction.residuals.rms < 0.10
+    else:
+        assert plain.prediction.residuals is None
+
+
+def test_the_day_of_grace_fo_from_three_files(shared):
+    result = run_job(sorted(shared.glob("data/precise/orbits/*")), {"skip": 2, "hours": 24, "piecewise": 3})
+    assert np.ptp(result.residuals.seconds) == 86400
+    assert result.rms < 0.07
+
+
+@pytest.mark.parametrize(
+    ("file", "limit"), [("GSM-2_2018335-2018365_GRFO_UTCSR_BB01_0602.gz", 0.045), ("eigen-6s.gfc.gz", 0.12)]
+)
+def test_low_degrees_from_a_users_file(day, shared, file, limit):
+    result = day(SENTINEL, low_degrees_from=shared / "data/precise/gravity" / file)
+    assert result.forces.field.model.name == "EGM2008"
+    assert abs(result.rms - day(SENTINEL).rms) > 1e-3
+    assert result.rms < limit
+
+
+def test_the_etalon_file_has_no_subdaily_terms_in_its_frame(day):
+    forces = "sun,moon,radiation,tides,ocean_tides,pole_tides,low_degrees,relativity"
+    without, with_them = (
+        day("asi.orb.etalon2.171209.v70.sp3", forces=forces + more) for more in ("", ",subdaily")
+    )
+    assert without.rms < 0.03 < with_them.rms
+
+
 def test_a_higher_degree_fits_no_worse_by_default(day):
     low, high = (day(SENTINEL, degree=degree, field="harmonics").rms for degree in (30, 100))
     assert high < low / 2
@@ -35,8 +80,7 @@ def test_a_higher_degree_fits_no_worse_by_default(day):
 @pytest.mark.parametrize(
     ("name", "limit"),
     [
-        ("sp3/asi.orb.etalon2.171209.v70.sp3", 0.03),
-        ("sp3/grgtop03.b97344.e97348.D_S.sp3", 0.2),
+        ("sp3/grgtop03.b97344.e97348.D_S.sp3", 0.03),
         ("sp3/nsgf.orb.stella.v00.sp3.gz", 0.1),
         ("oem/ISS.OEM_J2K_EPH_20230420.txt", 10.0),
     ],
@@ -88,6 +132,15 @@ def test_the_reboost_of_the_iss_is_found_from_its_positions_alone(shared, earth)
         (burn,) = cg.fit(data, earth(20)).warnings
     assert burn.epoch - middle == pytest.approx(0, abs=60)
     assert (burn.numbers["delta_v"], burn.numbers["delta_v_along"]) == pytest.approx((1.2, 1.2), abs=0.05)
+
+
+def test_an_arc_spans_that_reboost(shared):
+    flags = {"skip": 12 * 24 + 6, "hours": 12, "degree": 36, "estimate": ["default,burns"]}
+    result = run_job([shared / "data/orbits/oem/ISS.OEM_J2K_EPH_20230420.txt"], flags)
+    (burn,) = result.burns
+    assert burn.delta_v[1] == pytest.approx(1.2, abs=0.05)
+    assert str(burn.time).startswith("2023-04-30T00:2")
+    assert result.converged
 
 
 @pytest.mark.parametrize(("degree", "estimate"), [(4, "default"), (20, "default"), (20, "none")])

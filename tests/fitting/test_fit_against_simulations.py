@@ -304,7 +304,7 @@ def test_a_jump_is_warned_of_and_each_side_fits_alone(earth, positions, truth):
         ({"estimate": "cd"}, "belongs to drag"),
         ({"estimate": "biases"}, "need ranges"),
         ({"sigma": 0}, "sigma must be"),
-        ({"sigma": {"angle": 1}}, "must be one of 'position'"),
+        ({"sigma": {"colour": 1}}, "must be one of 'position'"),
         ({"prior": {"cd": 1}}, "a priori sigma must be one of"),
         ({"prior": {"position": 1}}, "give start"),
         ({"prior": np.eye(3)}, "prior must"),

@@ -15,19 +15,19 @@ from chebgrav.fitting.measurements.observations import Observations, as_numbers
 from chebgrav.fitting.result import ConvergenceWarning
 
 ANGLE = Quantity(
-    name="angle",
+    name="direction",
     plural="angles",
-    kinds={"right_ascension": "Right ascension", "declination": "Declination"},
+    kinds={"longitude": "Longitude", "latitude": "Latitude"},
     unit="rad",
     default_sigma=1e-5,
     scale=1.0,
-    biases={"declination": "declination bias"},
+    biases={"latitude": "latitude bias"},
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Angles(Observations):
-    """Right ascension and declination as seen from the centre of the body."""
+    """Longitude and latitude as seen from the centre of the body."""
 
     angles: np.ndarray
 
@@ -76,7 +76,9 @@ def angles(earth, truth):
 
 
 def test_it_is_refused_until_it_is_registered(angles, earth, wrong):
-    with pytest.raises(cg.ChebgravError, match=r"registered types \(Positions, Tracking, Radii\)"):
+    with pytest.raises(
+        cg.ChebgravError, match=r"registered types \(Positions, Tracking, LaserRanges, Radii\)"
+    ):
         cg.fit(angles, earth(4), wrong)
 
 
@@ -88,16 +90,18 @@ def test_it_fits_and_appears_in_the_statistics(registered, angles, earth, truth,
     assert result.weighted_rms == pytest.approx(NOISE / ANGLE.default_sigma, rel=0.1)
     rows = json.loads(json.dumps(result.summary()))["residuals"]
     assert [(row["kind"], row["station"], row["used"]) for row in rows] == [
-        ("right_ascension", "CENTRE", 181),
-        ("declination", "CENTRE", 181),
+        ("longitude", "CENTRE", 181),
+        ("latitude", "CENTRE", 181),
     ]
-    line = next(line for line in str(pickle.loads(pickle.dumps(result))).splitlines() if "ascension" in line)
-    assert line.startswith("  right ascension CENTRE")
-    assert line.endswith(" rad")
+    line = next(line for line in str(pickle.loads(pickle.dumps(result))).splitlines() if "longitude" in line)
+    assert line.startswith("  longitude CENTRE")
+    assert line.endswith(" deg")
 
 
 def test_sigma_takes_its_name_and_metres_do_not_apply_to_it(registered, angles, earth, wrong):
-    assert cg.fit(angles, earth(4), wrong, sigma={"angle": NOISE}).weighted_rms == pytest.approx(1, rel=0.1)
+    assert cg.fit(angles, earth(4), wrong, sigma={"direction": NOISE}).weighted_rms == pytest.approx(
+        1, rel=0.1
+    )
     assert cg.fit(angles, earth(4), wrong, sigma=1.0).weighted_rms == pytest.approx(0.2, rel=0.1)
 
 
@@ -106,8 +110,8 @@ def test_an_outlier_removes_both_components_and_a_bias_is_found(registered, angl
     values[40, 0] += 1e-3
     result = cg.fit(replace(angles, angles=values), earth(4), wrong, edit=5, estimate="biases")
     assert np.flatnonzero(~result.residuals.used).tolist() == [80, 81]
-    assert result.parameters["declination bias CENTRE"] == pytest.approx(3e-5, abs=1e-6)
-    assert result.units["declination bias CENTRE"] == "rad"
+    assert result.parameters["latitude bias CENTRE"] == pytest.approx(3e-5, abs=1e-6)
+    assert result.units["latitude bias CENTRE"] == "rad"
 
 
 def test_divergence_is_judged_by_its_own_scale(registered, angles, earth, wrong):
@@ -119,10 +123,10 @@ def test_divergence_is_judged_by_its_own_scale(registered, angles, earth, wrong)
 def test_it_appears_in_the_report_beside_a_known_type(registered, angles, earth, positions, truth, wrong):
     report = cg.FitReport(cg.fit(angles, earth(4), wrong))
     assert "RMS of angles, 2-D" in str(report)
-    assert report.verdict.endswith("µrad.")
+    assert report.verdict.endswith("°.")
     both = cg.FitReport(cg.fit([angles, positions(truth, earth(4), SECONDS)], earth(4)))
-    assert both.figures[:5] == ("radial", "along", "cross", "right-ascension", "declination")
-    axes = both.figure("declination").axes[0]
+    assert both.figures[:5] == ("radial", "along", "cross", "longitude", "latitude")
+    axes = both.figure("latitude").axes[0]
     assert axes.get_ylabel().endswith("(mrad)")
     assert np.std(axes.lines[1].get_ydata()) == pytest.approx(1e3 * NOISE, rel=0.15)
 
@@ -141,7 +145,7 @@ def test_it_serves_a_fit_of_masses(registered):
     ("quantity", "message"),
     [
         (replace(ANGLE, name="range"), "'range' has the name or a kind of another"),
-        (replace(ANGLE, kinds={"declination": ""}), "no registered quantity has the kind 'right_ascension'"),
+        (replace(ANGLE, kinds={"latitude": ""}), "no registered quantity has the kind 'longitude'"),
     ],
 )
 def test_a_wrong_declaration_is_named(registered, monkeypatch, angles, earth, wrong, quantity, message):

@@ -59,7 +59,7 @@ def series_of(measurements: Measurements, residuals: Floats, radius: float, spee
     """The residuals of each kind, on an orbit of this radius and speed."""
     for quantity in measurements.quantities:
         size = quantity.sensitivity * quantity.size(radius, speed)
-        for kind in quantity.kinds:
+        for kind in filter(measurements.rows.kind.names.__contains__, quantity.kinds):
             rows = np.flatnonzero(measurements.rows.kind == kind)
             rows = rows[np.argsort(measurements.rows.seconds[rows], kind="stable")]
             own, sigma = residuals[rows], measurements.sigma[rows]

@@ -181,10 +181,10 @@ def _doubts(session: _Pass, station: str, settings: Settings) -> Iterator[str]:
             "the ranges are to the reflectors. Give their distance from the centre of mass with "
             "--centre-of-mass (centre_of_mass=), such as 0.251 m for LAGEOS"
         )
-    site, sites = settings.stations.sites.get(station), settings.stations.sites.values()
+    site = settings.stations.sites.get(station)
     if site and site.is_marker and not site.has_eccentricity(session.midnight.day + session.start / DAY):
         yield "no SINEX file gives the eccentricity of {} for these dates, which can be metres (--stations)"
-    if (not site or site.loading is None) and any(each.loading is not None for each in sites):
+    if settings.stations.loaded and (not site or site.loading is None):
         yield "the BLQ file has no ocean loading for {}"
 
 

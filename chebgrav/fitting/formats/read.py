@@ -60,7 +60,7 @@ def read_observations(
     round_trip: bool = False,
     range_path: str | None = None,
     doppler_path: str | None = None,
-    troposphere: bool = False,
+    troposphere: bool | None = None,
     centre_of_mass: float | None = None,
 ) -> FileObservations:
     """Read positions (SP3, OEM, STK, CPF, Horizons, GMAT, CSV), tracking (TDM, CSV) or laser ranges (CRD).
@@ -74,7 +74,8 @@ def read_observations(
     range_path: "half" or "whole", for two-way ranges alone. By default a distance is half of the path, and a
         light time is the whole of it.
     doppler_path: the same for two-way range rates, which by default are for half of the path.
-    troposphere: whether radio ranges, rates and elevations still have the effect of the Earth's air.
+    troposphere: whether radio ranges, rates and elevations still have the effect of the Earth's air. By
+        default only elevations do.
     centre_of_mass: for laser ranges, by how many metres it is further away than the reflectors.
     """
     paths = {
@@ -96,8 +97,8 @@ def read_observations(
         frame_name(data.frame)  # which warns of an ambiguous one
     if not isinstance(data, Tracking):
         return data
-    if checks.boolean("troposphere", troposphere):
-        data = replace(data, troposphere=True)
+    if troposphere is not None:
+        data = replace(data, troposphere=troposphere)
     if whole := [kind for kind, share in paths.items() if share == "whole"]:
         links = np.where(np.isin(data.kind, whole) & (data.link == "two-way"), 2, 1)
         return replace(data, values=data.values / links, sigma=data.sigma / links)

@@ -49,4 +49,4 @@ def read_stations(sources: Source | Iterable[Source] | None) -> Stations:
     for name, position in positions.items() if loadings else ():
         site = sites.get(name) or Site([Solution(-math.inf, 0.0, position, np.zeros(3))])
         sites[name] = site._replace(loading=_loading(name, network.domes.get(name, []), loadings))
-    return Stations(positions, sites)
+    return Stations(positions, sites, bool(loadings))

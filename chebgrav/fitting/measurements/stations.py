@@ -58,13 +58,15 @@ class Site(NamedTuple):
 class Stations(dict[str, Floats]):
     """Body-fixed positions by name. Of a station that moves, it is the marker at the last reference date."""
 
-    def __init__(self, positions: Mapping[str, Floats], sites: Mapping[str, Site] | None = None) -> None:
+    def __init__(
+        self, positions: Mapping[str, Floats], sites: Mapping[str, Site] | None = None, loaded: bool = False
+    ) -> None:
         super().__init__(positions)
-        self.sites = dict(sites or {})
+        self.sites, self.loaded = dict(sites or {}), loaded  # whether any ocean loading was given
 
     def before(self, others: Mapping[str, Floats]) -> "Stations":
         """These, and any of `others` that they lack."""
-        return Stations({**others, **self}, self.sites)
+        return Stations({**others, **self}, self.sites, self.loaded)
 
     def at(self, names: NDArray[np.str_], days: Floats) -> Floats:
         """The position (n, 3) of each of `names` at its modified Julian date."""
@@ -78,7 +80,7 @@ class Stations(dict[str, Floats]):
 def station_positions(stations: Mapping[str, ArrayLike]) -> Stations:
     """A checked copy of a mapping from names to body-fixed positions."""
     if isinstance(stations, Stations):
-        return Stations(station_positions(dict(stations)), stations.sites)
+        return Stations(station_positions(dict(stations)), stations.sites, stations.loaded)
     if not isinstance(stations, Mapping):
         raise ChebgravError(f"stations must map names to positions; got {checks.shown(stations)}")
     for name, position in stations.items():

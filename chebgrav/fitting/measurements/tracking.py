@@ -21,7 +21,7 @@ from chebgrav.fitting.measurements.model import JoinedModels, MeasurementModel, 
 from chebgrav.fitting.measurements.observations import Observations, as_labels, as_numbers, row_seconds
 from chebgrav.fitting.measurements.stations import Horizon, Stations, days_of, station_positions
 from chebgrav.fitting.measurements.troposphere import Troposphere, radio, require_earth
-from chebgrav.orbits.bodies import Body
+from chebgrav.orbits.bodies import EARTH, Body
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import Epoch, EpochLike, Times
 
@@ -69,6 +69,7 @@ class Tracking(Observations):
     interval: the seconds, centred on its time, over which a range rate is a mean; 0 for an instantaneous one.
     frame: that of the right ascensions and declinations, such as GCRF, EME2000 or TOD_FK5.
     troposphere: whether the values still have the delay and the bending of radio waves in the Earth's air.
+        By default elevations measured on the Earth have it, and ranges and rates do not.
     """
 
     station: NDArray[np.str_]
@@ -79,7 +80,7 @@ class Tracking(Observations):
     tag: NDArray[np.str_]
     interval: Floats
     frame: str
-    troposphere: bool
+    troposphere: bool | None
 
     QUANTITIES = (RANGE, RANGE_RATE, ANGLE)
 
@@ -98,13 +99,15 @@ class Tracking(Observations):
         tag: ArrayLike = "receive",
         interval: ArrayLike = 0.0,
         frame: str = "GCRF",
-        troposphere: bool = False,
+        troposphere: bool | None = None,
     ) -> None:
         seconds = row_seconds(epoch, seconds)
         count, kinds = len(seconds), as_labels("kind", kind, len(seconds), _UNITS)
         units = list(map(_UNITS.__getitem__, kinds.tolist()))
         vars(self).update(stations=station_positions(stations), frame=frame)
-        vars(self)["troposphere"] = checks.boolean("troposphere", troposphere)
+        vars(self)["troposphere"] = (
+            None if troposphere is None else checks.boolean("troposphere", troposphere)
+        )
         interval = as_numbers("interval", interval, (count,), "s")
         if (interval < 0).any():
             raise ChebgravError(f"interval must be at least 0 s; got {interval.min():g}")
@@ -144,6 +147,7 @@ class Tracking(Observations):
             return JoinedModels(*(self[rows].measurement_model(body, epoch) for rows in (~angles, angles)))
         received = ((self.tag == "receive") | (self.link == "up")).astype(float)
         rows, station = self._rows(epoch), self._horizon(body)
+        bent = body.naif == EARTH.naif if self.troposphere is None else self.troposphere
         return AngleModel(
             rows,
             self.values,
@@ -152,7 +156,7 @@ class Tracking(Observations):
             epoch,
             received=received,
             frame=self.frame,
-            bent=self.troposphere,
+            bent=bent,
         )
 
     def __repr__(self) -> str:
