@@ -90,7 +90,7 @@ class Orekit:
         step: float,
         error: float,
     ) -> Any:
-        """Its batch least squares for positions, with DOP853 at this longest `step` and this `error` in metres."""
+        """Its batch least squares for positions, by DOP853 with this longest `step` and `error` in m."""
         orekit, hipparchus = self.org.orekit, self.org.hipparchus
         conversion, measurements = orekit.propagation.conversion, orekit.estimation.measurements
         integrator = conversion.DormandPrince853IntegratorBuilder(1e-3, step, error)

@@ -19,7 +19,7 @@ POSITION_NOISE, RANGE_NOISE, RATE_NOISE = 0.05, 0.05, 1e-4
 
 def sp3_lines(orbit: cg.Trajectory) -> list[str]:
     epoch, seconds = orbit.start.epoch, np.arange(0, 6 * 3600 + 1, 120.0)
-    positions = cg.EARTH.to_fixed(epoch, seconds, orbit.at(seconds).position)[0]
+    positions = orbit.forces.body.to_fixed(epoch, seconds, orbit.at(seconds).position)[0]
     positions += np.random.default_rng(1).normal(0, POSITION_NOISE, positions.shape)
     fields = [map(int, re.findall(r"\d+", stamp)) for stamp in epoch.stamps(seconds, digits=0)]
     times = ["{:4} {:2} {:2} {:2} {:2} {:11.8f}".format(*each) for each in fields]
@@ -84,15 +84,7 @@ def write(name: str, lines: Iterable[str]) -> None:
 
 def main() -> None:
     field = cg.Harmonics(cg.load_model("EGM2008", degree=36))
-    forces = cg.Forces(
-        field,
-        cg.EARTH,
-        third_bodies=("sun", "moon"),
-        drag=cg.Drag(0.01, cd=2.0),
-        radiation=cg.Radiation(0.01, cr=1.4),
-        tides=True,
-        relativity=True,
-    )
+    forces = cg.Forces.standard(field, precise=True).with_parameters({"cd": 2.0, "cr": 1.4})
     start = cg.State.from_elements("2024-01-01T00:00:00 UTC", field.gm, 6878e3, 0.002, np.radians(66))
     orbit = cg.propagate(start, 12 * 3600, forces)
     tracking = cg.simulate_tracking(orbit, noise=(RANGE_NOISE, RATE_NOISE), seed=2)

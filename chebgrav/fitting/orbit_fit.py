@@ -216,7 +216,7 @@ def fit(
         field_evaluations=spent + sum(iteration.field_evaluations for iteration in history),
         force_file=force_file,
         warnings=(*findings, *flagged),
-        inputs=tuple(repr(data).strip("<>") for data in sets),
+        inputs=tuple(repr(data).strip("<>").removesuffix(f", {data._span()}") for data in sets),
     )
     warn_of(findings)
     if not result.converged:

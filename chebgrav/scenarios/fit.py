@@ -11,6 +11,7 @@ from chebgrav.fitting.result import FitResult
 from chebgrav.fitting.solver.burn_parameters import Burns
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.forces.varying_gravity import Summed
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.scenarios.forces import FIT_FORCE_SETTINGS, fit_forces_from
 from chebgrav.scenarios.mission import BURNS, MASS, burns_from
@@ -98,7 +99,7 @@ REUSE = Number(
     unit="m",
     low=0,
     high=1e9,
-    default_text="0 with a table, 500 with harmonics, less around a smaller body",
+    default_text="500, less around a smaller body; 0 with a table and no gravity that varies",
 )
 FORCE_FILE = File("force_file", "Keep the force file here for later fits.", written=True)
 
@@ -128,8 +129,12 @@ SETTINGS = (
 )
 
 
+def _replay_pays(forces: Forces) -> bool:
+    """A table alone is evaluated about as fast as the file is replayed."""
+    return isinstance(forces.field, Harmonics) or bool(Summed.of(forces.acting, forces.environment).parts)
+
+
 def _force_file(values: Values, forces: Forces) -> ForceFile | None:
-    """On by default for harmonics only: a table is evaluated about as fast as the file is replayed."""
     path, reuse = values.get(FORCE_FILE), values.get(REUSE)
     if reuse == 0:
         if path:
@@ -144,7 +149,7 @@ def _force_file(values: Values, forces: Forces) -> ForceFile | None:
         check_target(path, force=True)
         if kind:
             return ForceFile.open(path, reuse)
-    elif reuse is None and not isinstance(forces.field, Harmonics):
+    elif reuse is None and not _replay_pays(forces):
         return None
     return ForceFile(reuse) if reuse else ForceFile.for_field(forces.field)
 
@@ -168,7 +173,7 @@ def fit_scenario(values: Values) -> tuple[FitResult, str]:
         forces, reason = with_chosen_field(
             values, start, reach, forces, runs, integrator, burns=burns, mass=mass
         )
-        if not (isinstance(forces.field, Harmonics) or REUSE in values or FORCE_FILE in values):
+        if not (_replay_pays(forces) or REUSE in values or FORCE_FILE in values):
             force_file = None
     estimate = [name.lower() for name in values[ESTIMATE]]
     units = {"m": SIGMA, "m/s": SIGMA_RATE, "rad": SIGMA_ANGLE}
