@@ -86,7 +86,8 @@ class OrekitFit:
         ]
 
     def __call__(self) -> Found:
-        estimator = self.host.estimator(self._forces(), self.start, self.dates, self.positions, 60.0, 1e-3)
+        # At longer steps its residuals grow.
+        estimator = self.host.estimator(self._forces(), self.start, self.dates, self.positions, 120.0, 1.0)
         estimator.estimate()
         misses = [
             np.subtract(each.getObservedValue(), each.getEstimatedValue())

@@ -18,14 +18,14 @@ TRUTH = cg.State.from_elements("2024-01-01", 3.986004415e14, 6878e3, 0.002, np.r
 
 def test_positions_need_nothing_else_and_the_four_methods_agree(cli):
     default = cli("fit", *SP3, "--field", "table", "--json").json
-    assert (default["converged"], default["field"], default["reuse"]) == (True, "table", 0)
+    assert (default["converged"], default["field"], default["reuse"]) == (True, "table", 500)
     assert default["rms"] == pytest.approx(0.05 * 3**0.5, rel=0.15)
     assert default["position"] == pytest.approx(TRUTH.position, abs=0.05)
     assert default["velocity"] == pytest.approx(TRUTH.velocity, abs=1e-4)
     assert default["parameters"]["cd"] == pytest.approx(2.0, abs=0.01)
     assert default["iterations"] == len(default["history"])
     evaluations = {}
-    for field, reuse in (("table", 500), ("harmonics", 0), ("harmonics", 500)):
+    for field, reuse in (("table", 0), ("harmonics", 0), ("harmonics", 500)):
         other = cli("fit", *SP3, "--field", field, "--reuse", reuse, "--json").json
         assert other["position"] == pytest.approx(default["position"], abs=1e-3)
         evaluations[reuse] = other["field_evaluations"]
@@ -35,7 +35,8 @@ def test_positions_need_nothing_else_and_the_four_methods_agree(cli):
 def test_by_default_a_short_fit_takes_the_harmonics_unless_a_table_is_cached(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("CHEBGRAV_CACHE", str(tmp_path))
     first, _, again = (cli("fit", *SP3, *more, "--json").json for more in ((), ("--field", "table"), ()))
-    assert (first["field"], first["reuse"], again["field"], again["reuse"]) == ("harmonics", 500, "table", 0)
+    assert (first["field"], first["reuse"], again["field"], again["reuse"]) == ("harmonics", 500, "table", 500)
+    assert cli("fit", *SP3, "--forces", "sun,moon,drag,radiation,tides", "--json").json["reuse"] == 0
     assert "too short" in first["field_reason"]
 
 

@@ -73,7 +73,9 @@ def test_every_released_flag_is_still_there(name):
     command = typer.main.get_command(_application(name.split()))
     for word in name.split():
         command = command.commands[word]
-    assert set(RELEASED_FLAGS[name].split()) - set(map(spelt, command.params)) == set()
+    found = set(map(spelt, command.params))
+    found |= {text.removesuffix("*") for text in found}  # one that may be repeated may also be given once
+    assert set(RELEASED_FLAGS[name].split()) - found == set()
     assert all(parameter.help for parameter in command.params)
 
 

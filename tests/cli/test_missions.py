@@ -119,7 +119,8 @@ def test_a_fit_takes_a_tle_as_its_guess_and_the_real_air(cli):
         "--columns",
         "fixed,elements",
     )
-    result = cli("fit", "o.csv", "--guess", "iss.tle", *air, "--estimate", "cd", "--json").json
+    static = "--forces", "sun,moon,drag,radiation,tides,relativity"
+    result = cli("fit", "o.csv", "--guess", "iss.tle", *air, *static, "--estimate", "cd", "--json").json
     assert result["parameters"]["cd"] == pytest.approx(2.6, abs=1e-3)
 
 

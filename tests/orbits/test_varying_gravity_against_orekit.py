@@ -253,4 +253,4 @@ def test_the_command_takes_each_flag_and_one_static_model_for_all_dates(cli, var
     table = "--model", varying_file, "--low-degrees", "--field", "table"
     for date in "2010-03-01", "2020-09-01":
         assert run(date, *table) == pytest.approx(run(date, "--model", varying_file), rel=0, abs=0.005)
-    assert len(cli("cache", "list", "--json").json["tables"]) == 1
+    assert len(cli("cache", "list", "--json").json["entries"]) == 1

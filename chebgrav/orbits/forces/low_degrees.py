@@ -137,7 +137,6 @@ class LowDegrees(VaryingGravity):
         return self.source if isinstance(self.source, Model) else _bundled(year or _MIDDLE_YEAR)
 
     def coefficients(self, static: Static, epoch: Epoch, seconds: Floats) -> Floats:
-        """See `VaryingGravity`. They are linear within each day."""
         assert static.model
         day, share = np.divmod(epoch.day + (epoch.second + seconds) / DAY, 1.0)
         models = [self._in_year(_year(each)) for each in np.arange(day.min(), day.max() + 2)]

@@ -52,7 +52,6 @@ class OceanTides(VaryingGravity):
         )
 
     def coefficients(self, static: Static, epoch: Epoch, seconds: Floats) -> Floats:
-        """See `VaryingGravity`."""
         waves, arguments = tuple(bundled_table("ocean_waves").tolist()), tidal_arguments(epoch, seconds)
         turns = (phasors_with_minor_waves if self.minor_waves else phasors)(waves, arguments)
         return (turns.view(float) @ _patterns(self.degree)).reshape(len(seconds), 2, self.degree + 1, -1)

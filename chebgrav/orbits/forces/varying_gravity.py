@@ -55,7 +55,11 @@ class VaryingGravity(Force):
 
     @abstractmethod
     def coefficients(self, static: Static, epoch: Epoch, seconds: Floats) -> Floats:
-        """What it adds to the normalized coefficients, as [time, C or S, n, m] up to `degree` at most."""
+        """What it adds to the normalized coefficients, as [time, C or S, n, m] up to `degree` at most.
+
+        static: the central field's model and tide system.
+        epoch, seconds: the times.
+        """
 
     def inputs(self, environment: Environment, span: Span) -> _Inputs:
         return _Inputs(VaryingField(Summed.of([self], environment), span.start.epoch))
