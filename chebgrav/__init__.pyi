@@ -66,9 +66,12 @@ from .orbits.propagation import propagate as propagate
 from .orbits.state import State as State
 from .orbits.time import Epoch as Epoch
 from .orbits.trajectory import Trajectory as Trajectory
+from .polyhedra.field import Polyhedron as Polyhedron
+from .polyhedra.table import ShapeTable as ShapeTable
 from .reports.ensemble_report import EnsembleReport as EnsembleReport
 from .reports.fit_report import FitReport as FitReport
 from .reports.orbit_report import OrbitReport as OrbitReport
+from .reports.shape_report import ShapeReport as ShapeReport
 from .reports.study import Study as Study
 from .reports.table_report import TableReport as TableReport
 from .tables.table import Table as Table

@@ -9,6 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from chebgrav.compiled import _pointer_to
 from chebgrav.jit import inner
 
 _TAN_PI_8 = math.sqrt(2) - 1
@@ -20,6 +21,7 @@ _ATAN = (
 )
 _ROUNDER = 1.5 * 2.0**52  # added to a smaller number, it leaves the nearest whole one in the lowest bits
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 21 trailing zero bits
+_ATANH = tuple(2 / k for k in range(23, 0, -2))  # 2 atanh(s) / s in powers of s², enough for |s| ≤ 0.21
 _EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 
 
@@ -32,6 +34,39 @@ def mul_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64"), args)
 
     return types.float64(types.float64, types.float64, types.float64), emit
+
+
+singles_at, short_ints_at = _pointer_to(types.float32), _pointer_to(types.int32)  # like compiled.floats_at
+
+
+@intrinsic
+def shifted(typing: Any, pointer: Any, count: Any) -> Any:
+    """A pointer, moved on by so many elements. The compiler still knows what it points into."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [args[1]], inbounds=True)
+
+    return pointer(pointer, types.int64), emit
+
+
+@inner
+def log_ratio(total: float, part: float) -> float:
+    """ln((total + part) / (total − part)), for 0 ≤ part ≤ total, to the last digit or two; and at most 39."""
+    above = total + part + 1e-290
+    below = max(total - part, 1e-17 * above)
+    # The bits of a float are nearly its logarithm, so these give the power of two that is nearest the ratio.
+    bits = np.float64(below).view(np.int64)
+    doublings = (np.float64(above).view(np.int64) - bits + (1 << 51)) & (0x7FF << 52)
+    below = np.int64(bits + doublings).view(np.float64)
+    s = (above - below if doublings else 2 * part) / (above + below)
+    square, series = s * s, 0.0
+    for k in range(0, len(_ATANH), 2):
+        pair = mul_add(_ATANH[k], square, _ATANH[k + 1])
+        series = mul_add(series, square * square, pair) if k else pair
+    count = (
+        np.int64((np.uint64(doublings) >> np.uint64(52)) | np.uint64(0x433 << 52)).view(np.float64) - 2.0**52
+    )
+    return mul_add(count, math.log(2), s * series)
 
 
 @inner

@@ -31,10 +31,12 @@ from chebgrav.units import in_unit
 
 if TYPE_CHECKING:
     from chebgrav.models.model import Model
+    from chebgrav.polyhedra.field import Polyhedron
 
 Floats = NDArray[np.float64]
 _Held = tuple[int, Handle, Callable[[int, Floats], int]]  # a handle's address, the handle, and `_accelerate`
 
+GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
 MAX_THREADS = 1024
 _PARTS_PER_THREAD, _SMALLEST_PART = 16, 1000
 _FLOAT64 = np.dtype(np.float64)
@@ -78,11 +80,24 @@ class Traits(NamedTuple):
     model: "Model | None" = None  # the spherical harmonics that it stands for
     quantity: str = "gravity"  # or "magnetic"
     central: bool = True  # whether it includes the GM/r term
+    polyhedron: "Polyhedron | None" = None  # whose surface an orbit hits, in place of the body's spheroid
+    cell_jump: float = 0.0  # the share of itself by which it may jump, if an adaptive step would notice that
 
 
 def traits(field: object) -> Traits:
     """The optional attributes of any field, a user's own included."""
     return Traits._make([getattr(field, name, default) for name, default in Traits._field_defaults.items()])
+
+
+def shape_text(field: object) -> str | None:
+    """Such as "eros, 7,790 faces, exact", for a polyhedron or its table."""
+    if (shape := traits(field).polyhedron) is None:
+        return None
+    jump = traits(field).cell_jump
+    return (
+        f"{' '.join(shape.name.split())}, {len(shape.faces):,} faces, "
+        f"{f'table within {jump:g}' if jump else 'exact'}"
+    )
 
 
 class FieldValues(NamedTuple):

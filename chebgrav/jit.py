@@ -17,6 +17,7 @@ from chebgrav.source_hash import source_hash
 _WAITS = {
     "harmonics": "the spherical-harmonic engine",
     "tables": "the table kernels",
+    "polyhedra": "the polyhedron kernels",
     "orbits": "the propagator",
     "fitting": "the orbit fit",
     "mascons": "the point-mass kernels",

@@ -9,12 +9,23 @@ from typing import TYPE_CHECKING
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.build import OUTPUT, SETTINGS, model_name, table_keywords
-from chebgrav.scenarios.model import load_source
+from chebgrav.scenarios.build import (
+    ALTITUDE,
+    CELL_SIZE,
+    CHEBYSHEV_DEGREE,
+    OUTPUT,
+    SETTINGS,
+    model_name,
+    table_keywords,
+)
+from chebgrav.scenarios.masses import any_source, given_tolerance
 from chebgrav.settings import Integer, Switch, Text, Values, within
 
 if TYPE_CHECKING:
+    from chebgrav.polyhedra.field import Polyhedron
+    from chebgrav.polyhedra.table import ShapeTable
     from chebgrav.tables.request import DaskClient, Request
+    from chebgrav.tables.table import Table
 
 _DESCRIBING_BYTES = 1_000_000  # of cells in memory once the table is built
 
@@ -26,8 +37,11 @@ SCHEDULER = Text("scheduler", "Build on the workers of this dask scheduler.", me
 
 @takes(*SETTINGS, FORCE, DRY_RUN, THREADS, SCHEDULER, JSON)
 def command(values: Values) -> None:
-    """Give a model and --altitude, or a recipe that holds them. Run a stopped build again to continue it."""
-    from chebgrav.store.filesystems import locate
+    """Give a model and --altitude, or a recipe that holds them. Run a stopped build again to continue it.
+
+    A shape needs no --altitude, but --unit, and --density or --gm.
+    """
+    from chebgrav.field import traits
     from chebgrav.store.writer import check_target
     from chebgrav.tables import cache
     from chebgrav.tables.building.cluster import connected
@@ -41,7 +55,11 @@ def command(values: Values) -> None:
     if output is not None and not values[DRY_RUN]:
         check_target(output, force)
     with within(values.file):
-        keywords, model = table_keywords(values), load_source(model_name(values), values)
+        model = any_source(model_name(values), values)
+    if shape := traits(model).polyhedron:
+        return _build_shape(values, shape, started)
+    with within(values.file):
+        keywords = table_keywords(values)
         request = Request.of(model, **keywords)
     cores, path = Resources(threads).cores, output or os.fspath(cache.entry_for(request))
     with connected(values[SCHEDULER]) if SCHEDULER in values else nullcontext() as client:
@@ -50,6 +68,25 @@ def command(values: Values) -> None:
             return
         build = Table.cached if output is None else partial(Table.build, path=path, force=force)
         table = build(model, **keywords, threads=threads, client=client, memory_limit=_DESCRIBING_BYTES)
+    _print(values, table, path, started)
+
+
+def _build_shape(values: Values, shape: "Polyhedron", started: float) -> None:
+    from chebgrav.polyhedra.table import cache_entry, checked_tolerance
+
+    with within(values.file):
+        values.refuse("for a shape, whose table holds at every distance", ALTITUDE)
+        values.refuse("for a shape", CELL_SIZE, CHEBYSHEV_DEGREE, DRY_RUN, SCHEDULER)
+        tolerance, output = checked_tolerance(given_tolerance(values)), values.get(OUTPUT)
+    table = shape.tabulate(
+        tolerance, cache=output is None, path=output, force=values[FORCE], threads=values.get(THREADS)
+    )
+    _print(values, table, output or os.fspath(cache_entry(shape, tolerance)), started)
+
+
+def _print(values: Values, table: "Table | ShapeTable", path: str, started: float) -> None:
+    from chebgrav.store.filesystems import locate
+
     seconds, name = time.monotonic() - started, locate(path).name
     text = f"{table}\n\nIn {name}, after {_duration(seconds)}."
     emit(values[JSON], table.describe() | {"path": name, "seconds": seconds}, text)

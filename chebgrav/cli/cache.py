@@ -29,7 +29,7 @@ DRY_RUN = Switch("dry_run", "Only show what would be deleted.")
 def _data(entry: "Entry") -> dict[str, object]:
     data = {"path": entry.path, "kind": entry.kind, "nbytes": entry.nbytes}
     data["last_used"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(entry.last_used))
-    data |= {key: entry.attributes.get(key) for key in ("quantity", "model", "altitude")}
+    data |= {key: entry.attributes.get(key) for key in ("quantity", "model", "altitude", "shape")}
     return data | {"tolerance": entry.tolerance}
 
 
@@ -40,7 +40,9 @@ def _lines(entries: list["Entry"], summary: str) -> str:
     lines = [f"{'name':<38} {'size':>9}  {'last used':<10}  content"] if entries else []
     for entry in entries:
         content, table = entry.kind, entry.attributes
-        if table:
+        if shape := table.get("shape"):
+            content = f"{one_line(shape['name'])}, {shape['faces']:,} faces, {entry.tolerance:g}"
+        elif table:
             model, (low, high) = table["model"], table["altitude"]
             content = f"{one_line(model['name'])}, degree {model['degree']}, {low / KM:g} to {high / KM:g} km"
             content += f", {entry.tolerance:g}"

@@ -18,9 +18,10 @@ from chebgrav.cli.eval_positions import (
 from chebgrav.cli.eval_table import RESULTS, CsvResults, JsonResults, Results, other_columns
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, aligned, emit
-from chebgrav.errors import ChebgravError
+from chebgrav.errors import ChebgravError, warn
 from chebgrav.output_files import check_output, format_suffix
-from chebgrav.scenarios.model import MODEL_OPTIONS, load_source
+from chebgrav.scenarios.masses import MASS_OPTIONS, any_source
+from chebgrav.scenarios.model import MODEL_OPTIONS
 from chebgrav.settings import FORCE, KM, Choice, File, Switch, Values, Vector, numbers, within
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 SOURCE = File(
     "source",
-    "EGM2008, EGM96, GRGM900C, IGRF, a gravity or geomagnetic model file, or a table.",
+    "EGM2008, EGM96, GRGM900C, IGRF, a gravity or geomagnetic model file, a shape, masses, or a table.",
     positional=True,
     required=True,
 )
@@ -89,6 +90,7 @@ OUTPUT = File(
     ATTITUDE,
     *_ENGINE,
     *MODEL_OPTIONS,
+    *MASS_OPTIONS,
     DROP_COLUMNS,
     OUTPUT,
     replace(FORCE, needs=OUTPUT),
@@ -107,23 +109,29 @@ class _Evaluator:
     """The field that the settings describe, and the results that they ask of it."""
 
     def __init__(self, values: Values, angular: bool) -> None:
+        from chebgrav.field import traits
         from chebgrav.harmonics.geodetic import WGS84, surface_of
 
         self._values, self._angular, geodetic = values, angular, values.get(GEODETIC)
         self.field, self.magnetic = field, magnetic = _open(values)
         if magnetic:
             values.refuse("for a magnetic field", GRADIENT, INERTIA)
+        model, shape = traits(field).model, traits(field).polyhedron
+        if shape and angular:
+            raise ChebgravError("a shape has no sphere that altitudes could count from; give x, y and z")
+        self._shape, self._warned_inside = shape, False
+        name = model.name if model else field.name
         on_ellipsoid = magnetic if geodetic is None else geodetic
         self._surface = surface_of(field.radius) if on_ellipsoid else (field.radius, 0.0)
         if geodetic and self._surface != WGS84:
             raise ChebgravError(
-                f"--geodetic is for the Earth; {field.model.name} has a radius of {field.radius / KM:g} km"
+                f"--geodetic is for the Earth; {name} has a radius of {field.radius / KM:g} km"
             )
         hint = "Commands take km"
         if CSV in values:
             hint += f", unless a heading says otherwise, as in {'alt_m' if angular else 'x_m'}"
-        self._locator = Locator(self._surface, field.radius, angular, hint)
-        self.about = {"source": field.model.name, "degree": field.model.degree, "order": field.model.order}
+        self._locator = Locator(self._surface, field.radius, angular, hint, holds_inside=not model)
+        self.about = {"source": name, "degree": model and model.degree, "order": model and model.order}
         if magnetic or angular:
             self.about["surface"] = "WGS84" if self._surface == WGS84 else "reference sphere"
 
@@ -148,6 +156,12 @@ class _Evaluator:
         if self.magnetic:
             angles = coordinates.T[:2] if self._angular else angles_of(self._surface, at)
             found["north_east_down"] = north_east_down(found["magnetic_field"], *angles)
+        if self._shape and not self._warned_inside and (inside := self._shape.surface.is_under(at)).any():
+            self._warned_inside = True
+            warn(
+                f"{place(int(inside.argmax()))}: a position is inside the body; the values are those of its "
+                "interior"
+            )
         if INERTIA in self._values:
             found["torque"] = self._torque(at)
         if to_fixed is not None:
@@ -211,6 +225,7 @@ def _of_table(values: Values) -> None:
 
 def _open(values: Values) -> tuple[Any, bool]:
     """The field, and whether it is magnetic."""
+    from chebgrav.field import traits
     from chebgrav.harmonics.engine import Harmonics
     from chebgrav.models.model import Model
     from chebgrav.store.reader import is_store
@@ -218,18 +233,19 @@ def _open(values: Values) -> tuple[Any, bool]:
     if is_store(values[SOURCE]):
         from chebgrav.tables.table import Table
 
-        values.refuse("for a table, which is fixed when it is built", *MODEL_OPTIONS, *_ENGINE)
+        values.refuse("for a table, which is fixed when it is built", *MODEL_OPTIONS, *MASS_OPTIONS, *_ENGINE)
         limit = None if CSV in values else "64MB"  # one point needs one cell
         table = Table.open(values[SOURCE], memory_limit=limit)
         return table, table.quantity == "magnetic"
-    if isinstance(source := load_source(values[SOURCE], values), Model):
+    if isinstance(source := any_source(values[SOURCE], values, *_ENGINE), Model):
         return Harmonics(source, values[ALGORITHM], not values[UNNORMALIZED], not values[NO_CENTRAL]), False
     values.refuse("for a magnetic field", *_ENGINE)
-    return source, True
+    return source, traits(source).quantity == "magnetic"
 
 
 def _about_rows(about: dict[str, Any]) -> list[tuple[str, str]]:
-    rows = [("source", f"{about['source']}, degree {about['degree']}, order {about['order']}")]
+    size = "" if about["degree"] is None else f", degree {about['degree']}, order {about['order']}"
+    rows = [("source", f"{about['source']}{size}")]
     return rows + ([("surface", about["surface"])] if "surface" in about else [])
 
 

@@ -112,11 +112,14 @@ class Locator:
     radius: the body's reference radius.
     angular: whether the coordinates are latitude, longitude and altitude.
     metres_hint: what to do about lengths that are in metres.
+    holds_inside: whether the field is right within that radius too.
     """
 
-    def __init__(self, surface: "Surface", radius: float, angular: bool, metres_hint: str) -> None:
+    def __init__(
+        self, surface: "Surface", radius: float, angular: bool, metres_hint: str, holds_inside: bool
+    ) -> None:
         self._surface, self._radius, self._angular, self._hint = surface, radius, angular, metres_hint
-        self._warned_near = self._warned_far = False
+        self._holds_inside, self._warned_near, self._warned_far = holds_inside, holds_inside, False
 
     def positions(self, coordinates: "Floats", place: Callable[[int], str]) -> "Floats":
         """The Cartesian positions of coordinates (n, 3) in SI units. `place` names a row in messages."""
@@ -132,7 +135,7 @@ class Locator:
             got = math.degrees(first[row])
             raise ChebgravError(f"{place(row)}: latitude must be from -90° to 90°; got {got:g}°")
         distance = self._surface[0] + third if angular else np.linalg.norm(coordinates, axis=1)
-        for row in np.flatnonzero(distance < INNERMOST * radius)[:1]:
+        for row in np.flatnonzero(distance < (0.0 if self._holds_inside else INNERMOST * radius))[:1]:
             hint = "" if angular else ". For a latitude, longitude and altitude use --lat-lon-alt"
             raise ChebgravError(
                 f"{place(row)}: {distance[row] / KM:g} km from the centre is deep inside the body, whose "

@@ -27,6 +27,10 @@ def command(values: Values) -> None:
         raise ChebgravError(f"{source} is a model, not a table; make a table of it with `chebgrav build`")
     flat_file.check_export(output, values[FORCE])
     table = Table.open(source, memory_limit="64MB")
+    if not isinstance(table, Table):
+        raise ChebgravError(
+            "the table of a shape cannot be exported; the flat file holds Chebyshev cells only"
+        )
     table.export(output, values[FORCE])
     size = as_path(output).stat().st_size
     data = {

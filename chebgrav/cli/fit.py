@@ -1,25 +1,20 @@
 """`chebgrav fit`: fit an orbit to positions, radio tracking, angles or laser ranges."""
 
 import warnings
-from typing import TYPE_CHECKING, cast
 
 from chebgrav import progress
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, emit
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.result import ConvergenceWarning, FitResult
-from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.output import OEM, orbit_kind
 from chebgrav.output_files import check_output
 from chebgrav.reports.report import PAGE
 from chebgrav.scenarios.fit import FORCE_FILE, PREDICT, SETTINGS, fit_scenario
-from chebgrav.scenarios.orbit import EVERY
+from chebgrav.scenarios.orbit import EVERY, field_summary
 from chebgrav.scenarios.user_code import reporting_user_errors
 from chebgrav.settings import FORCE, File, Values
 from chebgrav.text import without_secrets
-
-if TYPE_CHECKING:
-    from chebgrav.tables.table import Table
 
 OUTPUT = File(
     "output",
@@ -68,15 +63,12 @@ def _check_outputs(values: Values) -> None:
 
 
 def _print(result: FitResult, reason: str, as_json: bool) -> None:
-    field, kept = cast("Harmonics | Table", result.forces.field), result.force_file
-    model, method = field.model, "harmonics" if isinstance(field, Harmonics) else "table"
+    (summary, source), kept = field_summary(result.forces.field), result.force_file
     data = result.summary() | {
-        "model": model.name,
-        "degree": model.degree,
-        "field": method,
+        **summary,
         "field_reason": reason or None,
         "reuse": kept.tolerance if kept else 0.0,
     }
     file = f", force file within {kept.tolerance:g} m" if kept else ""
     why = f" (auto: {reason})" if reason else ""
-    emit(as_json, data, f"{model.name} to degree {model.degree}, {method}{file}{why}\n{result}")
+    emit(as_json, data, f"{source}{file}{why}\n{result}")

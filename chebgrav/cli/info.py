@@ -1,16 +1,19 @@
-"""`chebgrav info`: what a gravity model or a table is."""
+"""`chebgrav info`: what a gravity model, a shape, a file of masses or a table is."""
 
 from dataclasses import replace
+from typing import Any
 
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.model import MODEL_OPTIONS, TOLERANCE, model_keywords
+from chebgrav.scenarios.masses import MASS_OPTIONS, masses_or
+from chebgrav.scenarios.model import MODEL_EPOCH, MODEL_OPTIONS, TOLERANCE, model_keywords
 from chebgrav.settings import KM, File, Number, Values
 
 SOURCE = File(
     "source",
-    "EGM2008, EGM96, GRGM900C, a gravity file, a table (folder, .zip or URL) or an exported one.",
+    "EGM2008, EGM96, GRGM900C, a file of gravity, a shape or masses, a table (folder, .zip or URL) or an "
+    "exported one.",
     positional=True,
     required=True,
 )
@@ -21,6 +24,7 @@ _FOR_A_MODEL = (
     ALTITUDE,
     replace(TOLERANCE, help="The acceleration that the higher degrees may add, over GM/r².", needs=ALTITUDE),
     *MODEL_OPTIONS,
+    *MASS_OPTIONS,
 )
 
 
@@ -33,7 +37,8 @@ def command(values: Values) -> None:
 
     source = values[SOURCE]
     if bundled_name(source) or not (is_exported(source) or is_store(source)):
-        emit(values[JSON], *_describe_model(values))
+        found = masses_or(lambda: _describe_model(values), source, values, MODEL_EPOCH, ALTITUDE)
+        emit(values[JSON], *(found if isinstance(found, tuple) else _describe_body(found)))
         return
 
     from chebgrav.store.filesystems import locate
@@ -48,6 +53,33 @@ def _describe_table(source: str) -> tuple[dict[str, object], str]:
 
     table = Table.open(source, memory_limit="64MB")
     return table.describe(), str(table)
+
+
+def _describe_body(body: Any) -> tuple[dict[str, object], str]:
+    from chebgrav.field import traits
+
+    names = "name", "gm", "radius", "enclosing_radius", "center_of_mass", "fingerprint"
+    if traits(body).polyhedron:
+        data = body.describe()
+        rows = [
+            ("shape", f"{body.name}, {data['faces']:,} faces, {data['vertices']:,} vertices"),
+            (
+                "volume",
+                f"{body.volume / KM**3:.10g} km³, that of a sphere of radius {body.mean_radius / KM:.6g} km",
+            ),
+            ("density", f"{body.density:.10g} kg/m³"),
+        ]
+    else:
+        data = {name: getattr(body, name) for name in names} | {"masses": len(body)}
+        rows = [("masses", f"{body.name}, {len(body):,} of them")]
+    return data, aligned(
+        [
+            *rows,
+            ("GM", f"{body.gm / KM**3:.15g} km³/s²"),
+            ("radius", f"{body.radius / KM:.10g} km, which encloses all of it"),
+            ("centre of mass", " ".join(f"{x / KM:.6g}" for x in body.center_of_mass) + " km"),
+        ]
+    )
 
 
 def _describe_export(source: str) -> tuple[dict[str, object], str]:

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any, cast
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.harmonics.engine import Harmonics
+from chebgrav.field import traits
 from chebgrav.orbits.bodies import EARTH, Body
 from chebgrav.orbits.element_frames import EQUATOR, plane_of
 from chebgrav.orbits.frames import frame_name
 from chebgrav.orbits.trajectory import Trajectory
+from chebgrav.reports import formatting
 from chebgrav.reports.orbit_report import burn_rows, burn_text, ending, event_rows
 from chebgrav.scenarios.bodies import SPIN_EPOCH, SPIN_PERIOD
+from chebgrav.scenarios.orbit import field_summary
 from chebgrav.scenarios.propagate import OUTPUT, REPORT, SETTINGS, STM, Propagated, propagate_scenario
 from chebgrav.scenarios.start import FRAME
 from chebgrav.scenarios.user_code import reporting_user_errors
@@ -40,8 +42,9 @@ def command(values: Values) -> None:
 
 def _result(values: Values, result: Propagated) -> dict[str, Any]:
     orbit = result.orbit
-    field = cast("Harmonics | Table", orbit.forces.field)
-    final, altitude = orbit.final, None if isinstance(field, Harmonics) else field.altitude
+    final, field = orbit.final, orbit.forces.field
+    summary = field_summary(field)[0]
+    altitude = cast("Table", field).altitude if summary["field"] == "table" and traits(field).model else None
     body = orbit.forces.body
     inertial = "GCRF" if body.naif == EARTH.naif else "ICRF"
     elements = equator_elements = None
@@ -59,15 +62,14 @@ def _result(values: Values, result: Propagated) -> dict[str, Any]:
         "elements": elements,
         "equator_elements": equator_elements,
         "impact": orbit.impact,
+        "ground": orbit.ground_track(orbit.duration)._asdict() if traits(field).polyhedron else None,
         "stopped_by": orbit.stopped_by,
         "mass": orbit.final_mass,
         "burns": burn_rows(orbit),
         "events": event_rows(orbit),
         "body": body.name,
         "spin_epoch": str(values.get(SPIN_EPOCH) or orbit.start.epoch) if values.get(SPIN_PERIOD) else None,
-        "model": field.model.name,
-        "degree": field.model.degree,
-        "field": "table" if altitude else "harmonics",
+        **summary,
         "field_reason": result.field_reason or None,
         "table_altitude": altitude,
         "integrator": orbit.integrator.method,
@@ -108,13 +110,13 @@ def _elements(elements: dict[str, float], frame: str, body: Body) -> str:
 
 
 def _text(data: dict[str, Any], orbit: Trajectory) -> str:
-    source, given, body = "harmonics", data["start_frame"], orbit.forces.body
+    source, given, body = field_summary(orbit.forces.field)[1], data["start_frame"], orbit.forces.body
     if data["table_altitude"]:
-        source = "table for {:g} to {:g} km".format(*(height / KM for height in data["table_altitude"]))
+        source += " for {:g} to {:g} km".format(*(height / KM for height in data["table_altitude"]))
     pace = f"step {data['step']:g} s" if data["step"] else f"tolerance {data['integrator_tolerance']:g}"
     forces = (f"{name} {math.hypot(*a):.3g}" for name, a in data["accelerations"].items())
     rows = [
-        ("field", f"{data['model']} to degree {data['degree']}, {source}, on {data['body']}"),
+        ("field", f"{source}, on {data['body']}"),
         *([("", f"chosen by auto: {data['field_reason']}")] if data["field_reason"] else []),
         ("integrator", f"{data['integrator']}, {pace}, {data['field_evaluations']:,} evaluations"),
         ("start", f"{data['start']} (given in {given}, {plane_of(given, body)})"),
@@ -122,6 +124,9 @@ def _text(data: dict[str, Any], orbit: Trajectory) -> str:
         ("position", " ".join(f"{x / KM:.6f}" for x in data["position"]) + " km, inertial"),
         ("velocity", " ".join(f"{v / KM:.9f}" for v in data["velocity"]) + " km/s"),
     ]
+    if ground := data["ground"]:
+        where = formatting.place(float(ground["latitude"]), float(ground["longitude"]))
+        rows.append(("ground", f"{where}, {max(float(ground['altitude']), 0):.3f} m from the surface"))
     if data["elements"]:
         rows.append(("elements", _elements(data["elements"], data["frame"], body)))
         if body.is_tilted:

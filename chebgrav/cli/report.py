@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import typer
 
@@ -25,6 +25,7 @@ from chebgrav.scenarios.model import (
 from chebgrav.settings import FORCE, Choice, File, Integer, Number, Several, Switch, Values, Vector, numbers
 
 if TYPE_CHECKING:
+    from chebgrav.polyhedra.table import ShapeTable
     from chebgrav.reports.report import Report
 
 _STUDY_MODEL, _STUDY_DEGREE = "EGM2008", 36
@@ -116,6 +117,7 @@ def _check_outputs(output: Path | None, figures: Path | None, force: bool) -> No
 
 
 def _table_report(values: Values) -> "Report":
+    from chebgrav.field import traits
     from chebgrav.models.bundled import bundled_name
     from chebgrav.reports.table_report import TableReport
     from chebgrav.tables.table import Table
@@ -124,6 +126,11 @@ def _table_report(values: Values) -> "Report":
     if bundled_name(source) and not os.path.exists(source):
         raise ChebgravError(f"{source} is a model, not a table; build one first, or give --study {source}")
     table = Table.open(source)
+    if traits(table).polyhedron:
+        from chebgrav.reports.shape_report import ShapeReport
+
+        values.refuse("for the table of a shape", HOURS)
+        return ShapeReport(cast("ShapeTable", table), points=values.get(POINTS), threads=values[THREADS])
     note(f"Measuring {table.plan.layout.cells:,} cells against the harmonics ...")
     return TableReport(table, points=values.get(POINTS), duration=values[HOURS], threads=values[THREADS])
 

@@ -1,19 +1,23 @@
 """`chebgrav verify`: measure a stored table's error again, or compare the spherical-harmonic engines."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 from chebgrav.cli import verify_engines
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.model import MODEL_OPTIONS, model_keywords
+from chebgrav.scenarios.masses import DENSITY, UNIT, given_tolerance, masses_or
+from chebgrav.scenarios.model import MODEL_EPOCH, MODEL_OPTIONS, TOLERANCE, model_keywords
 from chebgrav.settings import KM, File, Integer, Number, Switch, Values
+from chebgrav.text import without_secrets
 
 _MEMORY_BYTES = 64_000_000
 
 SOURCE = File(
     "source",
-    "A table (folder, .zip or URL); with --engines, a gravity model.",
+    "A table (folder, .zip or URL), or the shape or masses that it is of; with --engines, a gravity model.",
     positional=True,
     required=True,
 )
@@ -30,9 +34,20 @@ ALTITUDE = Number(
     default=200,
     needs=ENGINES,
 )
+TABLE = File(
+    "table",
+    "The table of that shape or those masses.",
+    default_text="a shape's cached one",
+    excludes=(ENGINES,),
+)
+_FOR_MASSES = (
+    TABLE,
+    replace(TOLERANCE, help="That of the cached table.", default_text="1e-06", excludes=(ENGINES, TABLE)),
+    *(replace(setting, excludes=(ENGINES,)) for setting in (UNIT, DENSITY)),
+)
 
 
-@takes(SOURCE, POINTS, SEED, THREADS, ENGINES, ALTITUDE, *MODEL_OPTIONS, JSON)
+@takes(SOURCE, POINTS, SEED, THREADS, ENGINES, ALTITUDE, *MODEL_OPTIONS, *_FOR_MASSES, JSON)
 def command(values: Values) -> None:
     """The exit status is 1 if either check fails. A model's options, such as --degree, need --engines."""
     if values[ENGINES]:
@@ -41,26 +56,66 @@ def command(values: Values) -> None:
         model = load_model(values[SOURCE], **model_keywords(values))
         verify_engines.run(model, values[ALTITUDE], values[JSON])
     else:
-        values.refuse("for a table, which is fixed when it is built", *MODEL_OPTIONS)
         _verify_table(values)
 
 
-def _verify_table(values: Values) -> None:
+def _opened(source: str) -> Any:
     from chebgrav.models.bundled import bundled_name
     from chebgrav.store.reader import is_store
-    from chebgrav.tables.evaluation.records import read_through
-    from chebgrav.tables.request import Resources
     from chebgrav.tables.table import Table
 
-    source = values[SOURCE]
     if bundled_name(source) and not is_store(source):
         raise ChebgravError(f"{source} is a model, not a table; add --engines to compare the engines on it")
-    table = Table.open(source, "raise", memory_limit=_MEMORY_BYTES)
-    check = table.verify(values[POINTS], values[SEED], Resources(values.get(THREADS)).cores)
-    read_through(table.records)
-    # A store holds only the series of point masses, whose own error takes the rest of the tolerance.
-    allowed = table.request.tolerance
-    passed, height = check.worst_error <= allowed, math.hypot(*check.position) - table.radius
+    return Table.open(source, "raise", memory_limit=_MEMORY_BYTES)
+
+
+def _table_of(values: Values, body: Any) -> Any:
+    """The table to check against a shape or masses."""
+    from chebgrav.field import traits
+    from chebgrav.tables.verification import DirectSum
+
+    shape, table = traits(body).polyhedron, _opened(values[TABLE]) if TABLE in values else None
+    if table is None:
+        if not shape:
+            raise ChebgravError("name the table of these masses, with --table")
+        from chebgrav.polyhedra.table import checked_tolerance
+
+        return shape.tabulate(
+            checked_tolerance(given_tolerance(values)), cache=True, threads=values.get(THREADS)
+        )
+    own = traits(table).polyhedron
+    if (shape and shape.fingerprint) != (own and own.fingerprint) or not math.isclose(table.gm, body.gm):
+        raise ChebgravError(
+            f"{without_secrets(values[TABLE])} is not a table of {values[SOURCE]} with these options"
+        )
+    if not shape:
+        DirectSum(body, table.tolerance).attach(table)
+    return table
+
+
+def _verify_table(values: Values) -> None:
+    from chebgrav.field import traits
+    from chebgrav.tables.evaluation.records import read_through
+    from chebgrav.tables.request import Resources
+
+    # A table comes in a list, since it is a field as a shape is.
+    found = masses_or(lambda: [_opened(values[SOURCE])], values[SOURCE], values, MODEL_EPOCH)
+    if isinstance(found, list):
+        values.refuse("for a table, which is fixed when it is built", *MODEL_OPTIONS, TABLE, TOLERANCE)
+    table = found[0] if isinstance(found, list) else _table_of(values, found)
+    check, allowed = (
+        table.verify(values[POINTS], values[SEED], Resources(values.get(THREADS)).cores),
+        table.tolerance,
+    )
+    if shape := traits(table).polyhedron:
+        height, places = float(shape.altitude(check.position)), "the ground and cell faces"
+    else:
+        read_through(table.records)
+        height, places = math.hypot(*check.position) - table.radius, "cell faces, corners and poles"
+        if isinstance(found, list):
+            # A store holds only the series of point masses, whose own error takes the rest of the tolerance.
+            allowed = table.request.tolerance
+    passed = check.worst_error <= allowed
     data = {
         "passed": passed,
         "worst_error": check.worst_error,
@@ -72,7 +127,7 @@ def _verify_table(values: Values) -> None:
     place = f"latitude {math.degrees(check.latitude):.3f}°, longitude {math.degrees(check.longitude):.3f}°"
     rows = [
         ("checksums", "all correct"),
-        ("points", f"{check.points:,}, with cell faces, corners and poles"),
+        ("points", f"{check.points:,}, with {places}"),
         ("worst error", f"{check.worst_error:.2g} at {place}, {height / KM:.1f} km"),
         ("result", f"{'within' if passed else 'PAST'} the tolerance {table.tolerance:g}"),
     ]

@@ -76,7 +76,8 @@ class Sample:
         model = model_of(field)
         oblateness = -math.sqrt(5) * model.c[2, 0] * model.radius**2 if model and model.degree > 1 else 0.0
         pole = body.rotation(self.epoch, self.seconds[row])[2]
-        return Centre(field.gm, self._forces.environment.radius, oblateness, pole)
+        around = self._forces.environment
+        return Centre(field.gm, around.inner_radius if around.shape else around.radius, oblateness, pole)
 
     def _state(self, row: int, velocity: Floats) -> State:
         return State(self.epoch + float(self.seconds[row]), self.positions[row], velocity)

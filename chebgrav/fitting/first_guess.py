@@ -273,7 +273,7 @@ def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, i
         forces = replace(with_static_gravity(forces, low_part(forces.field, _DEGREE)), subdaily=False)
     sample = Sample(data, forces, epoch)
     typical = float(np.median(np.linalg.norm(sample.positions, axis=1)))
-    if typical <= forces.environment.radius * (1 - forces.body.flattening):
+    if typical <= forces.environment.inner_radius:
         raise ChebgravError(
             f"the positions are about {typical:.7g} m from the centre, inside {forces.body}; check their unit"
         )

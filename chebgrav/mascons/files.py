@@ -9,13 +9,12 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.csv_files import Row, first_row, open_csv
 from chebgrav.errors import ChebgravError
-from chebgrav.field import Floats
+from chebgrav.field import GRAVITATIONAL_CONSTANT, Floats
 from chebgrav.number_text import parse_number
 from chebgrav.output_files import Kind, write_lines
 from chebgrav.text import PathLike, as_path, line_error, read_lines
 
 MASSES_CSV = Kind("a CSV file of masses", rb"(#.*\n)*x_k?m,y_k?m,z_k?m,gm_k?m3_s2\r?\n")
-_GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
 _METRES = {"m": 1.0, "km": 1e3}
 _BARE = ("x", "y", "z", "gm")  # the columns of a file that has no header
 _SIZE_LIMIT = 128_000_000  # bytes
@@ -65,8 +64,18 @@ def _columns(first: Row, unit: str | None) -> list[tuple[str, float]]:
     columns = [_column(first, axis, _lengths(unit)) for axis in "xyz"]
     stems = {name.partition("_")[0] for name in first.cells}
     if "mass" in stems and "gm" not in stems:
-        return [*columns, _column(first, "mass", {"_kg": _GRAVITATIONAL_CONSTANT})]
+        return [*columns, _column(first, "mass", {"_kg": GRAVITATIONAL_CONSTANT})]
     return [*columns, _column(first, "gm", _gms(unit))]
+
+
+def is_masses(path: PathLike) -> bool:
+    """Whether a file is a table with the headings of masses, or one of four bare numbers in a row."""
+    try:
+        with open_csv(path, (*_BARE, "mass"), headerless=_BARE, limit=_SIZE_LIMIT) as blocks:
+            stems = {name.partition("_")[0] for name in first_row(blocks, ChebgravError())[0].cells}
+    except ChebgravError:
+        return False
+    return stems >= set("xyz") and not stems.isdisjoint({"gm", "mass"})
 
 
 def read_columns(path: PathLike, unit: str | None, most_rows: int) -> Floats:

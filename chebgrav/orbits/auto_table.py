@@ -118,15 +118,34 @@ def covering(model: Model, found: Survey, tolerance: float) -> "Table":
     return shorter or Table.cached(model, (bottom, top), tolerance)
 
 
+def can_tabulate(forces: Forces) -> bool:
+    """Whether the central field is one that a table may be chosen for."""
+    return isinstance(forces.field, Harmonics) or forces.field is forces.environment.shape
+
+
+def table_tolerance(forces: Forces, tolerance: float | None) -> float:
+    """`tolerance`, checked; or the default for a table of the central field."""
+    if forces.environment.shape:
+        from chebgrav.polyhedra.table import checked_tolerance
+
+        return checked_tolerance(tolerance)
+    return checks.number(
+        "tolerance", DEFAULT_TOLERANCE if tolerance is None else tolerance, TIGHTEST, LOOSEST
+    )
+
+
 def checked_job(
-    start: State | Sequence[State], forces: Forces, tolerance: float
+    start: State | Sequence[State], forces: Forces, tolerance: float | None
 ) -> tuple[list[State], Model, float]:
     """The starts, the model and the tolerance of a table for some orbits."""
     if not (starts := checked_starts(start, forces)):
         raise ChebgravError("a table needs an orbit to cover, and the list of states is empty")
     if (model := traits(forces.field).model) is None:
-        raise ChebgravError("a table needs a field that has a model, such as Harmonics(model)")
-    return starts, model, checks.number("tolerance", tolerance, TIGHTEST, LOOSEST)
+        raise ChebgravError(
+            "a table needs a field that has a model, such as Harmonics(model); a Polyhedron and Mascons have "
+            "their own `tabulate`, which `chebgrav build` calls"
+        )
+    return starts, model, table_tolerance(forces, tolerance)
 
 
 def table_covering(

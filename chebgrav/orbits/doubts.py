@@ -41,11 +41,22 @@ def _slow_start(start: State, gm: float, radius: float) -> str:
     return ""
 
 
+def _off_centre(forces: Forces) -> str:
+    shape = forces.environment.shape
+    if not shape or (offset := math.hypot(*shape.center_of_mass)) < 0.05 * shape.enclosing_radius:
+        return ""
+    return (
+        f"the shape's centre of mass is {offset:.4g} m from its origin, around which the body turns and from "
+        "which states count; move it there, as Polyhedron.centered() does"
+    )
+
+
 def warn_of_doubts(forces: Forces, starts: Sequence[State], estimated: Collection[str] = ()) -> None:
     """Warn once of each doubt about the input of a run or a fit. An `estimated` parameter is only a guess."""
     gm, radius = forces.field.gm, forces.environment.radius
     doubts = [
         next(filter(None, (_slow_start(start, gm, radius) for start in starts)), ""),
+        _off_centre(forces),
         doubt_of_orientation(forces.field, forces.body),
         *(force.doubt() for force in forces.acting if force.parameters.keys().isdisjoint(estimated)),
     ]

@@ -167,7 +167,7 @@ class Eclipse(Detector):
 class Altitude(Detector):
     """A crossing of a height, named like "altitude 100 km, descending".
 
-    altitude: in metres above the body's spheroid.
+    altitude: in metres above the body's spheroid, or from the surface of its polyhedron.
     stop: end the run at the first one.
     only: "ascending" or "descending".
     """
@@ -181,6 +181,8 @@ class Altitude(Detector):
         vars(self)["altitude"] = checks.number("the altitude of an event", self.altitude, 0, 1e18, "m")
 
     def _values(self, environment: Environment, points: Points) -> Floats:
+        if environment.shape:
+            return (environment.shape.altitude(points.fixed) - self.altitude) / environment.radius
         z = np.vecdot(points.position, points.pole)
         off_axis = np.linalg.norm(points.position - z[:, None] * points.pole, axis=1)
         height = geodetic(
@@ -191,7 +193,7 @@ class Altitude(Detector):
     def _functions(self, environment: Environment) -> list[EventFunction]:
         name = f"altitude {self.altitude / 1e3:.9g} km"
         highest = environment.radius + self.altitude
-        distances = highest - environment.radius * environment.body.flattening, highest
+        distances = environment.inner_radius + self.altitude, highest
         names = f"{name}, descending", f"{name}, ascending"
         return [EventFunction(partial(self._values, environment), *names, distances=distances)]
 

@@ -29,11 +29,12 @@ from chebgrav.orbits.auto_table import (
 )
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Conic, Integrator, choose_integrator, natural_step
-from chebgrav.orbits.propagation import Burns, Events
+from chebgrav.orbits.propagation import Burns, Events, checked_starts
+from chebgrav.orbits.shape_choice import shape_field
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Times
 from chebgrav.tables.cache import find_covering
-from chebgrav.tables.request import DEFAULT_TOLERANCE, Request, Resources
+from chebgrav.tables.request import Request, Resources
 
 _PER_TERM = 1.8e-9  # of the harmonics at one point; the rest of their time is about that of a table
 _PER_POINT = 0.45e-6  # of an integration with a table
@@ -102,7 +103,7 @@ def choose_field(
     start: State | Sequence[State],
     duration: Times,
     forces: Forces,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     *,
     runs: float = 1,
     integrator: Integrator | str = "auto",
@@ -113,12 +114,16 @@ def choose_field(
     """The quicker field for a job, as `--field auto` chooses it, and the reason.
 
     That is any cached table that covers the orbit; or a new one, if the job repays its build; or the
-    harmonics.
+    harmonics. For a Polyhedron it is its table or its exact sum.
 
-    start, duration, forces, tolerance: as for `table_covering`.
+    start, duration, forces: as for `table_covering`.
+    tolerance: the table's; None is 1e-12, or 1e-6 for a Polyhedron.
     runs: how often the orbit will be propagated. A run with the transition matrix counts as 1.5.
     integrator, burns, mass, events: as `propagate` takes them.
     """
+    if (starts := checked_starts(start, forces)) and forces.environment.shape:
+        jobs = [(state, span) for state in starts for span in durations(state, duration)]
+        return FieldChoice(*shape_field(jobs, checks.positive("runs", runs), forces, tolerance, "auto"))
     starts, model, tolerance = checked_job(start, forces, tolerance)
     surveyed = partial(survey, starts, duration, forces, model, burns=burns, mass=mass, events=events)
     jobs = [(state, span) for state in starts for span in durations(state, duration)]

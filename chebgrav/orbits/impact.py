@@ -5,6 +5,7 @@ here.
 """
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,18 +16,51 @@ from chebgrav.orbits.events import EventFunction
 from chebgrav.orbits.path import Path, Points
 from chebgrav.orbits.time import Floats
 
+if TYPE_CHECKING:
+    from chebgrav.polyhedra.field import Polyhedron
+
 _PARTS_OF_STEP = 4
 _RESOLUTION = 1e-9  # s
 _LEAST_CURVATURE = 1e-9  # of the clearance over one part. Less hides under 1e-10 radii, and may be rounding
+_PARTS = 16
+_SHORTEST_CHORD = 1e-5  # radii of a shape, within which a way in and out again is not looked for
+_BEND = 1.1  # the most that a part of a step is longer than its chord
+
+
+def _first_contact(shape: "Polyhedron", path: Path, seconds: Floats) -> float | None:
+    """The last moment outside a polyhedron.
+
+    Its surface has corners, so curvature says nothing. But no part can touch it that is shorter than the
+    sum of the altitudes at its ends, and every other part is cut again.
+    """
+    fixed = path(seconds).fixed
+    heights = shape.altitude(fixed)
+    heights[0] = max(heights[0], 0.0)  # a start on the surface may be rounded to under it
+    while True:
+        if (under := heights < 0).any():
+            seconds, fixed, heights = (each[: under.argmax() + 1] for each in (seconds, fixed, heights))
+        chords = np.linalg.norm(np.diff(fixed, axis=0), axis=1)
+        suspect = (heights[:-1] + heights[1:] < _BEND * chords) & (chords > _SHORTEST_CHORD * shape.radius)
+        suspect = (suspect | (heights[1:] < 0)) & (
+            abs(np.diff(seconds)) > max(_RESOLUTION, 32 * np.spacing(abs(seconds[-1])))
+        )
+        if not suspect.any():
+            return float(seconds[-2]) if heights[-1] < 0 else None
+        parts = np.flatnonzero(suspect)
+        between = np.linspace(seconds[parts], seconds[parts + 1], _PARTS + 1, axis=1)[:, 1:-1].ravel()
+        places, more = (parts + 1).repeat(_PARTS - 1), path(between).fixed
+        seconds, fixed = np.insert(seconds, places, between), np.insert(fixed, places, more, axis=0)
+        heights = np.insert(heights, places, shape.altitude(more))
 
 
 class Surfaces:
-    """The spheroids that one orbit can hit."""
+    """The spheroids and the polyhedron that one orbit can hit."""
 
     def __init__(self, problem: Problem) -> None:
         environment = problem.environment
         self._epoch, self._centre = problem.span.start.epoch, environment.body
-        self._radii = {environment.body: environment.radius} if environment.radius else {}
+        self._shape = environment.shape
+        self._radii = {environment.body: environment.radius} if environment.radius and not self._shape else {}
         self._radii |= {body: body.radius for body in environment.third_bodies if body.radius}
 
     def _clearance(self, body: Body, points: Points) -> Floats:
@@ -57,11 +91,15 @@ class Surfaces:
 
     def around(self, point: Points) -> Body | None:
         """The body inside which one point lies, if any."""
+        if self._shape and self._shape.surface.is_under(point.fixed[0]):
+            return self._centre
         return next((body for body in self._radii if self._clearance(body, point)[0] < 0), None)
 
     def first_impact(self, path: Path, ends: Floats) -> tuple[float, Body] | None:
         """The last moment outside a body, and that body, over the steps between the times `ends`."""
         points, impacts = path(subdivided(ends, _PARTS_OF_STEP)), []
+        if self._shape and (contact := _first_contact(self._shape, path, points.seconds)) is not None:
+            impacts.append((contact, self._centre))
         for body in self._radii:
             values, function = self._clearance(body, points), partial(self._clearance_at, body, path)
             values[0] = max(values[0], 0.0)  # a start on the surface may be rounded to under it

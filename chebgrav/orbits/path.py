@@ -32,6 +32,11 @@ class Points:
         return Orientation.attitude_of(self._channels).matrix()[:, 2]
 
     @cached_property
+    def fixed(self) -> Floats:
+        """The positions in that frame."""
+        return np.vecdot(Orientation.attitude_of(self._channels).matrix(), self.position[:, None])
+
+    @cached_property
     def distance(self) -> Floats:
         return np.sqrt(np.vecdot(self.position, self.position))
 

@@ -39,8 +39,13 @@ Events = Iterable[Detector | UserFunction] | Detector
 def check_start(start: State, forces: Forces) -> None:
     """Refuse a start that is surely inside the central body."""
     distance, radius = math.hypot(*start.position.tolist()), forces.environment.radius
-    if distance == 0 or distance < radius * (1 - forces.body.flattening):
-        hint = ". Is it in km? Python calls take metres" if distance < radius / 100 < 10 * distance else ""
+    hint = ". Is it in km? Python calls take metres" if distance < radius / 100 < 10 * distance else ""
+    if shape := forces.environment.shape:
+        if shape.surface.is_under(fixed := forces.body.rotation(start.epoch, 0.0) @ start.position):
+            raise ChebgravError(
+                f"the start is {-shape.altitude(fixed):.4g} m under the surface of {forces.body}{hint}"
+            )
+    elif distance == 0 or distance < forces.environment.inner_radius:
         raise ChebgravError(
             f"the start is {distance:.7g} m from the centre, inside {forces.body} "
             f"(radius {radius:.7g} m){hint}"

@@ -136,10 +136,16 @@ class Trajectory:
     def ground_track(self, seconds: Times) -> GroundTrack:
         """The geodetic `latitude`, `longitude` and `altitude` on the body's spheroid.
 
+        At a polyhedron the latitude is planetocentric, and the altitude is the distance from its surface.
+
         seconds: from the start; one time or an array.
         """
         body, times = self.forces.body, self._seconds(seconds)
         fixed = body.rotation(self.start.epoch, times) @ self.vectors(times)[..., :3, None]
+        if shape := self.forces.environment.shape:
+            return geodetic(fixed[..., 0], 0.0, 0.0)._replace(
+                altitude=np.asarray(shape.altitude(fixed[..., 0]))
+            )
         return geodetic(fixed[..., 0], self.forces.environment.radius, body.flattening)
 
     def elements(self, seconds: Times, *, frame: str | None = None) -> Elements:

@@ -9,6 +9,7 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.ensembles.result import Ensemble
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.time import Floats
 from chebgrav.reports import formatting
 from chebgrav.reports.formatting import shortened
@@ -32,14 +33,11 @@ def facts(ensemble: Ensemble, summary: dict[str, Any]) -> list[tuple[str, str]]:
         ),
     ]
     if ensemble.completed.any():
-        heights = np.linalg.norm(ensemble.final[ensemble.completed, :3], axis=1) - summary["radius"]
-        rows.append(
-            (
-                "final altitude",
-                f"{formatting.rounded(heights.min() / 1e3)} to {formatting.rounded(heights.max() / 1e3)} km "
-                "above the equatorial radius",
-            )
-        )
+        label, base, origin = "final altitude", summary["radius"], "above the equatorial radius"
+        if "shape" in summary:
+            label, base, origin = "final distance", 0.0, "from the centre"
+        km = (np.linalg.norm(ensemble.final[ensemble.completed, :3], axis=1) - base) / 1e3
+        rows.append((label, f"{formatting.rounded(km.min())} to {formatting.rounded(km.max())} km {origin}"))
     if spread := summary["spread"]:
         position, velocity = (zip(AXES, spread["sigmas"][k : k + 3], strict=True) for k in (0, 3))
         rows.append(
@@ -82,13 +80,17 @@ class EnsembleReport(Report):
 
     ensemble: from `propagate_ensemble` or `Ensemble.open`.
     name: for the title.
+    forces: those of the ensemble. If their field is a polyhedron's, the page maps where the members land.
     """
 
-    def __init__(self, ensemble: Ensemble, name: str = "ENSEMBLE") -> None:
+    def __init__(self, ensemble: Ensemble, name: str = "ENSEMBLE", *, forces: Forces | None = None) -> None:
         if not isinstance(ensemble, Ensemble):
             raise ChebgravError(
                 f"an ensemble's report needs the result of propagate_ensemble; got {checks.shown(ensemble)}"
             )
+        if not isinstance(forces, Forces | None):
+            raise ChebgravError(f"forces must be those of the ensemble; got {checks.shown(forces)}")
+        self._forces = forces
         self._ensemble, self._name, self.numbers = ensemble, shortened(str(name)), ensemble.summary()
         self.title = f"Ensemble: {self._name}"
         longest, stopped = np.nan_to_num(abs(ensemble.seconds)).max(), np.count_nonzero(ensemble.stopped)
@@ -117,6 +119,14 @@ class EnsembleReport(Report):
             rest = " It is the least over the grid's other axes." * (len(grid) > 2)
             plot = Plot("map", f"{what}.", partial(draw.grid_map, subject, ensemble, grid))
             sections.append(Section("Map", f"{what} at each point of the grid.{rest}", [plot]))
+        landed = ensemble.outcome == f"impact with {ensemble.about['body']}"
+        if (forces := self._forces) and (shape := forces.environment.shape) and landed.any():
+            from chebgrav.reports.shape_figures import touchdowns
+
+            places = ensemble.final_fixed(forces.body)[landed], ensemble.seconds[landed]
+            plot = Plot("touchdowns", "The places of impact.", partial(touchdowns, subject, shape, *places))
+            text = "Each member ends where it first meets the surface. The angles are seen from the origin."
+            sections.append(Section("Touchdowns", text, [plot]))
         plots = []
         if self.numbers["spread"]:
             plots = [

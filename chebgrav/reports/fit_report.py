@@ -5,7 +5,7 @@ from functools import partial
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.field import traits
+from chebgrav.field import shape_text, traits
 from chebgrav.fitting.measurements.residuals import Residuals, shown_unit
 from chebgrav.fitting.result import FitResult, formatted
 from chebgrav.reports import formatting
@@ -55,7 +55,7 @@ class FitReport(Report):
     def _facts(self) -> list[tuple[str, str]]:
         result, rows = self._result, self.numbers["residuals"]
         field, file = result.forces.field, result.force_file
-        model, kind = traits(field).model, type(field).__name__.lower()
+        model, kind = traits(field).model, shape_text(field) or type(field).__name__.lower()
         used, edited = (sum(row[key] for row in rows) for key in ("used", "edited"))
         main = result.residuals.main_quantity
         of = main.plural + (f", {len(main.kinds)}-D" if main.is_vector and len(main.kinds) > 1 else "")

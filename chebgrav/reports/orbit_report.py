@@ -10,7 +10,7 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.field import traits
+from chebgrav.field import shape_text, traits
 from chebgrav.orbits.burns import Burn
 from chebgrav.orbits.columns import elements_frame
 from chebgrav.orbits.element_frames import plane_of
@@ -108,7 +108,7 @@ class OrbitReport(Report):
     def _facts(self) -> list[tuple[str, str]]:
         orbit, numbers = self._orbit, self.numbers
         field, scale = orbit.forces.field, orbit.start.epoch.scale
-        model, kind = traits(field).model, type(field).__name__.lower()
+        model, kind = traits(field).model, shape_text(field) or type(field).__name__.lower()
         first, last = orbit.start.epoch.stamps(orbit.span, digits=3)
         heights = (formatting.length(max(numbers[f"{end}_altitude"], 0.0)) for end in ("lowest", "highest"))
         facts = [

@@ -29,10 +29,11 @@ class Time(Setting[Epoch]):
 
 
 TIDE_SYSTEM = Choice("tide_system", "The tide system, in place of the model's.", choices=TIDE_SYSTEMS)
+ORBIT_MODEL_EPOCH = replace(MODEL_EPOCH, name="model_epoch", default_text="the day on which the orbit starts")
 GRAVITY_OPTIONS = (
     replace(DEGREE, default_text=f"{_DEFAULT_DEGREE}, or the model's if lower"),
     ORDER,
-    replace(MODEL_EPOCH, name="model_epoch", default_text="the day on which the orbit starts"),
+    ORBIT_MODEL_EPOCH,
     GM,
     RADIUS,
     TIDE_SYSTEM,

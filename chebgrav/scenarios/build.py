@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import TypedDict
 
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.model import BUILD_TOLERANCE, DEGREE, GM, MODEL, MODEL_EPOCH, ORDER, RADIUS
+from chebgrav.scenarios.masses import DENSITY, TOLERANCE_DEFAULTS, UNIT
+from chebgrav.scenarios.model import BUILD_TOLERANCE, DEGREE, GM, MODEL, MODEL_EPOCH, ORDER, RADIUS, TOLERANCE
 from chebgrav.settings import File, Integer, Number, SettingsFile, Values, Vector, numbers
 
 ALTITUDE = Vector(
@@ -34,16 +35,17 @@ OUTPUT = File(
 
 _OPTIONS = (
     ALTITUDE,
-    BUILD_TOLERANCE,
+    replace(TOLERANCE, default_text=TOLERANCE_DEFAULTS),
     OUTPUT,
     *(DEGREE, ORDER, MODEL_EPOCH, replace(GM, key="gm_km3_s2"), replace(RADIUS, key="radius_km")),
+    *(UNIT, replace(DENSITY, key="density_kg_m3")),
     CELL_SIZE,
     CHEBYSHEV_DEGREE,
 )
 SOURCE = SettingsFile(
     "source",
-    "EGM2008, EGM96, GRGM900C, IGRF, a gravity or geomagnetic model file, or a .toml recipe. Flags override "
-    "a recipe.",
+    "EGM2008, EGM96, GRGM900C, IGRF, a gravity or geomagnetic model file, a shape, masses, or a .toml "
+    "recipe. Flags override a recipe.",
     keys=(replace(MODEL, help="The model, as SOURCE would name it.", required=True), *_OPTIONS),
     suffixes=(".toml", ".toml.gz"),
     required=True,
@@ -71,7 +73,7 @@ def table_keywords(values: Values) -> TableKeywords:
     low, high = values[ALTITUDE]
     return TableKeywords(
         altitude=(low, high),
-        tolerance=values[BUILD_TOLERANCE],
+        tolerance=BUILD_TOLERANCE.read(values.label(TOLERANCE), values[TOLERANCE], None),
         cell_size=values.get(CELL_SIZE),
         chebyshev_degree=values.get(CHEBYSHEV_DEGREE),
     )

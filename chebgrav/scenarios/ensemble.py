@@ -15,6 +15,7 @@ from chebgrav.output_files import check_output, format_suffix
 from chebgrav.reports.ensemble_report import EnsembleReport
 from chebgrav.reports.report import PAGE
 from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
+from chebgrav.scenarios.masses import given_tolerance
 from chebgrav.scenarios.members import (
     GRID,
     MEMBER_SETTINGS,
@@ -26,7 +27,6 @@ from chebgrav.scenarios.members import (
     samples,
 )
 from chebgrav.scenarios.mission import BURNS, EVENT_NAMES, MASS, STOP, burns_from, stops_from
-from chebgrav.scenarios.model import TOLERANCE
 from chebgrav.scenarios.orbit import (
     CENTRAL_SETTINGS,
     EPHEMERIS,
@@ -164,7 +164,7 @@ def ensemble_scenario(values: Values, threads: int | None, client: "DaskClient |
         events=stops_from(values),
         labels=drawn.labels,
         field=values[FIELD],
-        tolerance=values[TOLERANCE],
+        tolerance=given_tolerance(values),
         integrator=integrator,
         threads=threads,
         client=client,
@@ -174,7 +174,7 @@ def ensemble_scenario(values: Values, threads: int | None, client: "DaskClient |
     for path in tables:
         write_members(path, ensemble, force=values[FORCE])
     if REPORT in values:
-        EnsembleReport(ensemble, file.name if file and NAME not in values else values[NAME]).save(
-            values[REPORT], force=values[FORCE]
-        )
+        EnsembleReport(
+            ensemble, file.name if file and NAME not in values else values[NAME], forces=forces
+        ).save(values[REPORT], force=values[FORCE])
     return ensemble

@@ -1,9 +1,10 @@
 """The settings that the commands with an orbit share: its central field, integrator and output."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from chebgrav.errors import ChebgravError
+from chebgrav.field import CompiledField, Field, shape_text, traits
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.bodies import BODIES, Body, body_with_gm
 from chebgrav.orbits.force_model import Forces
@@ -13,27 +14,36 @@ from chebgrav.orbits.time import Epoch, Times
 from chebgrav.scenarios.bodies import (
     BODY,
     GRAVITY_OPTIONS,
+    ORBIT_MODEL_EPOCH,
     PCK,
     SPIN_PERIOD,
     SPIN_SETTINGS,
+    TIDE_SYSTEM,
     harmonics_from,
     oriented,
     spinning_body,
 )
+from chebgrav.scenarios.masses import MASS_OPTIONS, TOLERANCE_DEFAULTS, given_tolerance, masses_or
 from chebgrav.scenarios.model import MODEL, TOLERANCE
 from chebgrav.settings import KM, Choice, File, Number, Values
-
-if TYPE_CHECKING:
-    from chebgrav.tables.table import Table
+from chebgrav.text import one_line
 
 FIELD = Choice(
     "field",
     "How to evaluate the model. A table is built once and then cached. auto takes a cached table, or "
-    "builds one if this job repays it, or else sums the harmonics.",
-    choices=("auto", "table", "harmonics"),
+    "builds one if this job repays it, or else sums the harmonics; for a shape or masses, that sum is called "
+    "exact.",
+    choices=("auto", "table", "harmonics", "exact"),
     default="auto",
 )
-_MODEL_SETTINGS = (replace(MODEL, default="EGM2008"), *GRAVITY_OPTIONS, FIELD, TOLERANCE)
+_MODEL_SETTINGS = (
+    replace(
+        MODEL,
+        help="EGM2008, EGM96, the Moon's GRGM900C, or a file of gravity, a shape or masses.",
+        default="EGM2008",
+    ),
+    *(*GRAVITY_OPTIONS, *MASS_OPTIONS, FIELD, replace(TOLERANCE, default_text=TOLERANCE_DEFAULTS)),
+)
 TABLE = File("table", "A stored table to use in place of a model and its options.", excludes=_MODEL_SETTINGS)
 EPHEMERIS = File(
     "ephemeris", "An SPK file of the Sun, the Moon and the planets.", default_text="ERFA's series"
@@ -48,13 +58,29 @@ INTEGRATOR = Choice("integrator", "The method of integration.", choices=METHODS,
 EVERY = Number("every", "The time between the rows of the output.", unit="s", low=1e-3, default=60)
 
 
-def central_field(values: Values, start: Epoch) -> "Harmonics | Table":
-    """The stored table of CENTRAL_SETTINGS, or else the harmonics of their model."""
+def central_field(values: Values, start: Epoch) -> CompiledField:
+    """The stored table of CENTRAL_SETTINGS, or else the exact field of their model, shape or masses."""
     if TABLE not in values:
-        return harmonics_from(values, start)
+        return masses_or(
+            lambda: harmonics_from(values, start), values[MODEL], values, ORBIT_MODEL_EPOCH, TIDE_SYSTEM
+        )
     from chebgrav.tables.table import Table
 
     return Table.open(values[TABLE])
+
+
+def field_summary(field: Field) -> tuple[dict[str, Any], str]:
+    """The `model`, its `degree` and the kind of `field`, for JSON; and the same in words."""
+    if model := traits(field).model:
+        kind = "harmonics" if isinstance(field, Harmonics) else "table"
+        return {
+            "model": model.name,
+            "degree": model.degree,
+            "field": kind,
+        }, f"{model.name} to degree {model.degree}, {kind}"
+    source: Any = field  # a shape, its table or masses
+    data = {"model": source.name, "degree": None, "field": "table" if traits(field).cell_jump else "exact"}
+    return data, shape_text(field) or f"{one_line(source.name)}, {len(source):,} masses, exact"
 
 
 def central_body(values: Values, gm: float) -> Body:
@@ -71,7 +97,7 @@ def central_body(values: Values, gm: float) -> Body:
 
 def chooses_field(values: Values) -> bool:
     """Whether the harmonics of `central_field` may give way to a table that covers the orbit."""
-    return TABLE not in values and values[FIELD] != "harmonics"
+    return TABLE not in values and values[FIELD] not in ("harmonics", "exact")
 
 
 def with_chosen_field(
@@ -89,11 +115,17 @@ def with_chosen_field(
     """
     if not chooses_field(values):
         return forces, ""
-    from chebgrav.orbits.auto_table import table_covering
+    from chebgrav.orbits.auto_table import can_tabulate, table_covering, table_tolerance
     from chebgrav.orbits.field_choice import choose_field
 
-    job = start, duration, forces, values[TOLERANCE]
+    tolerance = table_tolerance(forces, given_tolerance(values))
+    job = start, duration, forces, tolerance
     if values[FIELD] == "table":
-        return replace(forces, field=table_covering(*job, **mission)), ""
+        shape = forces.environment.shape
+        return replace(
+            forces, field=shape.tabulate(tolerance, cache=True) if shape else table_covering(*job, **mission)
+        ), ""
+    if not can_tabulate(forces):
+        return forces, ""
     field, reason = choose_field(*job, runs=runs, integrator=integrator, **mission)
     return replace(forces, field=field), reason

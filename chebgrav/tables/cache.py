@@ -3,18 +3,18 @@
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.models.model import Model
 from chebgrav.store.filesystems import Folder, ReadError, WriteError, is_empty, reporting
 from chebgrav.store.lock import BusyError, locked
 from chebgrav.store.own_files import delete, own_files
-from chebgrav.store.reader import digest, kind_at, open_store
+from chebgrav.store.reader import UnfinishedError, digest, kind_at, open_store
 from chebgrav.store.writer import mark_unfinished
 from chebgrav.store.zarr_array import REMEDY
 from chebgrav.tables import schema
@@ -22,7 +22,9 @@ from chebgrav.tables.request import Request
 from chebgrav.text import as_path
 
 # Only what is named like this is listed or pruned: CHEBGRAV_CACHE may be a folder with other things in it.
-_ENTRY = re.compile(r"table-[0-9a-f]{24}\.zarr|shared-[0-9a-f]{24}\.(cells|part)")
+_ENTRY = re.compile(r"(table|shape)-[0-9a-f]{24}\.zarr|shared-[0-9a-f]{24}\.(cells|part)")
+
+T = TypeVar("T")
 
 
 def cache_folder() -> Path:
@@ -55,7 +57,9 @@ class Entry:
     """One thing in the cache."""
 
     path: Path
-    kind: str  # "table", "shared copy" or "unusable" (unfinished, damaged or of a later format)
+    kind: (
+        str  # "table", "shape table", "shared copy" or "unusable" (unfinished, damaged or of a later format)
+    )
     nbytes: int
     last_used: float  # seconds since 1970
     attributes: dict[str, Any]  # of a table
@@ -66,12 +70,21 @@ class Entry:
         return self.attributes.get("series_tolerance") or self.attributes.get("tolerance")
 
 
+def _store_of(entry: Path) -> tuple[str, int]:
+    """The kind and the format that an entry's name promises."""
+    return (
+        (schema.SHAPE_KIND, schema.SHAPE_FORMAT)
+        if entry.name.startswith("shape")
+        else (schema.KIND, schema.FORMAT)
+    )
+
+
 def _own_files(entry: Path) -> tuple[Folder, list[str] | None]:
     """A folder and the entry's files in it; or None for them, if something else has the entry's name."""
     if entry.suffix != ".zarr":
         return Folder(str(entry), entry.parent), [entry.name] if entry.is_file() else None
     folder = Folder(str(entry), entry)
-    if entry.is_symlink() or not entry.is_dir() or kind_at(folder) not in (schema.KIND, None):
+    if entry.is_symlink() or not entry.is_dir() or kind_at(folder) not in (_store_of(entry)[0], None):
         return folder, None
     return folder, own_files(folder)
 
@@ -83,7 +96,7 @@ def _entry(path: Path) -> Entry | None:
     kind, attributes = "shared copy" if path.suffix == ".cells" else "unusable", {}
     if path.is_dir():
         try:
-            kind, attributes = "table", open_store(path, schema.KIND, schema.FORMAT).attributes
+            kind, attributes = _store_of(path)[0], open_store(path, *_store_of(path)).attributes
         except ReadError:
             raise
         except ChebgravError:
@@ -124,6 +137,39 @@ def remove(entry: Entry) -> bool:
     return True
 
 
+def open_or_build(
+    entry: Path, opened: Callable[[], T], stored: Callable[[], T], in_memory: Callable[[], T] | None
+) -> tuple[T, bool]:
+    """An entry's table, and whether it has just been built.
+
+    opened: reads the entry.
+    stored: builds the table into the entry, which only one process does.
+    in_memory: builds it if the cache cannot be written; None makes that an error.
+    """
+    with suppress(ChebgravError):
+        table = opened()
+        touch(entry)
+        return table, False
+    try:
+        with entry_lock(entry):
+            try:
+                return opened(), False  # another process may have built it meanwhile
+            except WriteError:
+                raise
+            except UnfinishedError:
+                pass
+            except ChebgravError as error:
+                drop_damaged(entry, error)
+                make_room(entry)
+            return stored(), True
+    except WriteError as error:
+        if in_memory is None:
+            raise
+        table = in_memory()
+        warn(f"the table is not cached ({error}); set CHEBGRAV_CACHE to a folder that can hold it")
+        return table, True
+
+
 def drop_damaged(entry: Path, error: ChebgravError) -> None:
     """Warn that an entry could not be opened, and clear its name. The caller holds its `entry_lock`."""
     if isinstance(error, ReadError):  # such as too many open files, which is no fault of the entry
@@ -146,7 +192,7 @@ def drop_damaged(entry: Path, error: ChebgravError) -> None:
 def make_room(entry: Path) -> None:
     """Let a table be built in an entry's folder that holds only a user's files."""
     if entry.is_dir():
-        mark_unfinished(Folder(str(entry), entry), schema.KIND, schema.FORMAT)
+        mark_unfinished(Folder(str(entry), entry), *_store_of(entry))
 
 
 def _delete(entry: Path, folder: Folder, keys: list[str]) -> None:

@@ -20,6 +20,7 @@ from chebgrav.text import PathLike
 KIND, FORMAT = "table", 1
 CELLS = "cells"
 _EDGE_SLACK = 1e-9  # how far, relatively, the outermost edges may lie beyond the altitude range
+SHAPE_KIND, SHAPE_FORMAT = "shape table", 1  # see polyhedra/table.py
 
 
 @dataclass(frozen=True)

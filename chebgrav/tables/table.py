@@ -1,15 +1,14 @@
 """The table that users hold."""
 
 import math
-from contextlib import suppress
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.progress import progress_bar
 from chebgrav.sizes import as_bytes, free_memory, size_text
 from chebgrav.store.filesystems import WriteError
-from chebgrav.store.reader import UnfinishedError
+from chebgrav.store.reader import kind_of
 from chebgrav.store.writer import free_space, open_writer, row_blocks
 from chebgrav.store.zarr_array import StoredArray
 from chebgrav.tables import cache, schema
@@ -144,14 +143,25 @@ class Table(Evaluator):
     ) -> "Table":
         """Open a stored table.
 
-        path: a folder, a zip file or a URL.
+        path: a folder, a zip file or a URL. The table of a Polyhedron opens whole, as a ShapeTable.
         outside: as for `build`. A table of Mascons always raises, since the masses are not stored.
         memory_limit: bytes, or text such as "500MB". The cells of a larger table load as they are needed.
             None reads the whole table if it fits in memory.
         shared: whether all processes on this machine map one copy of the cells, kept in the cache.
         """
         limit = _checked_limit(outside, memory_limit, shared)
-        request, plan, cells, check, tolerance = schema.restore(path)
+        try:
+            request, plan, cells, check, tolerance = schema.restore(path)
+        except ChebgravError:
+            if kind_of(path) != schema.SHAPE_KIND:
+                raise
+            from chebgrav.polyhedra.table import ShapeTable
+
+            if shared:
+                raise ChebgravError(
+                    "the table of a shape cannot be shared; each process reads it whole"
+                ) from None
+            return cast("Table", ShapeTable.open(path))
         # A series may be wrong outside the range.
         outside = "raise" if request.is_series else outside
         table = cls(request, plan, _records(cells, limit, shared), check, outside)
@@ -223,33 +233,20 @@ class Table(Evaluator):
         entry = cache.entry_for(request)
 
         def opened() -> "Table":
-            table = cls._reopened(entry, request, outside, limit, shared, resources.progress)
-            cache.touch(entry)
-            return table
+            return cls._reopened(entry, request, outside, limit, shared, resources.progress)
 
-        with suppress(ChebgravError):
-            return opened(), False
-        from chebgrav.tables.building.pipeline import build, build_to_store
+        def stored() -> "Table":
+            from chebgrav.tables.building.pipeline import build_to_store
 
-        try:
-            with cache.entry_lock(entry):
-                try:
-                    return opened(), False  # another process may have built it meanwhile
-                except WriteError:
-                    raise
-                except UnfinishedError:
-                    pass
-                except ChebgravError as error:
-                    cache.drop_damaged(entry, error)
-                    cache.make_room(entry)
-                build_to_store(request, resources, entry, True, exact)
-                return opened(), True
-        except WriteError as error:
-            if limit is not None or shared:
-                raise
-            table = cls(request, *build(request, resources, exact), outside)
-            warn(f"the table is not cached ({error}); set CHEBGRAV_CACHE to a folder that can hold it")
-            return table, True
+            build_to_store(request, resources, entry, True, exact)
+            return opened()
+
+        def in_memory() -> "Table":
+            from chebgrav.tables.building.pipeline import build
+
+            return cls(request, *build(request, resources, exact), outside)
+
+        return cache.open_or_build(entry, opened, stored, None if limit is not None or shared else in_memory)
 
     def save(self, path: PathLike, force: bool = False, *, progress: bool | None = None) -> None:
         """Write the table to a store, for `open`.

@@ -79,9 +79,16 @@ def verify(
 ) -> Check:
     """The worst error at the `sample_points`. `advance` is told how many points have been done."""
     points, seed = checks.integer("points", points, 1, MAX_POINTS), checks.integer("seed", seed, 0)
+    return worst_of(sample_points(table, points, seed), lambda batch: errors(table, batch, threads), advance)
+
+
+def worst_of(
+    batches: Iterator[Floats], errors_at: Callable[[Floats], Floats], advance: Callable[[float], None]
+) -> Check:
+    """The worst error at some batches of positions."""
     worst, where, done = -1.0, np.zeros(3), 0
-    for batch in sample_points(table, points, seed):
-        found = errors(table, batch, threads)
+    for batch in batches:
+        found = errors_at(batch)
         if found.max() > worst:
             worst, where = float(found.max()), batch[found.argmax()]
         done += len(batch)

@@ -35,7 +35,12 @@ def test_positions_need_nothing_else_and_the_four_methods_agree(cli):
 def test_by_default_a_short_fit_takes_the_harmonics_unless_a_table_is_cached(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("CHEBGRAV_CACHE", str(tmp_path))
     first, _, again = (cli("fit", *SP3, *more, "--json").json for more in ((), ("--field", "table"), ()))
-    assert (first["field"], first["reuse"], again["field"], again["reuse"]) == ("harmonics", 500, "table", 500)
+    assert (first["field"], first["reuse"], again["field"], again["reuse"]) == (
+        "harmonics",
+        500,
+        "table",
+        500,
+    )
     assert cli("fit", *SP3, "--forces", "sun,moon,drag,radiation,tides", "--json").json["reuse"] == 0
     assert "too short" in first["field_reason"]
 

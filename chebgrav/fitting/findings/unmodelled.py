@@ -15,6 +15,7 @@ _EARTH_GRAVITY = 9.8  # m/s²; Kaula's constant goes as the inverse square of a 
 _ROUGHEST = 0.3  # Kaula's constant for a body that is far from round
 _FLATTENING = 4.0  # the acceleration of the equatorial bulge, over the flattening times gravity
 # Drag (m/s²) on 0.02 m²/kg in a dense thermosphere, against altitude (m).
+_UNEVEN = 1e-3  # the share of the pull at the surface by which a real body may differ from a uniform one
 _ALTITUDES = (100e3, 130e3, 200e3, 300e3, 500e3, 800e3, 1500e3)
 _LOG_DRAG = np.log([1.0, 2e-2, 7e-4, 8e-5, 5e-6, 2e-7, 1e-9])
 
@@ -22,6 +23,8 @@ _LOG_DRAG = np.log([1.0, 2e-2, 7e-4, 8e-5, 5e-6, 2e-7, 1e-9])
 def omitted_gravity(forces: Forces, distance: float) -> float:
     """The acceleration (m/s²) of the degrees above the field's own, by Kaula's rule."""
     model, gm = traits(forces.field).model, forces.field.gm
+    if forces.environment.shape:
+        return gm / distance**2 * _UNEVEN * min(forces.environment.radius / distance, 1.0) ** 2
     degree = max(1, min(model.degree, model.order)) if model else 1
     radius = min(forces.environment.radius or distance, distance)
     constant = min(_KAULA * (_EARTH_GRAVITY * radius**2 / gm) ** 2, _ROUGHEST)

@@ -120,6 +120,7 @@ class Replay(CompiledField):
         self.gm, self.radius = field.gm, field.radius
         if (model := traits(forces.field).model) is not None:
             self.model = model  # the propagator chooses its step and reads the tide system from it
+        self.polyhedron, self.cell_jump = forces.environment.shape, traits(forces.field).cell_jump
         self._records = records
         self._runs: list[tuple[Handle, Handle, Handle]] = []
 

@@ -7,7 +7,7 @@ is added here, and each other force adds its own.
 from functools import cache
 from typing import Any
 
-from chebgrav.compiled import ACCELERATION, GRADIENT, OUTPUTS, floats_at, ints_at, stack_floats
+from chebgrav.compiled import ACCELERATION, GRADIENT, OK, OUTPUTS, evaluate, floats_at, ints_at, stack_floats
 from chebgrav.jit import c_function
 from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.records import layout
@@ -65,7 +65,12 @@ def _watch_surfaces(run: Any, t: float, r: Vector, fixed: Vector) -> None:
     follows = (
         t - run.time
     ) * run.step >= 0  # not at the first point, nor where a fixed step's starter goes back
-    if _passes_near(r, load(vectors, workspace.POSITION), follows, run.radius):
+    if run.shape:
+        seen = stack_floats(OUTPUTS)
+        if evaluate(run.shape, fixed[0], fixed[1], fixed[2], ACCELERATION, seen) == OK and seen[1]:
+            run.approach = max(run.approach, abs(t))
+            run.inside |= seen[2] != 0
+    elif _passes_near(r, load(vectors, workspace.POSITION), follows, run.radius):
         stretched = fixed[0], fixed[1], fixed[2] / (1 - run.flattening)
         run.approach = max(run.approach, abs(t))
         run.inside |= dot(stretched, stretched) < run.radius**2

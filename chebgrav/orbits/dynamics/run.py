@@ -72,6 +72,7 @@ class Run:
             partials_handle=self._keep(own.handle()) if own else 0,
             partials=self._keep(np.zeros(3 * own.count + 16)) if own else 0,
             partials_count=own.count if own else 0,
+            shape=self._keep(environment.shape.surface.handle()) if environment.shape else 0,
         )
         self.address = self._records(Workspace, [values])
         self.workspace = np.frombuffer(self._kept[-1], layout(Workspace))[0]

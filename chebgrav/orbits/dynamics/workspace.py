@@ -69,6 +69,7 @@ class Workspace(NamedTuple):
     partials: int
     partials_count: int
     block: int = 0  # see ensembles/block_equations.py
+    shape: int = 0  # the handle of the central body's surface, if that is a polyhedron
     # What the run leaves behind.
     evaluations: int = 0
     nearest: float = math.inf

@@ -8,13 +8,14 @@ import numpy as np
 
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
-from chebgrav.orbits.auto_table import Survey, covering, survey
+from chebgrav.orbits.auto_table import Survey, can_tabulate, covering, survey
 from chebgrav.orbits.burns import Burn, FiniteBurn
 from chebgrav.orbits.ensembles.members import Members
 from chebgrav.orbits.events import Detector
 from chebgrav.orbits.field_choice import FieldChoice, weighed
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Conic, Integrator
+from chebgrav.orbits.shape_choice import shape_field
 
 _EVEN = 8  # members that are surveyed beside the extreme ones
 _DOWN, _UP = 0.1, 0.5  # margins, as shares of the range that the survey finds; high cells cost little
@@ -63,13 +64,16 @@ def ensemble_field(
     tolerance: float,
 ) -> FieldChoice:
     """The field that `propagate_ensemble` takes, for members whose starts are sound."""
-    if wanted == "harmonics" or not isinstance(forces.field, Harmonics):
+    if wanted == "harmonics" or not can_tabulate(forces):
         return FieldChoice(forces.field, "")
-    model, chosen = forces.field.model, _chosen(members, forces.field.gm)
+    chosen = _chosen(members, forces.field.gm)
+    jobs = [(members.state(member), float(members.durations[member])) for member in chosen]
+    if not isinstance(forces.field, Harmonics):
+        return FieldChoice(*shape_field(jobs, len(members) / len(chosen), forces, tolerance, wanted))
+    model = forces.field.model
     surveyed = partial(_surveyed, members, chosen, forces, model, events)
     if wanted == "table":
         return FieldChoice(covering(model, surveyed(), tolerance), "")
-    jobs = [(members.state(member), float(members.durations[member])) for member in chosen]
     # A step that does not suit some member is that member's failure, and no reason to refuse the rest.
     method = "auto" if integrator.step else integrator
     return weighed(jobs, len(members) / len(chosen), forces, model, tolerance, method, surveyed)

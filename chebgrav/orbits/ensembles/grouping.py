@@ -39,7 +39,8 @@ def lock_steps(epoch: Epoch, vectors: Floats, forces: Forces, integrator: Integr
     steps, gm = np.zeros(len(vectors)), forces.field.gm
     if integrator.method == "dop853" or (integrator.method == "auto" and not has_natural_step(forces)):
         return steps
-    if forces.piecewise:  # a block has one value of each parameter for each member
+    # A block has one value of each parameter for each member, and its body is a spheroid.
+    if forces.piecewise or forces.environment.shape:
         return steps
     with np.errstate(all="ignore"):  # a state that makes no orbit is not steady
         conics = Conic.of(*vectors.T, gm=gm)

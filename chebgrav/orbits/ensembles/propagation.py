@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.field import traits
-from chebgrav.harmonics.engine import Harmonics
+from chebgrav.field import shape_text, traits
 from chebgrav.orbits.arguments import choice_in_any_case
+from chebgrav.orbits.auto_table import can_tabulate, table_tolerance
 from chebgrav.orbits.burns import Burn, FiniteBurn
 from chebgrav.orbits.doubts import warn_of_doubts, warn_of_times
 from chebgrav.orbits.ensembles.batches import run_batches
@@ -31,10 +31,10 @@ from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import EpochLike, Floats, Times, as_seconds
 from chebgrav.sizes import free_memory, size_text
 from chebgrav.tables.evaluation.evaluator import Evaluator
-from chebgrav.tables.request import DEFAULT_TOLERANCE, LOOSEST, TIGHTEST, DaskClient, Resources
+from chebgrav.tables.request import DaskClient, Resources
 from chebgrav.text import PathLike
 
-FIELDS = ("auto", "table", "harmonics")
+FIELDS = ("auto", "table", "harmonics", "exact")
 MOST_TIMES = 1_000_000
 
 
@@ -94,7 +94,7 @@ def _sound(members: Members, forces: Forces) -> Members:
     """The members that can start. If none can, the first one's fault is the error."""
     with np.errstate(all="ignore"):
         distance, speed = np.linalg.norm(members.vectors.reshape(-1, 2, 3), axis=2).T
-    lowest = forces.environment.radius * (1 - forces.body.flattening)
+    lowest = forces.environment.inner_radius
     if not (sound := (distance > lowest) & (distance < 1e18) & (speed < LIGHT_SPEED)).any():
         checked_starts(members.state(0), forces)
     return members if sound.all() or not sound.any() else members[sound]
@@ -120,8 +120,11 @@ def _about(forces: Forces, reason: str) -> dict[str, Any]:
         "body": forces.body.name,
         "gm": field.gm,
         "radius": forces.environment.radius,
-        "field": kind if model is None else f"{model.name} to degree {model.degree}, {kind}",
+        "field": (shape_text(field) or kind)
+        if model is None
+        else f"{model.name} to degree {model.degree}, {kind}",
         "field_reason": reason,
+        **({"shape": shape.name} if (shape := forces.environment.shape) else {}),
         "forces": [force.name for force in forces.acting],
     }
 
@@ -139,7 +142,7 @@ def propagate_ensemble(
     events: Events = (),
     labels: Mapping[str, ArrayLike] | None = None,
     field: str = "auto",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     integrator: Integrator | str = "auto",
     threads: int | None = None,
     client: DaskClient | None = None,
@@ -159,9 +162,9 @@ def propagate_ensemble(
     mass: in kg at the start; one for all, or one for each.
     events: those that end a member, such as Altitude(100e3, stop=True).
     labels: a number or a text for each member, by name. They go into the result, its store and its report.
-    field: if the forces have Harmonics, "auto" takes one table for all members where that pays, "table" takes
-        one in any case, and "harmonics" none.
-    tolerance: that table's largest error, as a share of GM/r².
+    field: if the forces have Harmonics or a Polyhedron, "auto" takes one table for all members where that
+        pays, "table" takes one in any case, and "harmonics" or "exact" none.
+    tolerance: that table's largest error, as a share of GM/r²; None is 1e-12, or 1e-6 for a Polyhedron.
     integrator: as for `propagate`.
     threads: how many cores to use; None uses all.
     client: a dask.distributed.Client whose workers do the work.
@@ -177,7 +180,8 @@ def propagate_ensemble(
     scenario = Scenario(forces, integrator, _stops(events, members, forces), _times(times, members))
     names = _labels({} if labels is None else labels, len(members))
     field = choice_in_any_case("field", field, FIELDS)
-    tolerance, count = checks.number("tolerance", tolerance, TIGHTEST, LOOSEST), len(members)
+    field, count = "harmonics" if field == "exact" else field, len(members)
+    tolerance = table_tolerance(forces, tolerance)
     if path is not None:
         from chebgrav.orbits.ensembles import store
 
@@ -192,7 +196,7 @@ def propagate_ensemble(
     _warn_of_input(sound := _sound(members, forces), forces)
     size, said = batch_size(members, len(scenario.times)), dict[str, str]()
     if path is not None or client:
-        accuracy = isinstance(forces.field, Harmonics) and field != "harmonics" and tolerance
+        accuracy = can_tabulate(forces) and field != "harmonics" and tolerance
         scenario.fingerprint = fingerprint(
             members, forces, scenario.events, scenario.times, integrator, names, accuracy, size
         )

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from chebgrav import checks
 from chebgrav.errors import ChebgravError
+from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.ensembles.scenario import COMPLETED, FAILED, UNFINISHED
 from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.text import PathLike
@@ -79,6 +81,7 @@ class Ensemble:
     labels: the arrays that were given to tell the members apart.
     errors: why each member failed that did, by its number.
     about: the `body`, its `gm` and `radius`, the `field` with the `field_reason`, and the other `forces`.
+        A polyhedron adds its name as `shape`.
     """
 
     epoch: Epoch
@@ -122,6 +125,21 @@ class Ensemble:
     def stopped(self) -> NDArray[np.bool_]:
         """Whether each was ended by an impact or an event."""
         return ~np.isin(self._codes, (COMPLETED, FAILED, UNFINISHED))
+
+    def final_fixed(self, body: Body) -> Floats:
+        """Where each member ended in the body-fixed frame, such as the place of its landing, (N, 3).
+
+        body: the central body of the forces.
+        """
+        if not isinstance(body, Body):
+            raise ChebgravError(f"body must be that of the forces, a Body; got {checks.shown(body)}")
+        fixed, known = np.full((len(self), 3), np.nan), np.isfinite(self.seconds)
+        for start in np.unique(self.starts[known]):
+            own = known & (self.starts == start)
+            fixed[own] = np.vecdot(
+                body.rotation(self.epoch + float(start), self.seconds[own]), self.final[own, None, :3]
+            )
+        return fixed
 
     @property
     def is_simultaneous(self) -> bool:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +19,9 @@ from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.python_field import as_compiled
 from chebgrav.settings import Settings, Values
 from chebgrav.text import PathLike
+
+if TYPE_CHECKING:
+    from chebgrav.polyhedra.field import Polyhedron
 
 DEFAULT_AREA_TO_MASS, _LARGEST_AREA_TO_MASS = 0.01, 1e4  # m²/kg
 
@@ -45,14 +48,29 @@ class Environment:
             raise ChebgravError(f"{what} are modelled for the Earth only, not for {self.body}")
 
     @cached_property
+    def shape(self) -> "Polyhedron | None":
+        """The central body's surface, if its field has one."""
+        return traits(self.field).polyhedron
+
+    @cached_property
+    def inner_radius(self) -> float:
+        """That of the largest sphere around the origin that lies within the central body."""
+        if self.shape:
+            return max(-float(self.shape.altitude([0.0, 0.0, 0.0])), 0.0)
+        return self.radius * (1 - self.body.flattening)
+
+    @cached_property
     def radius(self) -> float:
-        """The central body's equatorial radius."""
+        """The central body's equatorial radius, or that of the sphere around its shape."""
+        if self.shape:
+            return self.shape.radius
         return float(traits(self.field).radius) if self.body.radius is None else self.body.radius
 
     @cached_property
     def shadows(self) -> dict[Body, float]:
         """The bodies that can hide the Sun, the central one last, each with the radius of its sphere."""
-        radii = {body: body.polar_radius for body in self.third_bodies} | {self.body: self.radius}
+        own = self.shape.mean_radius if self.shape else self.radius
+        radii = {body: body.polar_radius for body in self.third_bodies} | {self.body: own}
         return {body: radius for body, radius in radii.items() if body.naif != SUN.naif}
 
     def require_ephemeris(self, what: str) -> None:

@@ -98,7 +98,7 @@ def _advance(
     """
     run, width, size, taken = workspace_at(address, 0), len(y), len(y) // 2, 0
     t, h, lit, growth = clock[0], clock[1], clock[2], 4.0
-    deepest = workspace.DEEPEST * run.radius * (1 - run.flattening) if tolerance else 0.0
+    deepest = workspace.DEEPEST * run.radius * (1 - run.flattening) if tolerance and not run.shape else 0.0
     while taken < len(records) and t != ends[-1] and not (run.inside or run.stiff):
         end = ends[0 if tolerance else taken]
         end = t + h if tolerance and abs(1.01 * h) < abs(end - t) else end

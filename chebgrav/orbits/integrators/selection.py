@@ -20,6 +20,7 @@ from chebgrav.orbits.time import Epoch, Floats, as_seconds
 
 METHODS = ("auto", "gauss-jackson", "dop853")
 DEFAULT_TOLERANCE = 1e-15
+_OF_JUMP = 1e-4  # a tolerance below this share of a table's would only find the faces of its cells
 
 _MOST_ECCENTRIC = 0.25  # beyond this a step that suits the periapsis is wasted on the rest of the orbit
 _STRONGEST_TIDE = 1e-3  # of a third body against the central pull, beyond which the orbit is no ellipse
@@ -180,7 +181,7 @@ def choose_integrator(start: State, forces: Forces, integrator: Integrator | str
     if given.method == "dop853" or (
         given.method == "auto" and not (has_natural_step(forces) and is_steady(start.epoch, forces, conic))
     ):
-        return Integrator(tolerance=DEFAULT_TOLERANCE)
+        return Integrator(tolerance=max(DEFAULT_TOLERANCE, _OF_JUMP * traits(forces.field).cell_jump))
     conic = conic.raised(forces.environment.radius)
     if given.step is None:
         return _with_step(float(fixed_step(forces, conic)))

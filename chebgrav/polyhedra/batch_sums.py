@@ -1,0 +1,142 @@
+"""The exact field of a whole polyhedron at many points, in about half the time of face_sums.py.
+
+Points side by side share each vertex's distance among its faces, and each edge's logarithm L among its two.
+In the notation of that module an edge has the dyad M = Σ n mᵀ over its faces and the factor L, and a face has
+M = −n nᵀ and the factor ω. With v any of its vertices, and each term times its factor,
+
+    gradient = Σ M,        acceleration = −Σ M (v − r),        potential = Σ (v − r)ᵀ M (v − r) / 2,
+
+so all three follow from the sums of M, M v and vᵀ M v, which do not depend on the point r.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chebgrav.elementary import atan2, log_ratio
+from chebgrav.field import FieldValues, Floats
+from chebgrav.jit import kernel
+from chebgrav.polyhedra.face_sums import AREA, LENGTHS, NORMAL
+
+WIDTH = 32  # points side by side
+_ROWS = 32  # edges or faces whose factors are held at once
+_UPPER, _SYMMETRIC = np.triu_indices(3), np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+_PAIRS_AT_ONCE = 2e7  # of a face and a point, between which Ctrl-C is heard
+
+
+@kernel(fastmath={"contract"})
+def _add_sums(
+    vertices: Floats,
+    ends: NDArray[np.int64],
+    sizes: Floats,
+    weights: Floats,
+    edges: int,
+    points: Floats,
+    sums: Floats,
+) -> None:
+    """Add to sums [group, weight, point], for points [group, axis, point]. The first rows are the edges'."""
+    width = points.shape[2]
+    distances, factors, others = (
+        np.empty((len(vertices), width)),
+        np.empty(_ROWS * width),
+        np.empty(_ROWS * width),
+    )
+    product = np.empty(sums.shape[1:])
+    for group in range(len(points)):
+        x, y, z = points[group, 0], points[group, 1], points[group, 2]
+        for v in range(len(vertices)):
+            vx, vy, vz = vertices[v, 0], vertices[v, 1], vertices[v, 2]
+            for i in range(width):
+                distances[v, i] = math.sqrt((vx - x[i]) ** 2 + (vy - y[i]) ** 2 + (vz - z[i]) ** 2)
+        for first in range(0, len(ends), _ROWS):
+            for row in range(first, first + _ROWS):
+                a, b, c, at = (
+                    np.uint64(ends[row, 0]),
+                    np.uint64(ends[row, 1]),
+                    np.uint64(ends[row, 2]),
+                    (row - first) * width,
+                )
+                ab, bc, ca, nx, ny, nz, offset = (
+                    sizes[row, 0],
+                    sizes[row, 1],
+                    sizes[row, 2],
+                    sizes[row, 3],
+                    sizes[row, 4],
+                    sizes[row, 5],
+                    sizes[row, 6],
+                )
+                if first < edges:
+                    for i in range(width):
+                        factors[np.uint64(at + i)], others[np.uint64(at + i)] = (
+                            distances[a, i] + distances[b, i],
+                            ab,
+                        )
+                    continue
+                for i in range(width):
+                    ra, rb, rc = distances[a, i], distances[b, i], distances[c, i]
+                    factors[np.uint64(at + i)] = offset - nx * x[i] - ny * y[i] - nz * z[i]
+                    others[np.uint64(at + i)] = (
+                        (ra + rb) * (rb + rc) * (rc + ra) - ra * bc - rb * ca - rc * ab
+                    )
+            if first < edges:
+                for i in range(len(factors)):
+                    factors[i] = log_ratio(factors[i], others[i])
+            else:
+                for i in range(len(factors)):
+                    factors[i] = 2 * atan2(factors[i], others[i])
+            np.dot(weights[first : first + _ROWS].T, factors.reshape(_ROWS, width), product)
+            for k in range(len(product)):
+                for i in range(width):
+                    sums[group, k, i] += product[k, i]
+
+
+def _weights(dyads: Floats, vertices: Floats) -> Floats:
+    dyads = (dyads + dyads.mT) / 2  # as they are already, but beside a face that has no area
+    moved = np.vecdot(dyads, vertices[:, None])
+    return np.column_stack([dyads[:, *_UPPER], moved, np.vecdot(moved, vertices)])
+
+
+class BatchSums:
+    """For a body with these vertices and faces, whose `records` are from the same origin."""
+
+    def __init__(self, vertices: Floats, faces: NDArray[np.int64], records: Floats) -> None:
+        n, following = records[:, NORMAL : NORMAL + 3], np.roll(faces, -1, axis=1)
+        keys = np.minimum(faces, following) * len(vertices) + np.maximum(faces, following)
+        keys, edge_of = np.unique(keys, return_inverse=True)
+        first, second = np.divmod(keys, len(vertices))
+        lengths, dyads = (
+            np.linalg.norm(vertices[first] - vertices[second], axis=1),
+            np.zeros((len(keys), 3, 3)),
+        )
+        outward = (
+            np.cross(vertices[following] - vertices[faces], n[:, None])
+            / lengths[edge_of.reshape(-1, 3), None]
+        )
+        np.add.at(dyads, edge_of.reshape(-1, 3), n[:, None, :, None] * outward[:, :, None])
+        # An edge's size is its length. A face's are its edges' squares, and the plane that gives 4 area h.
+        plane = 2 * records[:, AREA, None] * np.column_stack([n, np.vecdot(n, records[:, :3])])
+        parts = (
+            (np.column_stack([first, second, second]), faces),
+            (
+                np.pad(lengths[:, None], [(0, 0), (0, 6)]),
+                np.hstack([records[:, LENGTHS : LENGTHS + 3] ** 2, plane]),
+            ),
+            (_weights(dyads, vertices[first]), _weights(-n[:, :, None] * n[:, None], records[:, :3])),
+        )
+        padded = (
+            np.vstack([np.pad(each, [(0, -len(each) % _ROWS), (0, 0)]) for each in pair]) for pair in parts
+        )
+        self._arrays = vertices, *padded, len(keys) + -len(keys) % _ROWS
+        self._groups = math.ceil(_PAIRS_AT_ONCE / (WIDTH * (len(faces) + 100)))
+
+    def at(self, points: Floats) -> FieldValues:
+        """In units of G ρ, at points (n, 3)."""
+        groups = np.pad(points, [(0, -len(points) % WIDTH), (0, 0)]).reshape(-1, WIDTH, 3).mT.copy()
+        sums = np.zeros((len(groups), 10, WIDTH))
+        for first in range(0, len(groups), self._groups):
+            _add_sums(*self._arrays, groups[first : first + self._groups], sums[first : first + self._groups])
+        rows = sums.mT.reshape(-1, 10)[: len(points)]
+        gradient, moved = rows[:, _SYMMETRIC], rows[:, 6:9]
+        acceleration = np.vecdot(gradient, points[:, None]) - moved
+        return FieldValues((rows[:, 9] + np.vecdot(acceleration - moved, points)) / 2, acceleration, gradient)
