@@ -2,8 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable
-BENCHMARKS ?= machine tables harmonics building propagation orbit_accuracy fitting precise_orbits mascons startup loading \
-	large_files long_fit missions ensembles hosts
+BENCHMARKS ?= machine tables harmonics building propagation orbit_accuracy fitting precise_orbits mascons shapes \
+	startup loading large_files long_fit missions ensembles hosts
 
 .PHONY: demo test lint bench clean
 

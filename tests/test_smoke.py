@@ -60,6 +60,14 @@ def test_progress_is_drawn(table, monkeypatch, capsys):
     assert "100%" in capsys.readouterr().err
 
 
+def test_an_stl_file_is_read(tmp_path):
+    """trimesh."""
+    corners = np.vstack([np.zeros(3), np.eye(3)])[[[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]]
+    facets = b"".join(struct.pack("<12fH", 0, 0, 0, *face.ravel(), 0) for face in corners)
+    (tmp_path / "corner.stl").write_bytes(bytes(80) + struct.pack("<I", 4) + facets)
+    assert cg.Polyhedron.read(tmp_path / "corner.stl", 2000, unit="m").volume == pytest.approx(1 / 6)
+
+
 def test_the_earth_rotates_by_measured_ut1():
     """pyerfa and astropy-iers-data. UT1 − UTC was 8.8 ms, which adds 6.4e-7 rad to the angle."""
     x, y, _ = cg.EARTH.rotation(EPOCH)[0]

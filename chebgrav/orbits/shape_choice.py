@@ -10,7 +10,7 @@ from chebgrav.orbits.state import State
 _PER_FACE = 13e-9  # s, of the exact sum at one point
 _BUILD_PER_FACE = 9e-3  # s on one core, at the default tolerance
 _FEWEST_FACES = 200  # below which a cell sums about as many
-_POINTS, _POINTS_PER_RADIAN = 1500, 500  # of DOP853: for a landing, and as the orbit or the body turns
+_POINTS, _POINTS_PER_RADIAN = 1200, 150  # of DOP853: for a landing, and as the orbit or the body turns
 
 
 def shape_field(

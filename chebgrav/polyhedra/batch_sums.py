@@ -10,22 +10,38 @@ so all three follow from the sums of M, M v and vᵀ M v, which do not depend on
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from chebgrav.compiled import stack_floats
 from chebgrav.elementary import atan2, log_ratio
 from chebgrav.field import FieldValues, Floats
 from chebgrav.jit import kernel
-from chebgrav.polyhedra.face_sums import AREA, LENGTHS, NORMAL
+from chebgrav.polyhedra.face_sums import AREA, LENGTHS, NORMAL, fused
 
-WIDTH = 32  # points side by side
-_ROWS = 32  # edges or faces whose factors are held at once
+WIDTH = 64  # points side by side
+_ROWS = 8  # edges or faces whose factors are held at once
+_HELD = _ROWS * WIDTH
 _UPPER, _SYMMETRIC = np.triu_indices(3), np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 _PAIRS_AT_ONCE = 2e7  # of a face and a point, between which Ctrl-C is heard
 
 
-@kernel(fastmath={"contract"})
+@fused
+def _add_weighted(weights: Floats, first: int, factors: Any, sums: Floats) -> None:
+    for k in range(len(sums)):
+        w = stack_floats(_ROWS)
+        for row in range(_ROWS):
+            w[row] = weights[first + row, k]
+        for i in range(sums.shape[1]):
+            total = sums[k, i]
+            for row in range(_ROWS):
+                total += w[row] * factors[row * WIDTH + i]
+            sums[k, i] = total
+
+
+@kernel(fastmath={"contract"}, _nrt=False)
 def _add_sums(
     vertices: Floats,
     ends: NDArray[np.int64],
@@ -33,16 +49,11 @@ def _add_sums(
     weights: Floats,
     edges: int,
     points: Floats,
+    distances: Floats,
     sums: Floats,
 ) -> None:
     """Add to sums [group, weight, point], for points [group, axis, point]. The first rows are the edges'."""
-    width = points.shape[2]
-    distances, factors, others = (
-        np.empty((len(vertices), width)),
-        np.empty(_ROWS * width),
-        np.empty(_ROWS * width),
-    )
-    product = np.empty(sums.shape[1:])
+    width, factors, others = points.shape[2], stack_floats(_HELD), stack_floats(_HELD)
     for group in range(len(points)):
         x, y, z = points[group, 0], points[group, 1], points[group, 2]
         for v in range(len(vertices)):
@@ -50,45 +61,25 @@ def _add_sums(
             for i in range(width):
                 distances[v, i] = math.sqrt((vx - x[i]) ** 2 + (vy - y[i]) ** 2 + (vz - z[i]) ** 2)
         for first in range(0, len(ends), _ROWS):
-            for row in range(first, first + _ROWS):
-                a, b, c, at = (
-                    np.uint64(ends[row, 0]),
-                    np.uint64(ends[row, 1]),
-                    np.uint64(ends[row, 2]),
-                    (row - first) * width,
+            for row in range(_ROWS):
+                at, size = row * WIDTH, sizes[first + row]
+                a, b, c = (
+                    distances[ends[first + row, 0]],
+                    distances[ends[first + row, 1]],
+                    distances[ends[first + row, 2]],
                 )
-                ab, bc, ca, nx, ny, nz, offset = (
-                    sizes[row, 0],
-                    sizes[row, 1],
-                    sizes[row, 2],
-                    sizes[row, 3],
-                    sizes[row, 4],
-                    sizes[row, 5],
-                    sizes[row, 6],
-                )
+                ab, bc, ca, nx, ny, nz, offset = size[0], size[1], size[2], size[3], size[4], size[5], size[6]
                 if first < edges:
                     for i in range(width):
-                        factors[np.uint64(at + i)], others[np.uint64(at + i)] = (
-                            distances[a, i] + distances[b, i],
-                            ab,
-                        )
+                        factors[at + i] = log_ratio(a[i] + b[i], ab)
                     continue
                 for i in range(width):
-                    ra, rb, rc = distances[a, i], distances[b, i], distances[c, i]
-                    factors[np.uint64(at + i)] = offset - nx * x[i] - ny * y[i] - nz * z[i]
-                    others[np.uint64(at + i)] = (
-                        (ra + rb) * (rb + rc) * (rc + ra) - ra * bc - rb * ca - rc * ab
-                    )
-            if first < edges:
-                for i in range(len(factors)):
-                    factors[i] = log_ratio(factors[i], others[i])
-            else:
-                for i in range(len(factors)):
-                    factors[i] = 2 * atan2(factors[i], others[i])
-            np.dot(weights[first : first + _ROWS].T, factors.reshape(_ROWS, width), product)
-            for k in range(len(product)):
-                for i in range(width):
-                    sums[group, k, i] += product[k, i]
+                    ra, rb, rc = a[i], b[i], c[i]
+                    factors[at + i] = offset - nx * x[i] - ny * y[i] - nz * z[i]
+                    others[at + i] = (ra + rb) * (rb + rc) * (rc + ra) - ra * bc - rb * ca - rc * ab
+            for i in range(0 if first < edges else _HELD):
+                factors[i] = 2 * atan2(factors[i], others[i])
+            _add_weighted(weights, first, factors, sums[group])
 
 
 def _weights(dyads: Floats, vertices: Floats) -> Floats:
@@ -133,9 +124,10 @@ class BatchSums:
     def at(self, points: Floats) -> FieldValues:
         """In units of G ρ, at points (n, 3)."""
         groups = np.pad(points, [(0, -len(points) % WIDTH), (0, 0)]).reshape(-1, WIDTH, 3).mT.copy()
-        sums = np.zeros((len(groups), 10, WIDTH))
+        sums, distances = np.zeros((len(groups), 10, WIDTH)), np.empty((len(self._arrays[0]), WIDTH))
         for first in range(0, len(groups), self._groups):
-            _add_sums(*self._arrays, groups[first : first + self._groups], sums[first : first + self._groups])
+            some = np.s_[first : first + self._groups]
+            _add_sums(*self._arrays, groups[some], distances, sums[some])
         rows = sums.mT.reshape(-1, 10)[: len(points)]
         gradient, moved = rows[:, _SYMMETRIC], rows[:, 6:9]
         acceleration = np.vecdot(gradient, points[:, None]) - moved

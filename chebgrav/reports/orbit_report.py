@@ -134,10 +134,13 @@ class OrbitReport(Report):
             if shown == seconds[-1] - seconds[0]
             else f" It shows the first {formatting.duration(shown)} of the run."
         )
+        how = f"Both are geodetic, on the spheroid of {orbit.forces.body}"
+        if orbit.forces.environment.shape:
+            how = "The altitude is the distance from the surface, and the angles are seen from the origin"
         sections = [
             Section(
                 "Altitude and ground track",
-                f"Both are geodetic, on the spheroid of {orbit.forces.body}. Where revolutions are too many "
+                f"{how}. Where revolutions are too many "
                 "to draw, a band runs from the least to the greatest value.",
                 [
                     Plot(

@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from chebgrav.field import Floats
 from chebgrav.polyhedra.field import Polyhedron
-from chebgrav.reports.drawing import ALARM, GREY, chart, time_unit
+from chebgrav.reports.drawing import ALARM, GREY, chart, label_decades, time_unit
 
 if TYPE_CHECKING:
     from chebgrav.reports.shape_report import Slice
 
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 _MOST_POINTS = 20_000
+_GROUND = LinearSegmentedColormap.from_list("ground", ["#39424e", "#dfe3e8"])
 
 
 def _unit(size: float) -> tuple[str, float]:
@@ -42,7 +43,8 @@ def errors(subject: str, cut: "Slice", tolerance: float) -> Figure:
     norm = LogNorm(tolerance / 1e3, tolerance)
     image = axes.pcolormesh(*cut.grid / size, cut.errors.clip(norm.vmin, 1), norm=norm, rasterized=True)
     image.set_cmap(image.get_cmap().with_extremes(over=ALARM))
-    figure.colorbar(image, ax=axes, extend="max", label="error, up to the tolerance", shrink=0.8)
+    bar = figure.colorbar(image, ax=axes, extend="max", label="error, up to the tolerance", shrink=0.8)
+    label_decades(bar.ax.yaxis)
     return figure
 
 
@@ -67,13 +69,13 @@ def _angles(fixed: Floats) -> tuple[Floats, Floats]:
 def touchdowns(subject: str, body: Polyhedron, fixed: Floats, seconds: Floats) -> Figure:
     """Body-fixed places of impact, over the distance of the surface from the origin."""
     figure, axes = chart(
-        subject, f"Where {len(fixed):,} members touch down", "east longitude (°)", "latitude (°)", height=4.3
+        subject, f"Where {len(fixed):,} members touch down", "east longitude (°)", "latitude (°)", height=4.8
     )
     every = -(-len(body.vertices) // _MOST_POINTS)
     (unit, size), vertices = _unit(body.radius), body.vertices[::every]
     (east, north), distances = _angles(vertices), np.linalg.norm(vertices, axis=1) / size
     around = np.concatenate([east - 360, east, east + 360]), np.tile(north, 3), np.tile(distances, 3)
-    ground = axes.tripcolor(*around, shading="gouraud", cmap="bone", rasterized=True)
+    ground = axes.tripcolor(*around, shading="gouraud", cmap=_GROUND, rasterized=True)
     name, length = time_unit(abs(seconds).max())
     every = -(-len(fixed) // _MOST_POINTS)
     marks = axes.scatter(
@@ -91,6 +93,9 @@ def touchdowns(subject: str, body: Polyhedron, fixed: Floats, seconds: Floats) -
         yticks=range(-90, 91, 30),
         aspect="equal",
     )
-    figure.colorbar(marks, ax=axes, location="bottom", label=f"time of flight ({name})", aspect=40)
-    figure.colorbar(ground, ax=axes, label=f"surface from the origin ({unit})", shrink=0.9)
+    for colours, label in (
+        (ground, f"the surface's distance from the origin ({unit})"),
+        (marks, f"time of flight ({name})"),
+    ):
+        figure.colorbar(colours, ax=axes, location="bottom", label=label, aspect=45, pad=0.02)
     return figure

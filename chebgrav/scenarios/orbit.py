@@ -61,9 +61,14 @@ EVERY = Number("every", "The time between the rows of the output.", unit="s", lo
 def central_field(values: Values, start: Epoch) -> CompiledField:
     """The stored table of CENTRAL_SETTINGS, or else the exact field of their model, shape or masses."""
     if TABLE not in values:
-        return masses_or(
+        field = masses_or(
             lambda: harmonics_from(values, start), values[MODEL], values, ORBIT_MODEL_EPOCH, TIDE_SYSTEM
         )
+        if values[FIELD] == "table" and not (traits(field).model or traits(field).polyhedron):
+            raise ChebgravError(
+                "a table of masses needs its altitudes: make it with `chebgrav build`, and give --table"
+            )
+        return field
     from chebgrav.tables.table import Table
 
     return Table.open(values[TABLE])
