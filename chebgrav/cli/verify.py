@@ -8,7 +8,7 @@ from chebgrav.cli import verify_engines
 from chebgrav.cli.flags import takes
 from chebgrav.cli.output import JSON, aligned, emit
 from chebgrav.errors import ChebgravError
-from chebgrav.scenarios.masses import DENSITY, UNIT, given_tolerance, masses_or
+from chebgrav.scenarios.masses import DENSITY, UNIT, given_tolerance, is_shape_or_masses, load_masses
 from chebgrav.scenarios.model import MODEL_EPOCH, MODEL_OPTIONS, TOLERANCE, model_keywords
 from chebgrav.settings import KM, File, Integer, Number, Switch, Values
 from chebgrav.text import without_secrets
@@ -95,24 +95,22 @@ def _table_of(values: Values, body: Any) -> Any:
 
 def _verify_table(values: Values) -> None:
     from chebgrav.field import traits
+    from chebgrav.store.reader import is_store
     from chebgrav.tables.evaluation.records import read_through
     from chebgrav.tables.request import Resources
 
-    # A table comes in a list, since it is a field as a shape is.
-    found = masses_or(lambda: [_opened(values[SOURCE])], values[SOURCE], values, MODEL_EPOCH)
-    if isinstance(found, list):
-        values.refuse("for a table, which is fixed when it is built", *MODEL_OPTIONS, TABLE, TOLERANCE)
-    table = found[0] if isinstance(found, list) else _table_of(values, found)
-    check, allowed = (
-        table.verify(values[POINTS], values[SEED], Resources(values.get(THREADS)).cores),
-        table.tolerance,
-    )
+    source = values[SOURCE]
+    if is_stored := is_store(source) or not is_shape_or_masses(source, values):
+        values.refuse("for a table, which is fixed when it is built", *MODEL_OPTIONS, *_FOR_MASSES)
+    table = _opened(source) if is_stored else _table_of(values, load_masses(source, values, MODEL_EPOCH))
+    check = table.verify(values[POINTS], values[SEED], Resources(values.get(THREADS)).cores)
+    allowed = table.tolerance
     if shape := traits(table).polyhedron:
         height, places = float(shape.altitude(check.position)), "the ground and cell faces"
     else:
         read_through(table.records)
         height, places = math.hypot(*check.position) - table.radius, "cell faces, corners and poles"
-        if isinstance(found, list):
+        if is_stored:
             # A store holds only the series of point masses, whose own error takes the rest of the tolerance.
             allowed = table.request.tolerance
     passed = check.worst_error <= allowed

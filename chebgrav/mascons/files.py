@@ -68,10 +68,10 @@ def _columns(first: Row, unit: str | None) -> list[tuple[str, float]]:
     return [*columns, _column(first, "gm", _gms(unit))]
 
 
-def is_masses(path: PathLike) -> bool:
-    """Whether a file is a table with the headings of masses, or one of four bare numbers in a row."""
+def is_masses(path: PathLike, bare: bool) -> bool:
+    """Whether a file is a table with the headings of masses; or, if `bare`, of four numbers in a row."""
     try:
-        with open_csv(path, (*_BARE, "mass"), headerless=_BARE, limit=_SIZE_LIMIT) as blocks:
+        with open_csv(path, (*_BARE, "mass"), headerless=_BARE if bare else (), limit=_SIZE_LIMIT) as blocks:
             stems = {name.partition("_")[0] for name in first_row(blocks, ChebgravError())[0].cells}
     except ChebgravError:
         return False

@@ -21,15 +21,15 @@ def shape_field(
     wanted: "table" or "auto". `forces` have a polyhedron, or a table of one.
     """
     from chebgrav.polyhedra.field import DEFAULT_TOLERANCE
-    from chebgrav.polyhedra.table import MAX_FACES, checked_tolerance, is_cached
+    from chebgrav.polyhedra.table import MAX_FACES, cached_tolerance, checked_tolerance
     from chebgrav.tables.request import Resources
 
     shape, tolerance = forces.environment.shape, checked_tolerance(tolerance)
     assert shape is not None
     if wanted == "table":
         return shape.tabulate(tolerance, cache=True), ""
-    if is_cached(shape, tolerance):
-        return shape.tabulate(tolerance, cache=True), f"the cache had one, within {tolerance:g}"
+    if found := cached_tolerance(shape, tolerance):
+        return shape.tabulate(found, cache=True), f"the cache had one, within {found:g}"
     if not _FEWEST_FACES <= (faces := len(shape.faces)) <= MAX_FACES:
         return shape, f"a table is for {_FEWEST_FACES} to {MAX_FACES:,} faces"
     points = 0.0

@@ -190,8 +190,9 @@ def _read_tetgen(path: PathLike) -> ShapeFile:
     """From either of its two files, which differ only in the endings .node and .face."""
     where, is_nodes = as_path(path), len(next(_rows(path))[1]) == 4
     own = ".node" if is_nodes else ".face"
-    stem, found, packing = where.name.rpartition(own)
-    names = (stem + _TETGEN_PARTS[own] + ending for ending in (packing, "", ".gz") if found)
+    case = str.lower if own in where.name else str.upper
+    stem, found, packing = where.name.rpartition(case(own))
+    names = (stem + case(_TETGEN_PARTS[own]) + ending for ending in (packing, "", ".gz") if found)
     if not (other := next((each for each in map(where.with_name, names) if each.is_file()), None)):
         raise ChebgravError(
             f"{path} holds TetGen's {own[1:]}s alone. Name it NAME{own}, and put NAME{_TETGEN_PARTS[own]} "
@@ -235,7 +236,9 @@ def _read_with_trimesh(name: str, path: PathLike) -> ShapeFile:
                 faces.append(triangulate_quads(part["faces"]) + sum(map(len, vertices)))
                 vertices.append(np.asarray(part["vertices"], float))
     except Exception as error:  # trimesh raises whatever the damage leads to
-        raise ChebgravError(f"{path} is a damaged {name} file: {error}") from None
+        raise ChebgravError(
+            f"{path} is a damaged {name} file: its header or its rows break the format ({error})"
+        ) from None
     if not sum(map(len, faces)):
         raise ChebgravError(f"{path} has no faces, or is cut short")
     return ShapeFile(name, np.vstack(vertices), np.vstack(faces), path)
@@ -249,10 +252,6 @@ def read_shape(path: PathLike) -> ShapeFile:
         raise ChebgravError(f"{path} is not a shape file: OBJ, a plate table, TetGen, STL or PLY")
     if name in (_STL, _PLY):
         return _read_with_trimesh(name, path)
-    return (
-        _read_obj(path)
-        if name == _OBJ
-        else _read_tetgen(path)
-        if name == _TETGEN
-        else _read_tables(name, path, path)
-    )
+    if name == _PLATES:
+        return _read_tables(name, path, path)
+    return _read_obj(path) if name == _OBJ else _read_tetgen(path)

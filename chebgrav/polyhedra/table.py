@@ -18,7 +18,7 @@ from chebgrav.polyhedra.mesh import Mesh
 from chebgrav.polyhedra.octree import REACH, Octree
 from chebgrav.progress import progress_bar
 from chebgrav.sizes import size_text
-from chebgrav.store.reader import digest, kind_of, open_store
+from chebgrav.store.reader import digest, open_store
 from chebgrav.store.writer import check_target, save_store
 from chebgrav.tables import cache
 from chebgrav.tables.request import Resources
@@ -170,8 +170,11 @@ def cache_entry(shape: Polyhedron, tolerance: float) -> Path:
     return cache.cache_folder() / f"shape-{digest([SHAPE_FORMAT, shape.fingerprint, tolerance])[:24]}.zarr"
 
 
-def is_cached(shape: Polyhedron, tolerance: float) -> bool:
-    return kind_of(cache_entry(shape, tolerance)) == SHAPE_KIND
+def cached_tolerance(shape: Polyhedron, loosest: float) -> float | None:
+    """That of the smallest cached table of this shape that is accurate enough."""
+    tables = (entry.attributes for entry in cache.entries() if entry.kind == SHAPE_KIND)
+    found = (table["tolerance"] for table in tables if table["shape"]["fingerprint"] == shape.fingerprint)
+    return max((each for each in found if each <= loosest), default=None)
 
 
 def _built(shape: Polyhedron, tolerance: float, resources: Resources) -> ShapeTable:

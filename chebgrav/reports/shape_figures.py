@@ -69,11 +69,14 @@ def _angles(fixed: Floats) -> tuple[Floats, Floats]:
 def touchdowns(subject: str, body: Polyhedron, fixed: Floats, seconds: Floats) -> Figure:
     """Body-fixed places of impact, over the distance of the surface from the origin."""
     figure, axes = chart(
-        subject, f"Where {len(fixed):,} members touch down", "east longitude (°)", "latitude (°)", height=4.8
+        subject, f"Where {len(fixed):,} members touch down", "east longitude (°)", "latitude (°)", height=4.5
     )
     every = -(-len(body.vertices) // _MOST_POINTS)
     (unit, size), vertices = _unit(body.radius), body.vertices[::every]
     (east, north), distances = _angles(vertices), np.linalg.norm(vertices, axis=1) / size
+    poles = [north.argmin(), north.argmax()] * 4  # the nearest vertex stands for each, at four longitudes
+    east, north = np.append(east, np.repeat([-180, -90, 0, 90], 2)), np.append(north, [-90, 90] * 4)
+    distances = np.append(distances, distances[poles])
     around = np.concatenate([east - 360, east, east + 360]), np.tile(north, 3), np.tile(distances, 3)
     ground = axes.tripcolor(*around, shading="gouraud", cmap=_GROUND, rasterized=True)
     name, length = time_unit(abs(seconds).max())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from chebgrav.errors import ChebgravError
 from chebgrav.scenarios.model import DEGREE, GM, MODEL_EPOCH, ORDER, RADIUS, TOLERANCE, load_source
 from chebgrav.settings import Choice, Number, Setting, Values
+from chebgrav.text import as_path
 
 if TYPE_CHECKING:
     from chebgrav.mascons.field import Mascons
@@ -37,13 +38,22 @@ def masses_or(
         try:
             return model()
         except ChebgravError:
-            if not (os.path.isfile(os.path.expanduser(source)) and _kind(source)):
+            if not is_shape_or_masses(source, values):
                 raise
+    return load_masses(source, values, *for_models)
+
+
+def is_shape_or_masses(source: str, values: Values) -> bool:
+    return os.path.isfile(as_path(source)) and _kind(source, values) is not None
+
+
+def load_masses(source: str, values: Values, *for_models: Setting[Any]) -> "Polyhedron | Mascons":
+    """The shape or the masses in a file."""
     from chebgrav.models.bundled import bundled_name
 
     if bundled_name(source) and not os.path.isfile(source):
         values.refuse(f"for the model {source}", *MASS_OPTIONS)
-    if _kind(source) == "masses":
+    if _kind(source, values) == "masses":
         from chebgrav.mascons.field import Mascons
 
         values.refuse("for a file of masses", DEGREE, ORDER, GM, DENSITY, *for_models)
@@ -59,8 +69,8 @@ def any_source(source: str, values: Values, *for_models: Setting[Any]) -> Any:
     return masses_or(lambda: load_source(source, values), source, values, MODEL_EPOCH, *for_models)
 
 
-def _kind(source: str) -> str | None:
+def _kind(source: str, values: Values) -> str | None:
     from chebgrav.mascons.files import is_masses
     from chebgrav.polyhedra.files import is_shape
 
-    return "shape" if is_shape(source) else "masses" if is_masses(source) else None
+    return "shape" if is_shape(source) else "masses" if is_masses(source, UNIT in values) else None

@@ -38,6 +38,12 @@ class UnfinishedError(ChebgravError):
     """A store whose first writer has not committed it."""
 
 
+class KindError(ChebgravError):
+    """A sound store of another `kind` than the one asked for."""
+
+    kind = ""
+
+
 def digest(value: Any) -> str:
     """SHA-256 of a JSON value in its canonical form."""
     return hashlib.sha256(json.dumps(value, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
@@ -216,9 +222,11 @@ def open_store(path: PathLike, kind: str, version: int) -> Store:
     if with_checksum(attributes) != attributes or not group(attributes).items() <= document.items():
         raise DamageError(name, f"its {METADATA} fails its checksum")
     if header["kind"] != kind:
-        raise ChebgravError(
+        error = KindError(
             f"{name} is a chebgrav store of the kind {checks.shown(header['kind'])}, not a {kind}"
         )
+        error.kind = header["kind"]
+        raise error
     if header.get("format") not in range(1, version + 1):
         raise DamageError(name, f"there is no {kind} format {checks.shown(header.get('format'))}")
     if header.get("group") is None:

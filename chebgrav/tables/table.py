@@ -8,7 +8,7 @@ from chebgrav.errors import ChebgravError, warn
 from chebgrav.progress import progress_bar
 from chebgrav.sizes import as_bytes, free_memory, size_text
 from chebgrav.store.filesystems import WriteError
-from chebgrav.store.reader import kind_of
+from chebgrav.store.reader import KindError
 from chebgrav.store.writer import free_space, open_writer, row_blocks
 from chebgrav.store.zarr_array import StoredArray
 from chebgrav.tables import cache, schema
@@ -152,8 +152,8 @@ class Table(Evaluator):
         limit = _checked_limit(outside, memory_limit, shared)
         try:
             request, plan, cells, check, tolerance = schema.restore(path)
-        except ChebgravError:
-            if kind_of(path) != schema.SHAPE_KIND:
+        except KindError as error:
+            if error.kind != schema.SHAPE_KIND:
                 raise
             from chebgrav.polyhedra.table import ShapeTable
 

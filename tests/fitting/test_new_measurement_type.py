@@ -128,7 +128,7 @@ def test_it_appears_in_the_report_beside_a_known_type(registered, angles, earth,
     assert both.figures[:5] == ("radial", "along", "cross", "longitude", "latitude")
     axes = both.figure("latitude").axes[0]
     assert axes.get_ylabel().endswith("(mdeg)")
-    assert np.std(axes.lines[1].get_ydata()) == pytest.approx(1e3 * NOISE, rel=0.15)
+    assert np.std(axes.lines[1].get_ydata()) == pytest.approx(1e3 * np.degrees(NOISE), rel=0.15)
 
 
 def test_it_serves_a_fit_of_masses(registered):

@@ -15,7 +15,7 @@ G, SIDES = 6.6743e-11, (500.0, 500.0, 500.0)
 
 
 def cube_potential(*point):
-    """Over G ρ (MacMillan, The Theory of the Potential)."""
+    """That of a right prism, over G ρ."""
     total = 0
     for signs in itertools.product((-1, 1), repeat=3):
         corner = [sign * side - at for sign, side, at in zip(signs, SIDES, point, strict=True)]

@@ -104,3 +104,10 @@ def test_the_choice_weighs_the_build(pebble, tmp_path, monkeypatch):
     assert cg.choose_field(*job).field is pebble
     assert cg.choose_field(*job, runs=1e4).field.tolerance == 1e-4
     assert "cache" in cg.choose_field(*job).reason
+    assert cg.choose_field(*job[:3], 1e-3).field.tolerance == 1e-4
+    assert cg.choose_field(*job[:3], 1e-5).field is pebble
+    at_rest = cg.propagate_ensemble(EPOCH, [[0, 900, 0, 0, 0, 0]], 1e4, job[2], tolerance=1e-3)
+    assert (at_rest.outcome[0], at_rest.about["field_reason"]) == (
+        "impact with rock",
+        "the cache had one, within 0.0001",
+    )

@@ -21,7 +21,7 @@ SP3 = DATA / "observations" / "orbit.sp3"
 
 def test_a_short_program_makes_the_fit_of_the_command(cli):
     field = cg.Harmonics(cg.load_model("EGM2008", degree=36))
-    forces, force_file = cg.Forces.standard(field), cg.ForceFile.for_field(field)
+    forces, force_file = cg.Forces.standard(field, precise=True), cg.ForceFile.for_field(field)
     result = cg.fit(cg.read_observations(SP3), forces, estimate="default", force_file=force_file)
     printed = cli("fit", SP3, "--degree", 36, "--field", "harmonics", "--json").json
     assert len(result.parameters) == 12
@@ -32,10 +32,11 @@ def test_a_short_program_makes_the_fit_of_the_command(cli):
 def test_a_short_program_makes_the_fit_with_a_table(cli):
     printed = cli("fit", SP3, "--degree", 36, "--field", "table", "--json").json
     observations = cg.read_observations(SP3)
-    forces = cg.Forces.standard(cg.Harmonics(cg.load_model("EGM2008", degree=36)))
+    forces = cg.Forces.standard(cg.Harmonics(cg.load_model("EGM2008", degree=36)), precise=True)
     start = cg.State(printed["epoch"], printed["position"], printed["velocity"])
     forces = replace(forces, field=cg.table_covering(start, observations.seconds[-1], forces))
-    assert printed["parameters"] == cg.fit(observations, forces, estimate="default").parameters
+    result = cg.fit(observations, forces, estimate="default", force_file=cg.ForceFile.for_field(forces.field))
+    assert printed["parameters"] == result.parameters
 
 
 def test_a_mascon_scenario_takes_every_force(tmp_path):
