@@ -86,7 +86,9 @@ class Traits(NamedTuple):
 
 def traits(field: object) -> Traits:
     """The optional attributes of any field, a user's own included."""
-    return Traits._make([getattr(field, name, default) for name, default in Traits._field_defaults.items()])
+    found = Traits._make([getattr(field, name, default) for name, default in Traits._field_defaults.items()])
+    is_ours = found.polyhedron is None or isinstance(found.polyhedron, CompiledField)
+    return found if is_ours else found._replace(polyhedron=None)  # a user's field may hold another library's
 
 
 def shape_text(field: object) -> str | None:

@@ -1,5 +1,7 @@
 """Orbits near a polyhedron against SciPy's integration in the rotating frame."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -111,3 +113,11 @@ def test_the_choice_weighs_the_build(pebble, tmp_path, monkeypatch):
         "impact with rock",
         "the cache had one, within 0.0001",
     )
+
+
+def test_a_users_field_may_hold_a_polyhedron_of_its_own(pebble):
+    own = SimpleNamespace(gm=pebble.gm, polyhedron="another library's")
+    own.potential, own.acceleration, own.gradient = pebble.potential, pebble.acceleration, pebble.gradient
+    start = cg.State(EPOCH, [3e3, 0, 0], [0, -0.2, 0])
+    theirs, ours = (cg.propagate(start, 1e3, cg.Forces(field, body=SPIN)).final for field in (own, pebble))
+    np.testing.assert_allclose(theirs.position, ours.position, atol=1e-6)
