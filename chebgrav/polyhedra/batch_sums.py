@@ -118,16 +118,16 @@ class BatchSums:
         padded = (
             np.vstack([np.pad(each, [(0, -len(each) % _ROWS), (0, 0)]) for each in pair]) for pair in parts
         )
-        self._arrays = vertices, *padded, len(keys) + -len(keys) % _ROWS
+        self._vertices, self._arrays = vertices, (*padded, len(keys) + -len(keys) % _ROWS)
         self._groups = math.ceil(_PAIRS_AT_ONCE / (WIDTH * (len(faces) + 100)))
 
     def at(self, points: Floats) -> FieldValues:
         """In units of G ρ, at points (n, 3)."""
         groups = np.pad(points, [(0, -len(points) % WIDTH), (0, 0)]).reshape(-1, WIDTH, 3).mT.copy()
-        sums, distances = np.zeros((len(groups), 10, WIDTH)), np.empty((len(self._arrays[0]), WIDTH))
+        sums, distances = np.zeros((len(groups), 10, WIDTH)), np.empty((len(self._vertices), WIDTH))
         for first in range(0, len(groups), self._groups):
             some = np.s_[first : first + self._groups]
-            _add_sums(*self._arrays, groups[some], distances, sums[some])
+            _add_sums(self._vertices, *self._arrays, groups[some], distances, sums[some])
         rows = sums.mT.reshape(-1, 10)[: len(points)]
         gradient, moved = rows[:, _SYMMETRIC], rows[:, 6:9]
         acceleration = np.vecdot(gradient, points[:, None]) - moved
