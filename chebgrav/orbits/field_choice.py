@@ -121,7 +121,7 @@ def choose_field(
     runs: how often the orbit will be propagated. A run with the transition matrix counts as 1.5.
     integrator, burns, mass, events: as `propagate` takes them.
     """
-    if (starts := checked_starts(start, forces)) and forces.environment.shape:
+    if isinstance(forces, Forces) and forces.environment.shape and (starts := checked_starts(start, forces)):
         jobs = [(state, span) for state in starts for span in durations(state, duration)]
         return FieldChoice(*shape_field(jobs, checks.positive("runs", runs), forces, tolerance, "auto"))
     starts, model, tolerance = checked_job(start, forces, tolerance)

@@ -33,7 +33,6 @@ Rows = Iterator[tuple[int, list[str]]]
 class ShapeFile(NamedTuple):
     """A file's numbers as they are written."""
 
-    format: str
     vertices: Floats
     faces: Indices
     path: PathLike  # of the file that has the faces
@@ -132,12 +131,12 @@ def _corners(path: PathLike, line: int, words: list[str]) -> list[int]:
     )
 
 
-def _shape(name: str, path: PathLike, vertices: "array[float]", faces: "array[int]") -> ShapeFile:
+def _shape(path: PathLike, vertices: "array[float]", faces: "array[int]") -> ShapeFile:
     """From rows of three coordinates, and rows of a line and three indices."""
     if not faces:
         raise ChebgravError(f"{path} has no faces")
     rows = np.reshape(faces, (-1, 4))
-    return ShapeFile(name, np.reshape(vertices, (-1, 3)), rows[:, 1:], path, rows[:, 0])
+    return ShapeFile(np.reshape(vertices, (-1, 3)), rows[:, 1:], path, rows[:, 0])
 
 
 def _read_obj(path: PathLike) -> ShapeFile:
@@ -152,7 +151,7 @@ def _read_obj(path: PathLike) -> ShapeFile:
                 faces.extend((line, corners[0], second, third))
         # A closed surface has at most three vertices for a face, even if each face repeats them.
         check_count(max(len(faces) // 4, len(vertices) // 9), path)
-    return _shape(_OBJ, path, vertices, faces)
+    return _shape(path, vertices, faces)
 
 
 def _counted(path: PathLike, rows: Rows, count: int, what: str) -> Rows:
@@ -183,7 +182,7 @@ def _read_tables(name: str, of_vertices: PathLike, of_faces: PathLike) -> ShapeF
     check_count(count, of_faces)
     for line, words in _counted(of_faces, rows, count, "faces"):
         faces.extend((line, *_corners(of_faces, line, words)))
-    return _shape(name, of_faces, vertices, faces)
+    return _shape(of_faces, vertices, faces)
 
 
 def _read_tetgen(path: PathLike) -> ShapeFile:
@@ -241,7 +240,7 @@ def _read_with_trimesh(name: str, path: PathLike) -> ShapeFile:
         ) from None
     if not sum(map(len, faces)):
         raise ChebgravError(f"{path} has no faces, or is cut short")
-    return ShapeFile(name, np.vstack(vertices), np.vstack(faces), path)
+    return ShapeFile(np.vstack(vertices), np.vstack(faces), path)
 
 
 def read_shape(path: PathLike) -> ShapeFile:

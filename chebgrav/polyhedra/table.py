@@ -1,5 +1,6 @@
 """The table of a polyhedron, and its store."""
 
+import functools
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar
@@ -194,7 +195,8 @@ def _built(shape: Polyhedron, tolerance: float, resources: Resources) -> ShapeTa
 
 
 def _cached(shape: Polyhedron, tolerance: float, resources: Resources) -> ShapeTable:
-    entry, built = cache_entry(shape, tolerance), list[ShapeTable]()
+    entry = cache_entry(shape, tolerance)
+    built = functools.cache(lambda: _built(shape, tolerance, resources))  # once, even if saving fails
 
     def opened() -> ShapeTable:
         table = ShapeTable.open(entry)
@@ -203,13 +205,10 @@ def _cached(shape: Polyhedron, tolerance: float, resources: Resources) -> ShapeT
         return ShapeTable(shape, tolerance, table._tree, table._far, table.check)
 
     def stored() -> ShapeTable:
-        built.append(_built(shape, tolerance, resources))
-        built[0].save(entry, force=True)
-        return built[0]
+        built().save(entry, force=True)
+        return built()
 
-    return cache.open_or_build(
-        entry, opened, stored, lambda: built[0] if built else _built(shape, tolerance, resources)
-    )[0]
+    return cache.open_or_build(entry, opened, stored, built)[0]
 
 
 def tabulate(

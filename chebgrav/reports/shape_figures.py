@@ -9,6 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from chebgrav.field import Floats
+from chebgrav.orbits.ground import geodetic
 from chebgrav.polyhedra.field import Polyhedron
 from chebgrav.reports.drawing import ALARM, GREY, chart, label_decades, time_unit
 
@@ -62,8 +63,8 @@ def cells(subject: str, cut: "Slice") -> Figure:
 
 def _angles(fixed: Floats) -> tuple[Floats, Floats]:
     """East longitude and planetocentric latitude, in degrees."""
-    x, y, z = np.moveaxis(fixed, -1, 0)
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+    latitude, longitude, _ = geodetic(fixed, 0.0, 0.0)
+    return np.degrees(longitude), np.degrees(latitude)
 
 
 def touchdowns(subject: str, body: Polyhedron, fixed: Floats, seconds: Floats) -> Figure:

@@ -14,8 +14,8 @@ _KAULA = 1e-5  # the Earth's coefficients of degree n are about this over n²
 _EARTH_GRAVITY = 9.8  # m/s²; Kaula's constant goes as the inverse square of a body's surface gravity
 _ROUGHEST = 0.3  # Kaula's constant for a body that is far from round
 _FLATTENING = 4.0  # the acceleration of the equatorial bulge, over the flattening times gravity
-# Drag (m/s²) on 0.02 m²/kg in a dense thermosphere, against altitude (m).
 _UNEVEN = 1e-3  # the share of the pull at the surface by which a real body may differ from a uniform one
+# Drag (m/s²) on 0.02 m²/kg in a dense thermosphere, against altitude (m).
 _ALTITUDES = (100e3, 130e3, 200e3, 300e3, 500e3, 800e3, 1500e3)
 _LOG_DRAG = np.log([1.0, 2e-2, 7e-4, 8e-5, 5e-6, 2e-7, 1e-9])
 
