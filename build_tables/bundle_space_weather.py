@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from chebgrav.orbits.space_weather import date_of, read_space_weather
+from chebgrav.dates import date_of
+from chebgrav.orbits.space_weather import read_space_weather
 
 TARGET = Path(__file__).resolve().parents[1] / "chebgrav" / "orbits" / "data" / "space_weather.npz"
 

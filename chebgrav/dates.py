@@ -31,7 +31,7 @@ Calendar = tuple[int, int, int, int, int, float]  # year, month, day, hour, minu
 TimeLike = str | date | np.datetime64 | AstropyTime
 
 SCALES = ("UTC", "TAI", "TT", "TDB", "GPS")
-MJD_ZERO = 2400000.5
+MJD_ZERO, MJD_ZERO_DATE = 2400000.5, date(1858, 11, 17)
 
 _MODEL_SCALES = (*SCALES, "UT1")  # They differ by about a minute, in which no coefficient changes.
 _LONGEST_TIME = 100  # characters
@@ -59,7 +59,28 @@ _DATES = [
 _EITHER_ORDER = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4})(?!\d),?", re.ASCII)
 
 
-def calendar_fields(text: str) -> Calendar:
+def date_of(day: int) -> date:
+    """The date of a modified Julian day."""
+    return MJD_ZERO_DATE + timedelta(day)
+
+
+def day_of(year: int, month: int, day: int) -> int:
+    """The modified Julian day of a date."""
+    return (date(year, month, day) - MJD_ZERO_DATE).days
+
+
+def joined_spans(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Spans of time in order, with those that meet or overlap made one."""
+    joined: list[tuple[float, float]] = []
+    for start, stop in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(stop, joined[-1][1])
+        else:
+            joined.append((start, stop))
+    return joined
+
+
+def _iso_fields(text: str) -> Calendar:
     """The fields of an ISO 8601 time, by month and day or by day of year. Their ranges are not checked."""
     found = _ISO.fullmatch(text.strip())
     if not found:
@@ -123,16 +144,16 @@ def _parsed_text(given: str, scale: str, day_first: bool | None) -> tuple[Calend
     # Text copied from a page may hold no-break spaces, and a typeset minus sign.
     text = " ".join(given.replace("−", "-").split())
     if _ISO.fullmatch(text):
-        return calendar_fields(text), "UTC" if text[-1] in "Zz" else None
+        return _iso_fields(text), "UTC" if text[-1] in "Zz" else None
     offset = _OFFSET.fullmatch(text[:_LONGEST_TIME])
     if len(text) >= _LONGEST_TIME or not (found := _ENDING.fullmatch(offset[1] if offset else text)):
-        return calendar_fields(given), None  # which refuses it
+        return _iso_fields(given), None  # which refuses it
     named = found["scale"] and found["scale"].upper()
     named = "UTC" if offset or named in ("Z", "GMT") else named
     if (julian := _JULIAN.fullmatch(found["time"])) and not found["half"]:
         return _julian_fields(julian, named or scale), named
     iso = _with_iso_date(found["time"], day_first).replace(",", ".")
-    year, month, day, hour, minute, second = calendar_fields(iso if _ISO.fullmatch(iso) else given)
+    year, month, day, hour, minute, second = _iso_fields(iso if _ISO.fullmatch(iso) else given)
     try:
         if found["half"]:
             if not 1 <= hour <= 12:

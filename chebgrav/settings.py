@@ -36,15 +36,13 @@ DAY = 86400.0
 # The units that a setting may have, and the size of each in SI units and radians.
 UNITS = {
     **dict.fromkeys(("", "m", "s", "m/s", "m/s²", "m²/kg", "kg/m³", "kg m²", "kg", "N"), 1.0),
-    **{
-        "km": KM,
-        "km/s": KM,
-        "km³/s²": KM**3,
-        "au": 149597870700.0,
-        "hours": HOUR,
-        "days": DAY,
-        "degrees": math.pi / 180,
-    },
+    "km": KM,
+    "km/s": KM,
+    "km³/s²": KM**3,
+    "au": 149597870700.0,
+    "hours": HOUR,
+    "days": DAY,
+    "degrees": math.pi / 180,
 }
 
 

@@ -25,9 +25,7 @@ CSV = File("csv", "A file of positions in the columns x, y, z or lat, lon, alt (
 POSITION_SETTINGS = (POSITION, LAT_LON_ALT, CSV)
 
 _SIZE_LIMIT = 20_000_000_000  # bytes; memory sets no limit, since only a block is held at a time
-_HIGHEST = (
-    1e5 * KM
-)  # an altitude above this, and above 20 radii, is more likely that of a low orbit in metres
+_HIGHEST = 1e5 * KM  # an altitude above this, and above 20 radii, is more likely a low one in metres
 _LENGTHS = {"": KM, "km": KM, "m": 1.0}
 _ANGLES = {"": math.pi / 180, "deg": math.pi / 180, "degrees": math.pi / 180, "rad": 1.0}
 # For each coordinate, the names of its column and the units that may follow.

@@ -24,12 +24,12 @@ from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.stack import OrbitMeasurements
 from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing
-from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
+from chebgrav.fitting.solver.problem import ForceParameters, ObservedArc, Problem
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.orbits.force_model import Forces, with_static_gravity
 from chebgrav.orbits.integrators.selection import Integrator, choose_integrator
 from chebgrav.orbits.propagation import propagate
-from chebgrav.orbits.state import State
+from chebgrav.orbits.state import COMPONENTS, State
 from chebgrav.orbits.time import Epoch
 
 _DEGREE = 20
@@ -71,7 +71,7 @@ class _Search:
             sample.segment == sample.segment[row], abs(sample.seconds - sample.seconds[row]), np.inf
         )
 
-    def _holding(self, row: int, count: int, beyond: float = -1.0) -> float:
+    def _reach_of(self, row: int, count: int, beyond: float = -1.0) -> float:
         """The reach that takes in `count` more rows than `beyond` does, or all that there are."""
         away = np.sort(self._away(row))
         away = away[np.isfinite(away)]
@@ -120,14 +120,14 @@ class _Search:
         data = Positions(epoch, sample.seconds[rows] - sample.seconds[trial.row], sample.positions[rows])
         measurements = OrbitMeasurements([data], self._forces.body, epoch)
         arc = ObservedArc(measurements, trial.state, integrator=self._integrator(trial.state))
-        problem = Problem([arc], ForceParameters(self._forces), STATE)
+        problem = Problem([arc], ForceParameters(self._forces), COMPONENTS)
         resolution = _RESOLUTION * sample.scale[trial.row]
         editing = Editing(10.0, 100 * resolution, *measurements.editing_groups())
         try:
             orbit = solve(
                 problem,
                 trial.state.vector,
-                names=STATE,
+                names=COMPONENTS,
                 editing=editing if len(rows) >= _EDITED_ROWS else None,
                 tolerance=1.0,
                 resolution=resolution,
@@ -138,7 +138,7 @@ class _Search:
         misses = np.sort(self._misses(orbit.vectors(data.seconds), rows))
         return _Trial(misses[3 * len(rows) // 4], trial.row, orbit.start, reach)
 
-    def _held(self, trial: _Trial, goal: float) -> float:
+    def _predicted_reach(self, trial: _Trial, goal: float) -> float:
         """How far towards `goal` the trial's orbit stays near the positions. One outlier does not end it."""
         rows = self._rows(trial.row, goal)
         rows = rows[np.argsort(away := self._away(trial.row)[rows])]
@@ -148,19 +148,19 @@ class _Search:
 
     def _longer(self, trial: _Trial, goal: float) -> float:
         """The reach of the next arc on the way to `goal`."""
-        least = min(goal, max(2 * trial.reach, self._holding(trial.row, 1, trial.reach)))
+        least = min(goal, max(2 * trial.reach, self._reach_of(trial.row, 1, trial.reach)))
         most = goal if goal < 3 * _GROWTH * trial.reach else _GROWTH * trial.reach
-        return least if most <= least else max(least, self._held(trial, most))
+        return least if most <= least else max(least, self._predicted_reach(trial, most))
 
     def trials(self, group: Candidates) -> Iterator[_Trial | ChebgravError]:
         """The most promising states of `group`, each fitted to about a revolution; or why it could not be."""
         row, states, reach = group
-        whole = self._holding(row, len(self._sample.seconds))
+        whole = self._reach_of(row, len(self._sample.seconds))
         goal = min(
-            whole, max(_TRIAL_ANGLE * self._sample.radian[row], self._holding(row, _TRIAL_ROWS), reach)
+            whole, max(_TRIAL_ANGLE * self._sample.radian[row], self._reach_of(row, _TRIAL_ROWS), reach)
         )
         if len(states) > 1:
-            rows = self._rows(row, max(self._holding(row, _RANKING_ROWS), self._holding(row, 1, reach)))
+            rows = self._rows(row, max(self._reach_of(row, _RANKING_ROWS), self._reach_of(row, 1, reach)))
             misses = np.array([np.mean(self._predicted(state, rows)) for state in states])
             order = np.argsort(misses)[:_TRIED]
             states = [states[at] for at in order if misses[at] <= max(_RIVAL * misses.min(), _LINEAR)]
@@ -175,10 +175,8 @@ class _Search:
 
     def is_unmistakable(self, trial: _Trial) -> bool:
         """Whether it follows so many rows around a revolution that no other orbit could do so."""
-        radian, seconds = (
-            self._sample.radian[trial.row],
-            self._sample.seconds[self._rows(trial.row, trial.reach)],
-        )
+        radian = self._sample.radian[trial.row]
+        seconds = self._sample.seconds[self._rows(trial.row, trial.reach)]
         if (
             trial.misfit >= _LINEAR
             or len(seconds) < _DENSE_ROWS
@@ -189,7 +187,7 @@ class _Search:
 
     def extended(self, trial: _Trial) -> _Trial:
         """`trial`, fitted to longer arcs until it predicts all of its segment, or no orbit fits them."""
-        whole = self._holding(trial.row, len(self._sample.seconds))
+        whole = self._reach_of(trial.row, len(self._sample.seconds))
         with suppress(ChebgravError):  # the whole fit will meet any real fault, and name it
             while trial.reach < whole and not self._is_safe(trial, whole):
                 longer = self._fitted(trial, self._longer(trial, whole))
@@ -204,7 +202,7 @@ class _Search:
             return False
         if trial.misfit < _CERTAIN and choose_integrator(trial.state, self._forces).step:
             return True
-        return self._held(trial, whole) == whole
+        return self._predicted_reach(trial, whole) == whole
 
 
 def _agree(first: _Trial, second: _Trial, gm: float) -> bool:
@@ -283,7 +281,6 @@ def first_guess(data: Positions, forces: Forces, epoch: Epoch) -> tuple[State, i
             "Name their frame (--frame), or give a starting state"
         )
     search = _Search(sample, forces)
-    vector = search.vectors(
-        search.extended(_best_trial(search, sample, forces.field.gm, data.frame)).state, np.zeros(1)
-    )[0]
+    trial = search.extended(_best_trial(search, sample, forces.field.gm, data.frame))
+    vector = search.vectors(trial.state, np.zeros(1))[0]
     return State(epoch, vector[:3], vector[3:]), 0 if cheap else search.evaluations

@@ -74,28 +74,28 @@ def _from_apsis(
 
     Such a pair leaves the radial velocity of a conic at the mercy of small perturbations.
     """
-    r, across = math.hypot(*first), _normal(normal, first)
+    r, across = math.hypot(*first), _cross(normal, first)
     angle = math.atan2(second @ across, second @ first)
     angle += math.tau * (revolutions + (angle < -math.pi / 2))
     energy = 2 / r - (angle / seconds) ** (2 / 3) / gm ** (1 / 3)
     return math.sqrt(gm * energy) / r * across if energy > 0 and abs(math.sin(angle)) < _IN_LINE else None
 
 
-def _normal(first: Floats, second: Floats) -> Floats:
-    """Their cross product. NumPy's takes twenty times as long."""
+def _cross(first: Floats, second: Floats) -> Floats:
+    """NumPy's takes twenty times as long."""
     (x, y, z), (u, v, w) = first.tolist(), second.tolist()
     return np.array([y * w - z * v, z * u - x * w, x * v - y * u])
 
 
 def _shape(position: Floats, velocity: Floats, gm: float) -> tuple[float, float]:
     """The semi-latus rectum and the eccentricity."""
-    p = math.hypot(*_normal(position, velocity)) ** 2 / gm
+    p = math.hypot(*_cross(position, velocity)) ** 2 / gm
     return p, math.sqrt(max(0.0, 1 + p * (float(velocity @ velocity) / gm - 2 / math.hypot(*position))))
 
 
 def _rotated(vector: Floats, axis: Floats, angle: float) -> Floats:
     along = (axis @ vector) * axis
-    return along + math.cos(angle) * (vector - along) + math.sin(angle) * _normal(axis, vector)
+    return along + math.cos(angle) * (vector - along) + math.sin(angle) * _cross(axis, vector)
 
 
 def _planes(first: Floats, second: Floats, pole: Floats, drift: float) -> Floats:
@@ -104,12 +104,12 @@ def _planes(first: Floats, second: Floats, pole: Floats, drift: float) -> Floats
     A node drifts by −2 `drift` cos i. Without drift there are two normals, one for each way round.
     """
     up = first / math.hypot(*first)
-    east = _normal(np.eye(3)[np.abs(up).argmin()], up)
-    axes = np.array([east, _normal(up, east)]) / math.hypot(*east)
+    east = _cross(np.eye(3)[np.abs(up).argmin()], up)
+    axes = np.array([east, _cross(up, east)]) / math.hypot(*east)
     normals = np.column_stack([np.cos(_AZIMUTHS), np.sin(_AZIMUTHS)]) @ axes
     angles, along = 2 * drift * normals @ pole, (pole @ second) * pole
     height = normals @ along + np.cos(angles) * (normals @ (second - along))
-    height += np.sin(angles) * (normals @ _normal(pole, second))
+    height += np.sin(angles) * (normals @ _cross(pole, second))
     at = np.flatnonzero((height[:-1] > 0) != (height[1:] > 0))
     roots = _AZIMUTHS[at] + np.diff(_AZIMUTHS)[at] * height[at] / (height[at] - height[at + 1])
     return np.column_stack([np.cos(roots), np.sin(roots)]) @ axes
@@ -141,9 +141,7 @@ def _drifting(
             target = _rotated(_rotated(second, pole, 2 * cosine * drift), normal, (1 - 5 * cosine**2) * drift)
             time = seconds * (1 + share * math.sqrt(p / a) * (3 * cosine**2 - 1))
             if slope:
-                velocity = _conic(
-                    first, target, time, gm, _normal(first, target) @ normal, revolutions, slope
-                )
+                velocity = _conic(first, target, time, gm, _cross(first, target) @ normal, revolutions, slope)
             else:
                 velocity = _from_apsis(first, target, time, gm, normal, revolutions)
             if velocity is None:
@@ -154,9 +152,8 @@ def _drifting(
             a = p / (1 - e * e)
         else:
             # The potential of J2 here, less its mean over the orbit, in units of GM J2 R².
-            excess = (1 - 3 * (first @ pole / r) ** 2) / (2 * r**3) - (3 * cosine**2 - 1) / (
-                4 * (a * p) ** 1.5
-            )
+            here = (1 - 3 * (first @ pole / r) ** 2) / (2 * r**3)
+            excess = here - (3 * cosine**2 - 1) / (4 * (a * p) ** 1.5)
             assert velocity is not None
             yield velocity * math.sqrt(
                 max(0.0, 1 + 2 * gm * centre.oblateness * excess / (velocity @ velocity))
@@ -173,9 +170,8 @@ def velocities_between(first: Floats, second: Floats, seconds: float, centre: Ce
         yield direct
     found = [_conic(first, second, seconds, gm, -1, 0, 1)]
     smallest = (max(math.hypot(*first), math.hypot(*second)) + lowest) / 2
-    for revolutions in range(
-        1, 1 + min(int(seconds * math.sqrt(gm / smallest**3) / math.tau), _MOST_REVOLUTIONS)
-    ):
+    most = min(int(seconds * math.sqrt(gm / smallest**3) / math.tau), _MOST_REVOLUTIONS)
+    for revolutions in range(1, most + 1):
         found += _drifting(first, second, seconds, centre, revolutions)
     for velocity in found:
         if velocity is not None:

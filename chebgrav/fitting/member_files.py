@@ -16,10 +16,11 @@ from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.element_frames import frame_around, inertial_state
 from chebgrav.orbits.frames import INERTIAL, frame_name, to_gcrf
 from chebgrav.orbits.mean_elements import MeanElements
+from chebgrav.orbits.state import COMPONENTS
 from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.text import PathLike
 
-_KNOWN = ("time", "epoch", "jd", "mjd", "x", "y", "z", "vx", "vy", "vz")
+_KNOWN = ("time", "epoch", "jd", "mjd", *COMPONENTS)
 _NAMES = ("name", "satellite", "object_name", "id")
 MASS_COLUMN = "mass_kg"
 
@@ -39,8 +40,8 @@ class MemberFile(NamedTuple):
         vectors, known = self.vectors.copy(), np.isfinite(self.vectors).all(axis=1)
         if frame_name(self.frame, quiet=True) in (*INERTIAL, "TEME"):  # these take all times at once
             frame_around(body, self.frame)
-            turned = to_gcrf(self.frame, self.epoch, self.starts[known], *np.hsplit(vectors[known], 2))
-            vectors[known, :3], vectors[known, 3:] = turned
+            rotated = to_gcrf(self.frame, self.epoch, self.starts[known], *np.hsplit(vectors[known], 2))
+            vectors[known, :3], vectors[known, 3:] = rotated
             return vectors
         for start in np.unique(self.starts[known]).tolist():
             rows = known & (self.starts == start)

@@ -22,28 +22,22 @@ from chebgrav.fitting.manoeuvres import estimating, found_burns, guess_across, w
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.registry import as_sets
 from chebgrav.fitting.measurements.stack import Measurements, OrbitMeasurements
-from chebgrav.fitting.parameters import (
-    BURNS,
-    Estimated,
-    as_names,
-    interval_edges,
-    parameter_names,
-    with_means,
-)
+from chebgrav.fitting.parameters import BURNS, Estimated, interval_edges, parameter_names, with_means
 from chebgrav.fitting.prediction import predicted
 from chebgrav.fitting.result import ConvergenceWarning, FitResult
 from chebgrav.fitting.solver.burn_parameters import NO_BURNS, Burns
 from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing, Prior
-from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
+from chebgrav.fitting.solver.problem import ForceParameters, ObservedArc, Problem
 from chebgrav.harmonics.engine import Harmonics
+from chebgrav.orbits.arguments import as_tuple
 from chebgrav.orbits.burns import checked_burns
 from chebgrav.orbits.doubts import warn_of_doubts, warn_of_times
 from chebgrav.orbits.force_model import Forces, note_starts
 from chebgrav.orbits.forces.piecewise import base_name
 from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.propagation import Burns as GivenBurns
-from chebgrav.orbits.state import State
+from chebgrav.orbits.state import COMPONENTS, State
 from chebgrav.orbits.time import Duration, Epoch
 
 _ROUNDING = 1e-11  # of the radius, in an orbit of _REVOLUTIONS; it grows as their number to the power 1.5
@@ -74,7 +68,7 @@ def _resolutions(measurements: OrbitMeasurements, start: State, gm: float) -> tu
     radius = max(math.hypot(*start.position), 1e-3)
     rate = math.sqrt(gm / radius**3)
     revolutions = rate * max(map(abs, measurements.span)) / math.tau
-    size = measurements.by_row(lambda quantity: quantity.sensitivity * quantity.size(radius, radius * rate))
+    size = measurements.scales(start.position, gm)
     return _ROUNDING * size * max(1.0, revolutions / _REVOLUTIONS) ** 1.5, _NEAR * size
 
 
@@ -136,7 +130,7 @@ def fit(
         if not (isinstance(value, kind) or (value is None and kind is not Forces)):
             raise ChebgravError(f"{name} must be a {kind.__name__}; got {checks.shown(value)}")
     epoch = start.epoch if start else _epoch(sets, forces)
-    measurements, asked = OrbitMeasurements(sets, forces.body, epoch, sigma), as_names(estimate)
+    measurements, asked = OrbitMeasurements(sets, forces.body, epoch, sigma), as_tuple(estimate)
     parameter_names(asked, forces, measurements.biases)  # checked here, before the work of a first guess
     limit = None if edit is None else checks.number("edit", edit, 1)
     observed, edges = (float(measurements.rows.seconds.min()), float(measurements.rows.seconds.max())), None
@@ -163,7 +157,7 @@ def fit(
         raise ChebgravError("an a priori covariance of the state needs the a priori state: give start")
 
     def problem_in(forces: Forces, force_file: ForceFile | None) -> Problem:
-        arc = ObservedArc(measurements, state, STATE, integrator, force_file)
+        arc = ObservedArc(measurements, state, COMPONENTS, integrator, force_file)
         return Problem([arc], ForceParameters(forces, estimated.coefficients, planned), names)
 
     noise, near = _resolutions(measurements, state, forces.field.gm)
@@ -223,14 +217,9 @@ def fit(
         warn(result.message, ConvergenceWarning)
     elif ahead:
         try:
+            span = observed[1], observed[1] + ahead
             orbit, prediction = predicted(
-                result.forces,
-                orbit,
-                result.parameters,
-                solution.covariance,
-                (observed[1], observed[1] + ahead),
-                unfitted,
-                integrator,
+                result.forces, orbit, result.parameters, solution.covariance, span, unfitted, integrator
             )
         except ChebgravError as error:  # the fit is still worth having
             warn(f"there is no prediction: {error}")

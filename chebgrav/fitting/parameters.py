@@ -13,12 +13,11 @@ from chebgrav.field import Floats
 from chebgrav.fitting.measurements.stack import Bias
 from chebgrav.fitting.solver.burn_parameters import Burns
 from chebgrav.fitting.solver.linear import listed
-from chebgrav.fitting.solver.problem import STATE
-from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.force_model import Forces, piecewise_groups
 from chebgrav.orbits.forces.empirical import Empirical
 from chebgrav.orbits.forces.piecewise import Piecewise, base_name
 from chebgrav.orbits.integrators.selection import Conic
-from chebgrav.orbits.state import State
+from chebgrav.orbits.state import COMPONENTS, State
 from chebgrav.orbits.time import DAY
 from chebgrav.units import in_unit
 
@@ -75,18 +74,12 @@ def by_interval(
 
     If there are none, those of "default" are taken.
     """
-    chosen = [name for name in names if name == "cd" or name in Empirical.parameters] or _absorbing(
-        forces, start
-    )
+    chosen = [name for name in names if name == "cd" or name in Empirical.parameters]
+    chosen = chosen or _absorbing(forces, start)
     piecewise = Piecewise.even(
         [start.epoch + edge for edge in edges], {n: forces.parameter(n) for n in chosen}
     )
     return replace(forces, piecewise=piecewise), {n: _LOOSE_SIGMAS[base_name(n)] for n in piecewise.values}
-
-
-def as_names(estimate: Iterable[str] | str) -> list[str]:
-    """One name, or several, as a list. The caller checks them."""
-    return list(estimate) if isinstance(estimate, Iterable) and not isinstance(estimate, str) else [estimate]
 
 
 @dataclass(frozen=True)
@@ -117,26 +110,22 @@ class Estimated:
         if edges:
             forces, sigmas = by_interval(forces, start, names, edges)
             loose |= sigmas
-        elif forces.piecewise:  # of an earlier fit
-            groups = forces.piecewise.groups
-            loose |= {each: _LOOSE_SIGMAS[name] for name in names for each in groups.get(name, ())}
-        groups = forces.piecewise.groups if forces.piecewise else {}
+        groups = piecewise_groups(forces)  # which may be those of an earlier fit
+        loose |= {each: _LOOSE_SIGMAS[name] for name in names for each in groups.get(name, ())}
         units = forces.parameter_units
         coefficients = [name for name in units if (name in names or name in loose) and name not in groups]
         loose |= {name: _LOOSE_BURN_TIME for name, unit in burns.units.items() if unit == "s"}
         offsets = {name: biases[name].unit for name in names if name in biases}
-        units = dict(zip(STATE, np.repeat(["m", "m/s"], 3).tolist(), strict=True)) | {
-            name: units[name] for name in coefficients
-        }
-        units |= burns.units | offsets
+        of_state = dict(zip(COMPONENTS, np.repeat(["m", "m/s"], 3).tolist(), strict=True))
+        units = of_state | {name: units[name] for name in coefficients} | burns.units | offsets
         guess = [*start.vector, *map(forces.parameter, coefficients), *burns.values, *[0.0] * len(offsets)]
-        covariance = prior_covariance(prior, units, biases, loose, forces.piecewise)
+        covariance = prior_covariance(prior, units, biases, loose, groups)
         return cls(forces, burns, coefficients, units, np.array(guess), covariance)
 
 
 def with_means(forces: Forces) -> Forces:
     """The forces with each piecewise parameter's mean as its value outside the intervals."""
-    groups = forces.piecewise.groups if forces.piecewise else {}
+    groups = piecewise_groups(forces)
     means = {name: float(np.mean(list(map(forces.parameter, each)))) for name, each in groups.items()}
     return forces.with_parameters(means) if means else forces
 
@@ -156,7 +145,7 @@ def parameter_names(estimate: Iterable[str], forces: Forces, biases: Collection[
                 "biases need ranges, azimuths or elevations from stations, and the observations have none"
             )
         wanted += groups.get(name, [name])
-    return [*STATE, *(name for name in (*forces.parameter_units, *biases) if name in wanted)]
+    return [*COMPONENTS, *(name for name in (*forces.parameter_units, *biases) if name in wanted)]
 
 
 def prior_sigmas(
@@ -182,14 +171,14 @@ def prior_covariance(
     units: Mapping[str, str],
     biases: Collection[str],
     loose: Mapping[str, float],
-    piecewise: Piecewise | None,
+    piecewise: Mapping[str, Collection[str]],
 ) -> Floats:
     """The covariance of the parameters in `units`, from `prior`, else the `loose` sigmas, else infinite."""
     names, sigmas = list(units), dict(loose)
     if isinstance(prior, Mapping):
-        groups = {"position": STATE[:3], "velocity": STATE[3:], **_groups(biases)}
+        groups = {"position": COMPONENTS[:3], "velocity": COMPONENTS[3:], **_groups(biases)}
         groups["empirical"] = [name for name in names if base_name(name) in EMPIRICAL]
-        groups |= piecewise.groups if piecewise else {}
+        groups |= piecewise
         sigmas |= prior_sigmas(prior, units, groups)
     covariance = np.diag([sigmas.get(name, math.inf) ** 2 for name in names])
     if not (prior is None or isinstance(prior, Mapping)):

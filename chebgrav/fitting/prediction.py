@@ -13,11 +13,11 @@ from chebgrav.fitting.measurements.observations import EDGE, Observations
 from chebgrav.fitting.measurements.residuals import Residuals
 from chebgrav.fitting.measurements.stack import OrbitMeasurements
 from chebgrav.fitting.solver.arc import Arc
-from chebgrav.fitting.solver.problem import STATE
 from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.orbits.doubts import warn_of_times
-from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.force_model import Forces, piecewise_groups
 from chebgrav.orbits.integrators.selection import Integrator
+from chebgrav.orbits.state import COMPONENTS
 
 _MEMORY = 256e6  # bytes of dense output; the rest is computed again when it is asked for
 _BATCH = 2000  # times whose partials are held at once
@@ -51,7 +51,7 @@ def _later_than(sets: Sequence[Observations], orbit: Arc, first: float, last: fl
 
 def _extended(orbit: Arc, forces: Forces, last: float, integrator: Integrator | str) -> Arc:
     """The orbit again, up to the seconds `last`. A piecewise parameter gets a column for that time too."""
-    groups = forces.piecewise.groups if forces.piecewise else {}
+    groups = piecewise_groups(forces)
     names = dict.fromkeys(
         [*orbit.parameters, *(base for base in groups if groups[base][0] in orbit.parameters)]
     )
@@ -70,8 +70,8 @@ def _residuals_of(measurements: OrbitMeasurements, orbit: Arc, parameters: Mappi
 
 def carried(covariance: Floats, names: Sequence[str], orbit: Arc, seconds: Floats) -> Floats:
     """The covariance (n, 6, 6) of the state at times (n,), from that of the parameters `names`."""
-    groups = orbit.forces.piecewise.groups if orbit.forces.piecewise else {}
-    columns = [*STATE, *orbit.parameters, *orbit.planned.units]
+    groups = piecewise_groups(orbit.forces)
+    columns = [*COMPONENTS, *orbit.parameters, *orbit.planned.units]
     means = np.array([np.isin(names, groups.get(column, [column])) for column in columns], float)
     means /= means.sum(axis=1, keepdims=True)
     own = means @ covariance @ means.T

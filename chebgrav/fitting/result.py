@@ -97,9 +97,8 @@ class FitResult:
         seconds: from the epoch, within `orbit`; one time or an array.
         """
         times = as_seconds(seconds, self.state.epoch)
-        return carried(self.covariance, list(self.parameters), self.orbit, times.ravel()).reshape(
-            *times.shape, 6, 6
-        )
+        matrices = carried(self.covariance, list(self.parameters), self.orbit, times.ravel())
+        return matrices.reshape(*times.shape, 6, 6)
 
     def _rows(self, step: Duration) -> Rows:
         seconds = self.residuals.seconds
@@ -188,10 +187,8 @@ class FitResult:
                 "m",
             ]
             lines += _statistics("Errors", found) if found else []
-        heading, (size, unit) = (
-            "replayed  evaluated" if self.force_file else "evaluated",
-            shown_unit(self.rms_unit),
-        )
+        heading = "replayed  evaluated" if self.force_file else "evaluated"
+        size, unit = shown_unit(self.rms_unit)
         lines += ["", f"Iteration {f'RMS, {unit}':>11}   {heading}"]
         for number, step in enumerate(self.history, 1):
             hits = f" {step.hits:>10,}" * bool(self.force_file) or " "

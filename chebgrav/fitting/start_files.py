@@ -8,6 +8,7 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.formats.common import read_head
 from chebgrav.fitting.formats.element_sets import choose_set, element_sets
+from chebgrav.fitting.formats.ephemeris import SAME_TIME
 from chebgrav.fitting.formats.read import read_observations
 from chebgrav.fitting.measurements.positions import Positions, inertial_states
 from chebgrav.fitting.orbit_fit import fit
@@ -20,23 +21,20 @@ from chebgrav.orbits.time import Epoch, EpochLike, as_epoch
 from chebgrav.text import PathLike
 
 _FITTED_ROWS = 20
-_SAME_TIME = 1e-6  # s
 
 
 def row_at(data: Positions, epoch: Epoch) -> int:
     """The last row that is not after `epoch`, which is the later side of a jump there; or else the first."""
-    return max(0, int(np.searchsorted(data.seconds, epoch - data.epoch + _SAME_TIME)) - 1)
+    return max(0, int(np.searchsorted(data.seconds, epoch - data.epoch + SAME_TIME)) - 1)
 
 
 def own_state(data: Positions, row: int, body: Body) -> State | None:
     """The state in a row, if that has a velocity."""
     epoch = data.epoch + float(data.seconds[row])
     _, position, velocity = inertial_states(data[row], body, epoch)
-    return (
-        State(epoch, position[0], velocity[0])
-        if velocity is not None and np.isfinite(velocity).all()
-        else None
-    )
+    if velocity is None or not np.isfinite(velocity).all():
+        return None
+    return State(epoch, position[0], velocity[0])
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class StartFile:
         if not isinstance(data, Positions):
             raise ChebgravError(f"a start needs a file of positions, and {path} holds tracking")
         first, last = (data.epoch + float(seconds) for seconds in data.seconds[[0, -1]])
-        if epoch and not first - _SAME_TIME <= epoch <= last + _SAME_TIME:
+        if epoch and not first - SAME_TIME <= epoch <= last + SAME_TIME:
             raise ChebgravError(f"{path} runs from {first} to {last}, so it has no state at {epoch}")
         return cls(path, data.name, epoch or first, data)
 
@@ -82,9 +80,8 @@ class StartFile:
                 f"{self.path} is in a frame of {data.center}, so give the forces, which know that body"
             )
         row = row_at(data, self.epoch)
-        if abs(data.epoch - self.epoch + data.seconds[row]) <= _SAME_TIME and (
-            state := own_state(data, row, body)
-        ):
+        is_on_row = abs(data.epoch - self.epoch + data.seconds[row]) <= SAME_TIME
+        if is_on_row and (state := own_state(data, row, body)):
             return state
         if forces is None:
             raise ChebgravError(
@@ -115,6 +112,5 @@ def read_state(
     """
     if not isinstance(forces, Forces | None):
         raise ChebgravError(f"forces must be Forces(field, body=...); got {checks.shown(forces)}")
-    return StartFile.read(path, satellite, None if epoch is None else as_epoch(epoch), frame, scale).state(
-        forces
-    )
+    file = StartFile.read(path, satellite, None if epoch is None else as_epoch(epoch), frame, scale)
+    return file.state(forces)

@@ -98,10 +98,8 @@ def describe(path: PathLike) -> dict[str, Any]:
     """What an exported table holds, in JSON's types and SI units, once its checksum is found right."""
     with as_path(path).open("rb") as stream:
         start = stream.read(_PREFIX.size + _HEADER.size).ljust(_PREFIX.size + _HEADER.size, b"\0")
-        (_, version, expected), checksum = (
-            _PREFIX.unpack_from(start),
-            google_crc32c.value(start[_PREFIX.size :]),
-        )
+        _, version, expected = _PREFIX.unpack_from(start)
+        checksum = google_crc32c.value(start[_PREFIX.size :])
         if version > FORMAT:
             raise ChebgravError(
                 f"{path} has format {version}, and this release knows {FORMAT}; use a later chebgrav"

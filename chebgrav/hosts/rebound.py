@@ -25,13 +25,13 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import Field
 from chebgrav.hosts.rotation import FastRotation, rotation_in_day
 from chebgrav.hosts.sources import host_module
-from chebgrav.jit import c_function
+from chebgrav.jit import c_function, inner
 from chebgrav.orbits.bodies import Body, as_body
 from chebgrav.orbits.forces.force import check_gravity_field
 from chebgrav.orbits.rotation.attitude import SteadySpin
 from chebgrav.orbits.time import DAY, EpochLike
-from chebgrav.orbits.vectors import add, dot, load, plus, point_mass, scaled, store, times, transposed_times
 from chebgrav.python_field import as_compiled
+from chebgrav.vectors import add, dot, load, plus, point_mass, scaled, store, times, transposed_times
 
 _GM_AGREEMENT = 0.01
 
@@ -47,6 +47,15 @@ _WORDS = 25
 _NEW_DAY, _SETTLE, _CHECK = -1, -2, -3
 
 
+def _gm_and_agreement(g: float, mass: float, value: Any) -> tuple[float, bool]:
+    """The body's GM in SI units, from the simulation's G and its mass; and whether that is the field's."""
+    gm = g * mass * value[_METRES] ** 3 / value[_SECONDS] ** 2
+    return gm, abs(gm / value[_GM] - 1) <= _GM_AGREEMENT
+
+
+_compiled_gm_and_agreement = inner(_gm_and_agreement)
+
+
 def _add_accelerations(simulation: int, context: int) -> int:
     """Add the field less the point mass that REBOUND has summed, and the reaction on the body."""
     at, value, out = ints_at(context), floats_at(context), stack_floats(OUTPUTS)
@@ -57,8 +66,8 @@ def _add_accelerations(simulation: int, context: int) -> int:
     active = count if active < 0 else min(active, count)
     centre, metres, seconds = at[_CENTRE] * at[_STRIDE], value[_METRES], value[_SECONDS]
     mass = particles[centre + at[_MASS]] if at[_CENTRE] < active else 0.0
-    gm = real[at[_G]] * mass * metres**3 / seconds**2
-    if whole[at[_VARIATIONS]] or not abs(gm / value[_GM] - 1) <= _GM_AGREEMENT:
+    gm, agrees = _compiled_gm_and_agreement(real[at[_G]], mass, value)
+    if whole[at[_VARIATIONS]] or not agrees:
         return call_pair(at[_PYTHON], simulation, _CHECK)
     time = real[at[_T]] * seconds
     if not -1 <= time - value[_DAY_BEGIN] <= DAY + 1 and call_pair(at[_PYTHON], simulation, _NEW_DAY):
@@ -116,13 +125,8 @@ class _Force:
             raise ChebgravError(
                 f"the body, particle {centre}, is not among the simulation's active particles"
             )
-        gm = (
-            simulation.G
-            * simulation.particles[centre].m
-            * self.values[_METRES] ** 3
-            / self.values[_SECONDS] ** 2
-        )
-        if not abs(gm / self.field.gm - 1) <= _GM_AGREEMENT:
+        gm, agrees = _gm_and_agreement(simulation.G, simulation.particles[centre].m, self.values)
+        if not agrees:
             raise ChebgravError(
                 f"G times the mass of particle {centre} is {gm:.6g} m^3/s^2, and the field's GM is "
                 f"{self.field.gm:.6g}. Set sim.units or work in metres and seconds, and name the body "

@@ -12,7 +12,7 @@ from chebgrav.orbits.dynamics.time_series import NODES, fitted
 from chebgrav.orbits.dynamics.workspace import sum_polynomials
 from chebgrav.orbits.forces.series import Orientation, rotation_matrix
 from chebgrav.orbits.time import DAY, EpochLike, Floats, Times, as_epoch, as_seconds, tai_minus_utc
-from chebgrav.orbits.vectors import Matrix, inline
+from chebgrav.vectors import Matrix, inline
 
 _CHANNELS = 12  # of an Orientation
 _DAYS_KEPT = 4096

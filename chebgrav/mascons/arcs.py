@@ -13,12 +13,12 @@ from chebgrav.fitting.first_guess import first_guess, largest_positions
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.registry import as_sets
 from chebgrav.fitting.measurements.stack import OrbitMeasurements, Sigma
-from chebgrav.fitting.solver.problem import STATE, ObservedArc
+from chebgrav.fitting.solver.problem import ObservedArc
 from chebgrav.orbits.bodies import aligned_at, note_epochs
 from chebgrav.orbits.doubts import warn_of_doubts
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
-from chebgrav.orbits.state import State
+from chebgrav.orbits.state import COMPONENTS, State
 from chebgrav.orbits.time import Epoch
 
 
@@ -83,7 +83,7 @@ def observed_arcs(
             note_epochs(forces.body, [epoch])
             forces = replace(forces, body=aligned_at(forces.body, epoch))
         label = f"start {number}" if len(start) > 1 else "start"
-        names = [f"{label} {component}" for component in STATE] if free or not given else []
+        names = [f"{label} {component}" for component in COMPONENTS] if free or not given else []
         state = given or _guessed_start(sets, forces, epoch)
         arcs.append(MasconArc(sets, state, names, forces, sigma, integrator))
     warn_of_doubts(forces, [given for given in start if given])

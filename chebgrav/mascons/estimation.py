@@ -18,7 +18,7 @@ from chebgrav.fitting.findings.review import FittedArc, Remedies, Review
 from chebgrav.fitting.findings.windows import short_arc_estimate
 from chebgrav.fitting.measurements.observations import Observations
 from chebgrav.fitting.measurements.stack import Sigma
-from chebgrav.fitting.parameters import as_names, prior_sigmas
+from chebgrav.fitting.parameters import prior_sigmas
 from chebgrav.fitting.result import ConvergenceWarning
 from chebgrav.fitting.solver.arc import Arc
 from chebgrav.fitting.solver.least_squares import MAX_ITERATIONS, Solution
@@ -28,6 +28,7 @@ from chebgrav.mascons.constraints import Constraints, natural_scales
 from chebgrav.mascons.field import Mascons, known_parameter, parameter_unit
 from chebgrav.mascons.problem import ADVICE, MasconProblem, MassParameters
 from chebgrav.mascons.result import MasconFit, command_unit
+from chebgrav.orbits.arguments import as_tuple
 from chebgrav.orbits.doubts import warn_of_times
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
@@ -53,9 +54,9 @@ def parameter_groups(mascons: Mascons) -> dict[str, list[str]]:
 
 def _chosen(mascons: Mascons, estimate: Iterable[str] | str) -> tuple[list[str], bool]:
     """The masses' parameters to estimate, in their own order, and whether the states are wanted too."""
-    groups, wanted = parameter_groups(mascons), set()
+    groups, wanted = parameter_groups(mascons), set[str]()
     valid = dict.fromkeys([*groups, "state", *mascons.parameters])
-    for name in as_names(estimate):
+    for name in as_tuple(estimate):
         wanted.update(groups.get(known_parameter(name, valid), [name]))
     names = [name for name in mascons.parameters if name in wanted]
     if not 0 < len(names) <= MAX_PARAMETERS:

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from chebgrav import checks
 from chebgrav.compiled import Handle
 from chebgrav.errors import ChebgravError
-from chebgrav.field import CompiledField, Floats, as_positions
+from chebgrav.exact_field import ExactField
+from chebgrav.field import Floats, as_positions
 from chebgrav.mascons import files, kernels, series
 from chebgrav.models.model import Model
 from chebgrav.text import PathLike, as_path
@@ -84,7 +85,7 @@ def _columns(positions: ArrayLike, gms: ArrayLike) -> Floats:
     return columns
 
 
-class Mascons(CompiledField):
+class Mascons(ExactField):
     """The field of point masses.
 
     positions: where they are in the body-fixed frame, m, with shape (n, 3).
@@ -93,8 +94,6 @@ class Mascons(CompiledField):
         `enclosing_radius`, the distance of the farthest mass from the origin.
     name: what tables and reports call them.
     """
-
-    quantity: ClassVar[str] = "gravity"
 
     def __init__(
         self, positions: ArrayLike, gms: ArrayLike, *, radius: float | None = None, name: str = "mascons"
@@ -113,11 +112,6 @@ class Mascons(CompiledField):
         if not isinstance(name, str):
             raise ChebgravError(f"name must be text; got {checks.shown(name)}")
         self.name = name
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.__dict__:
-            raise AttributeError(f"{name} cannot be changed; make another {type(self).__name__}")
-        super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Mascons, radius=self._radius, name=self.name), (self.positions, self.gms)
@@ -204,11 +198,6 @@ class Mascons(CompiledField):
         tolerance: the largest error of the acceleration, over GM/r².
         """
         return series.degree_needed(self, altitude, tolerance)
-
-    @property
-    def exact_field(self) -> "Mascons":
-        """As a TableSource: the direct sum, which a table is checked against."""
-        return self
 
     def table_model(self, altitude: float, tolerance: float, progress: bool | None = None) -> Model:
         """The series that `Table.build` tabulates, to the `degree_needed`.

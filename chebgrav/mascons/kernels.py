@@ -116,15 +116,8 @@ def add_solid_harmonics(
     """
     count = len(weights)
     work = np.zeros((7, count))
-    x, y, z, squares, size, cos_m, sin_m = (
-        points[0],
-        points[1],
-        points[2],
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-    )
+    x, y, z = points[0], points[1], points[2]
+    squares, size, cos_m, sin_m = work[0], work[1], work[2], work[3]
     across, last, before = work[4], work[5], work[6]
     for i in range(count):
         across[i] = math.sqrt(x[i] * x[i] + y[i] * y[i])

@@ -4,10 +4,6 @@ A mass μ at distance d from the origin has the potential (μ/r) Σ qⁿ Pn(cos 
 between the mass and the point. The addition theorem turns that into the coefficients
 
     C̄nm + i S̄nm = Σ (μ/GM) (d/R)ⁿ P̄nm(sin φ) exp(imλ) / (2n + 1).
-
-Since Pn² + sin²ψ Pn'² / (n(n + 1)) ≤ 1, degree n adds at most (μ/r²)(n + 1) qⁿ to the acceleration, and all
-degrees above N add at most (μ/r²) q^(N+1) (N + 2 − (N + 1) q) / (1 − q)². That is reached straight above the
-mass, so the bound is sharp for masses on one ray from the origin.
 """
 
 from bisect import bisect_left
@@ -18,6 +14,7 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
+from chebgrav.exact_field import series_tail
 from chebgrav.harmonics.convention import column_factors, sectoral_values
 from chebgrav.mascons.kernels import add_solid_harmonics
 from chebgrav.models.model import Model
@@ -73,11 +70,9 @@ def expand(mascons: "Mascons", degree: int, progress: bool | None = None) -> Ser
 
 
 def truncation_error(mascons: "Mascons", degree: int, altitude: float) -> float:
-    """The bound in this module's docstring, summed over the masses and divided by GM/r²."""
-    degree, altitude = (
-        checks.integer("degree", degree, 0, 10**9),
-        checks.number("altitude", altitude, unit="m"),
-    )
+    """`series_tail`, summed over the masses and divided by GM/r²."""
+    degree = checks.integer("degree", degree, 0, 10**9)
+    altitude = checks.number("altitude", altitude, unit="m")
     distance = mascons.radius + altitude
     if distance <= mascons.enclosing_radius:
         raise ChebgravError(
@@ -87,16 +82,13 @@ def truncation_error(mascons: "Mascons", degree: int, altitude: float) -> float:
         )
     q = np.linalg.norm(mascons.positions, axis=1) / distance
     with np.errstate(under="ignore"):
-        tails = q ** (degree + 1) * (1 + (degree + 1) * (1 - q)) / (1 - q) ** 2
-        return float(np.abs(mascons.gms) @ tails / mascons.gm)
+        return float(np.abs(mascons.gms) @ series_tail(q, degree + 1) / mascons.gm)
 
 
 def degree_needed(mascons: "Mascons", altitude: float, tolerance: float) -> int:
     """The lowest degree whose bound is within `tolerance`."""
-    altitude, tolerance = (
-        checks.number("altitude", altitude, unit="m"),
-        checks.positive("tolerance", tolerance),
-    )
+    altitude = checks.number("altitude", altitude, unit="m")
+    tolerance = checks.positive("tolerance", tolerance)
     degrees = range(MAX_DEGREE + 1)
     degree = bisect_left(degrees, True, key=lambda n: truncation_error(mascons, n, altitude) <= tolerance)
     if degree > MAX_DEGREE:

@@ -58,7 +58,7 @@ def load_with_format(
     if not os.path.exists(as_path(source)):
         raise ChebgravError(f"{source}: no such file, and the bundled models are {', '.join(BUNDLED)}")
 
-    from chebgrav.models.formats.reading import read_file
+    from chebgrav.models.formats.reading import GravityFile
 
-    model, file_format = read_file(source, degree, year, gm, radius)
-    return model.truncated(None, order), file_format
+    file = GravityFile(source, degree, gm, radius)
+    return file.model(year).truncated(None, order), file.format

@@ -1,7 +1,7 @@
 """What the public functions of this folder share in taking their arguments."""
 
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from chebgrav import checks
@@ -12,6 +12,11 @@ def choice_in_any_case(name: str, value: Any, choices: Collection[str]) -> str:
     if isinstance(value, str) and value not in choices:
         value = next((choice for choice in choices if choice.lower() == value.strip().lower()), value)
     return checks.choice(name, value, choices)
+
+
+def as_tuple(given: Any) -> tuple[Any, ...]:
+    """One value or several, unchecked. A text counts as one."""
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 def called_by_user() -> bool:

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
+from chebgrav.orbits.arguments import as_tuple
 from chebgrav.orbits.frames import INERTIAL, frame_name
 from chebgrav.orbits.rtn import apply_impulse, velocity_before
 from chebgrav.orbits.state import LIGHT_SPEED, checked_vector
@@ -111,7 +112,7 @@ class Firing(NamedTuple):
 
 def checked_burns(given: Any) -> tuple[Burn | FiniteBurn, ...]:
     """One burn or several, as a tuple."""
-    burns = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    burns = as_tuple(given)
     if len(burns) > MOST_BURNS:
         raise ChebgravError(f"a run takes at most {MOST_BURNS:,} burns; got {len(burns):,}")
     for burn in burns:
@@ -209,10 +210,8 @@ class Schedule:
         """The integrated vector on the far side of any impulses at this time."""
         y = y.reshape(2, -1, 3).copy()
         for number, burn in self._impulses.get(seconds, [])[:: -1 if self._is_backward else 1]:
-            sign, (rtn, inertial) = (
-                -1.0 if self._is_backward else 1.0,
-                _in_rtn_and_inertial(burn.frame, burn.delta_v),
-            )
+            sign = -1.0 if self._is_backward else 1.0
+            rtn, inertial = _in_rtn_and_inertial(burn.frame, burn.delta_v)
             y[1, 0] += sign * inertial
             if not rtn.any():
                 continue

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chebgrav.orbits.arguments import choice_in_any_case
+from chebgrav.orbits.arguments import as_tuple, choice_in_any_case
 from chebgrav.orbits.bodies import EARTH, Body
 from chebgrav.orbits.element_frames import EQUATOR
 from chebgrav.orbits.time import Floats
@@ -53,8 +53,5 @@ GROUPS = {
 
 def groups_named(names: Iterable[str]) -> list[Group]:
     """The groups that one name or several stand for, each once."""
-    listed: Iterable[Any] = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    return [
-        GROUPS[name]
-        for name in dict.fromkeys(choice_in_any_case("a group of columns", name, GROUPS) for name in listed)
-    ]
+    chosen = (choice_in_any_case("a group of columns", name, GROUPS) for name in as_tuple(names))
+    return [GROUPS[name] for name in dict.fromkeys(chosen)]

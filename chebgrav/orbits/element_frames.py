@@ -10,7 +10,7 @@ from chebgrav.orbits.bodies import EARTH, Body, as_body
 from chebgrav.orbits.frames import EARTH_FIXED, INERTIAL, OF_DATE, frame_name, to_gcrf
 from chebgrav.orbits.time import Epoch, Floats
 
-EQUATOR, FIXED = "EQUATOR", "FIXED"
+EQUATOR, FIXED = "EQUATOR", "FIXED"  # the central body's equator, and the frame that rotates with it
 
 
 def frame_around(body: Body | None, label: str, where: str = "") -> str:

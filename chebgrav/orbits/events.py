@@ -3,7 +3,7 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
+from chebgrav.orbits.arguments import as_tuple
 from chebgrav.orbits.bodies import SUN, Body
 from chebgrav.orbits.element_frames import EQUATOR, frame_around
 from chebgrav.orbits.forces.force import Environment
@@ -62,8 +63,7 @@ class Detector(ABC):
     series: ClassVar[tuple[Series, ...]] = ()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.stop, bool | np.bool_):
-            raise ChebgravError(f"stop must be True or False; got {checks.shown(self.stop)}")
+        checks.boolean("stop", self.stop)
         if self.only is not None:
             only = " ".join(self.only.lower().split()) if isinstance(self.only, str) else self.only
             vars(self)["only"] = checks.choice(f"`only` of {type(self).__name__}", only, self.words)
@@ -185,9 +185,8 @@ class Altitude(Detector):
             return (environment.shape.altitude(points.fixed) - self.altitude) / environment.radius
         z = np.vecdot(points.position, points.pole)
         off_axis = np.linalg.norm(points.position - z[:, None] * points.pole, axis=1)
-        height = geodetic(
-            np.column_stack([off_axis, 0 * z, z]), environment.radius, environment.body.flattening
-        )[2]
+        meridian = np.column_stack([off_axis, 0 * z, z])
+        height = geodetic(meridian, environment.radius, environment.body.flattening).altitude
         return (height - self.altitude) / points.distance
 
     def _functions(self, environment: Environment) -> list[EventFunction]:
@@ -235,7 +234,7 @@ class Event(Detector):
 
 def checked_events(given: Any) -> tuple[Detector, ...]:
     """One event or several, as a tuple. A bare function is an Event."""
-    events = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    events = as_tuple(given)
     for event in events:
         if isinstance(event, type) or not (isinstance(event, Detector) or callable(event)):
             raise ChebgravError(

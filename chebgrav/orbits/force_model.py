@@ -10,7 +10,7 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Field, traits
 from chebgrav.models.model import Model
-from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
+from chebgrav.orbits.arguments import as_tuple, called_by_user, choice_in_any_case
 from chebgrav.orbits.bodies import EARTH, Body, as_body, body_with_gm, note_epochs, with_subdaily
 from chebgrav.orbits.burns import Schedule
 from chebgrav.orbits.dynamics.problem import FieldPartials, Problem
@@ -53,10 +53,6 @@ def _body_at_rest(field: Field) -> Body:
             "or body=Body.spinning(rate), with a rate of 0 if it truly stands still"
         )
     return Body.spinning(0.0)
-
-
-def _listed(given: Any) -> tuple[Any, ...]:
-    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 def _refuse_twice(what: str, names: Sequence[str]) -> None:
@@ -141,14 +137,14 @@ class Forces:
                 )
         if not np.isscalar(relativity) or relativity not in (True, False):
             raise ChebgravError(f"relativity must be True or False; got {checks.shown(relativity)}")
-        own = tuple(UserForce(other) if callable(other) else other for other in _listed(others))
+        own = tuple(UserForce(other) if callable(other) else other for other in as_tuple(others))
         for other in own:
             if not isinstance(other, Force) or isinstance(other, ThirdBody):
                 raise ChebgravError(
                     f"others must hold forces that have no keyword; got {checks.shown(other)}"
                 )
         thirds = tuple(
-            each if isinstance(each, ThirdBody) else ThirdBody(each) for each in _listed(third_bodies)
+            each if isinstance(each, ThirdBody) else ThirdBody(each) for each in as_tuple(third_bodies)
         )
         ephemeris = None if ephemeris is None else kernel_path(ephemeris, "SPK")
         environment = Environment(field, body, tuple(third.body for third in thirds), ephemeris)
@@ -156,16 +152,8 @@ class Forces:
         tide = Tides(None if tides is True else str(tides)).checked(environment) if given else None
         environment = replace(environment, given_tide_system=tide.system) if tide else environment
         varying = ocean_tides, PoleTides() if checks.boolean("pole_tides", pole_tides) else None, low_degrees
-        listed = (
-            *thirds,
-            drag,
-            radiation,
-            tide,
-            *varying,
-            Relativity() if relativity else None,
-            empirical,
-            *own,
-        )
+        schwarzschild = Relativity() if relativity else None
+        listed = *thirds, drag, radiation, tide, *varying, schwarzschild, empirical, *own
         acting = tuple(force.checked(environment) for force in listed if force is not None)
         _refuse_twice("name", ["gravity", *(force.name for force in acting)])
         vars(self).update(
@@ -188,7 +176,7 @@ class Forces:
             _acting=acting,
         )
         _refuse_twice("parameter", [name for force in acting for name in force.parameters])
-        for name in piecewise.groups if piecewise else ():
+        for name in piecewise_groups(self):
             self.parameter(name)  # which checks that its force is there
 
     @classmethod
@@ -213,10 +201,8 @@ class Forces:
         if body is None:
             check_gravity_field(field, None)
             body = body_with_gm(field.gm)
-        bare, area = (
-            cls(field, body, ephemeris=ephemeris),
-            checks.positive("area_to_mass", area_to_mass, "m²/kg"),
-        )
+        bare = cls(field, body, ephemeris=ephemeris)
+        area = checks.positive("area_to_mass", area_to_mass, "m²/kg")
         precise = checks.boolean("precise", precise) and bare.body.naif == EARTH.naif
         kinds = [kind for kind in FORCES if precise or not kind.is_precise]
         forces = bare.including(force for kind in kinds for force in kind.standard(bare.body, area))
@@ -229,7 +215,7 @@ class Forces:
         """
         thirds: dict[str, Any] = {third.name: third for third in self.third_bodies}
         others, changes = {other.name: other for other in self.others}, dict[str, Any]()
-        for force in _listed(forces):
+        for force in as_tuple(forces):
             match force:
                 case ThirdBody():
                     thirds[force.name] = force
@@ -273,11 +259,8 @@ class Forces:
 
     def _owner(self, name: str) -> Any:
         """The force that has a parameter, or one of its kind that does nothing."""
-        owner = (
-            next((force for force in self.acting if name in force.parameters), None)
-            or _OWNERS[name].neutral()
-        )
-        if owner is None:
+        owner = next((force for force in self.acting if name in force.parameters), None)
+        if (owner := owner or _OWNERS[name].neutral()) is None:
             raise ChebgravError(
                 f"the parameter {name!r} belongs to {_OWNERS[name].name}, which these forces do not include"
             )
@@ -308,11 +291,9 @@ class Forces:
             owner = self._owner(name)
             changed[owner.name] = replace(changed.get(owner.name, owner), **{name: value})
         forces = self.including(changed.values())
-        return (
-            replace(forces, piecewise=replace(self.piecewise, values=by_interval))
-            if self.piecewise
-            else forces
-        )
+        if not self.piecewise:
+            return forces
+        return replace(forces, piecewise=replace(self.piecewise, values=by_interval))
 
     def accelerations(self, state: State) -> dict[str, Floats]:
         """Each force's inertial acceleration in m/s², by name. They sum to the total.
@@ -330,6 +311,11 @@ class Forces:
 def parameter_named(forces: Forces, name: str) -> str:
     """The force parameter that `name` stands for, in any case."""
     return choice_in_any_case("a force parameter", name, forces.parameter_units)
+
+
+def piecewise_groups(forces: Forces) -> Mapping[str, list[str]]:
+    """For each parameter that has a value in each interval, the names of those values."""
+    return forces.piecewise.groups if forces.piecewise else {}
 
 
 def with_static_gravity(forces: Forces, field: Field) -> Forces:
@@ -357,8 +343,7 @@ def problem_for(
 
     summed: whether the forces that change the field's coefficients act as one, which is quicker.
     """
-    names = [*(name for name in parameters if name not in forces._by_interval)]
-    names += forces.piecewise.groups if forces.piecewise else ()
+    names = [*(name for name in parameters if name not in forces._by_interval), *piecewise_groups(forces)]
     acting = list({owner.name: owner for owner in (*forces.acting, *map(forces._owner, names))}.values())
     if summed and (varying := Summed.of(acting, forces.environment)).parts:
         acting = [*(force for force in acting if force not in varying.parts), varying]

@@ -29,9 +29,8 @@ class Elements(NamedTuple):
         e, cos = self.e, np.cos(self.anomaly)
         y = np.sqrt(abs(1 - e * e)) * np.sin(self.anomaly)
         eccentric, sinh = np.arctan2(y, e + cos), y / np.maximum(1 + e * cos, 1e-300)
-        return np.where(e < 1, (eccentric - e * np.sin(eccentric)) % math.tau, e * sinh - np.arcsinh(sinh))[
-            ()
-        ]
+        mean = np.where(e < 1, (eccentric - e * np.sin(eccentric)) % math.tau, e * sinh - np.arcsinh(sinh))
+        return mean[()]
 
 
 def true_anomaly(mean: Any, e: float) -> Any:

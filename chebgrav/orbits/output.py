@@ -17,10 +17,10 @@ from chebgrav.output_files import Kind, format_suffix, write_lines
 from chebgrav.text import PathLike, one_line
 
 OEM = Kind("an OEM", rb"\s*CCSDS_OEM_VERS")
-_STATE_HEADINGS = "x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
+STATE_HEADINGS = "x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
 _MORE_HEADINGS = "|".join(heading for group in GROUPS.values() for heading in group.formats)
 ORBIT_CSV = Kind(
-    "a CSV file of an orbit from chebgrav", rf"time_\w+,{_STATE_HEADINGS}(,({_MORE_HEADINGS}))*\r?\n".encode()
+    "a CSV file of an orbit from chebgrav", rf"time_\w+,{STATE_HEADINGS}(,({_MORE_HEADINGS}))*\r?\n".encode()
 )
 _DEGREE = 9  # of the interpolation that an OEM asks for
 _SHORTEST_STEP = 1e-3
@@ -161,7 +161,7 @@ class Rows:
     def write_csv(self, path: PathLike, force: bool, columns: Iterable[str] = ()) -> None:
         groups = groups_named(columns)
         formats = {heading: text for group in groups for heading, text in group.formats.items()}
-        header = ",".join([f"time_{self.epoch.scale.lower()},{_STATE_HEADINGS}", *formats])
+        header = ",".join([f"time_{self.epoch.scale.lower()},{STATE_HEADINGS}", *formats])
         lines = self.lines(",".join(["{}", *_NUMBERS, "{:.15g}", *formats.values()]), groups)
         write_lines(path, chain([header], lines), ORBIT_CSV, force, self.count)
 

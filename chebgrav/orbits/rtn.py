@@ -6,18 +6,7 @@ import numpy as np
 
 from chebgrav.jit import kernel
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import (
-    Matrix,
-    Vector,
-    cross,
-    dot,
-    inline,
-    length,
-    load,
-    plus,
-    scaled,
-    transposed_times,
-)
+from chebgrav.vectors import Matrix, Vector, cross, dot, inline, length, load, plus, scaled, transposed_times
 
 
 @inline
@@ -46,6 +35,13 @@ def _change(r: Floats, v: Floats, parts: Floats, units: Floats, out: Floats) -> 
     out[0] = transposed_times(rtn_axes(state[0], state[1]), load(parts, 0))
     for k in range(6):
         out[1 + k] = rtn_variation(load(parts, 0), state[0], state[1], load(units[k], 0), load(units[k], 3))
+
+
+def orbit_axes(vectors: Floats) -> Floats:
+    """`rtn_axes` of states (..., 6), as the rows of (..., 3, 3)."""
+    r, normal = vectors[..., :3], np.cross(vectors[..., :3], vectors[..., 3:])
+    rows = np.stack([r, np.cross(normal, r), normal], axis=-2)
+    return rows / np.linalg.norm(rows, axis=-1, keepdims=True).clip(min=1e-300)
 
 
 def apply_impulse(y: Floats, before: Floats, parts: Floats, undo: bool) -> None:

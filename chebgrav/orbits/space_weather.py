@@ -1,6 +1,5 @@
 """The solar and geomagnetic indices that drive NRLMSISE-00, from a record in one of CelesTrak's two forms."""
 
-import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -11,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chebgrav.csv_files import Row, read_csv
-from chebgrav.dates import may_count_days, parse_time
+from chebgrav.dates import date_of, day_of, may_count_days, parse_time
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.time import Floats
 from chebgrav.text import PathLike, read_lines
@@ -19,7 +18,6 @@ from chebgrav.text import PathLike, read_lines
 SLOTS = 8  # in a day, of three hours each
 ASSUMED_FLUX, ASSUMED_AP = 120.0, 13.0  # the means of the record since 1957, rounded
 LARGEST_FLUX, LARGEST_AP = 400.0, 400.0  # a higher flux is a radio burst, which does not heat the air
-_MJD_ZERO = datetime.date(1858, 11, 17)
 _SIZE_LIMIT = 50_000_000
 _LONGEST_GAP = 62  # days before a monthly prediction
 
@@ -42,11 +40,6 @@ class Indices(NamedTuple):
 def steady(flux: float, ap: float) -> Indices:
     """The indices of weather that never changes."""
     return Indices(flux, flux, (ap,) * 7)
-
-
-def date_of(day: int) -> datetime.date:
-    """The date of a modified Julian day."""
-    return _MJD_ZERO + datetime.timedelta(day)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +118,7 @@ def _day(row: Row) -> int:
     if may_count_days(row.cells["date"]):
         raise row.error(f"the date {row.cells['date']} is a bare number; write it as 2024-01-31")
     try:
-        year, month, day = parse_time(row.cells["date"], "UTC")[0][:3]
-        return (datetime.date(int(year), int(month), int(day)) - _MJD_ZERO).days
+        return day_of(*parse_time(row.cells["date"], "UTC")[0][:3])
     except (ChebgravError, ValueError) as error:
         raise row.error(str(error)) from None
 

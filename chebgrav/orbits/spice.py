@@ -18,6 +18,7 @@ import numpy as np
 from erfa import ufunc
 from numpy.typing import NDArray
 
+from chebgrav.dates import joined_spans
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.orbits.rotation.attitude import Attitude, from_euler_angles
 from chebgrav.orbits.time import DAY, J2000, Epoch, Floats
@@ -54,10 +55,8 @@ def _segments(path: PathLike, kind: str) -> Iterator[list[_Segment]]:
         with open(path, "rb") as file:
             if packing := packing_of(file.peek(10)):
                 raise ChebgravError(f"{path} is packed with {packing.name}; a kernel must be unpacked first")
-            daf = DAF(file)
-            if daf.locidw not in (b"NAIF/DAF", f"DAF/{kind}".encode()) or daf.ni != (
-                6 if kind == "SPK" else 5
-            ):
+            daf, integers = DAF(file), 6 if kind == "SPK" else 5
+            if daf.locidw not in (b"NAIF/DAF", f"DAF/{kind}".encode()) or daf.ni != integers:
                 raise ValueError("it is another kind of kernel")
             if any(islice(daf.summary_records(), os.path.getsize(path) // _RECORD + 1, None)):
                 raise ValueError("its list of segments has no end")
@@ -117,12 +116,7 @@ def _evaluate(path: PathLike, segment: _Segment, dates: _Dates, inside: Mask) ->
 
 
 def _not_covered(path: PathLike, segments: Iterable[_Segment], second: float, what: str) -> ChebgravError:
-    spans: list[list[float]] = []
-    for first, last in sorted((segment.first, segment.last) for segment in segments):
-        if spans and first <= spans[-1][1]:
-            spans[-1][1] = max(last, spans[-1][1])
-        else:
-            spans.append([first, last])
+    spans = joined_spans((segment.first, segment.last) for segment in segments)
 
     nearest = sorted(sorted(spans, key=lambda span: min(abs(end - second) for end in span))[:3])
     close = any(abs(end - second) < DAY for span in nearest for end in span)

@@ -17,6 +17,7 @@ from chebgrav.orbits.mean_elements import MeanElements
 from chebgrav.orbits.time import Epoch, EpochLike, Floats, as_epoch
 from chebgrav.units import in_unit
 
+COMPONENTS = ("x", "y", "z", "vx", "vy", "vz")  # of `State.vector`
 LIGHT_SPEED = 299792458.0
 _FARTHEST = 1e18  # m; squares and cubes of distances must stay finite
 

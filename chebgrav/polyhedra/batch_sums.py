@@ -13,13 +13,14 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chebgrav.compiled import stack_floats
 from chebgrav.elementary import atan2, log_ratio
 from chebgrav.field import FieldValues, Floats
 from chebgrav.jit import kernel
-from chebgrav.polyhedra.face_sums import AREA, LENGTHS, NORMAL, fused
+from chebgrav.polyhedra.face_sums import AREA, LENGTHS, NORMAL
+from chebgrav.polyhedra.mesh import Indices, edge_keys
+from chebgrav.vectors import FUSED, inline
 
 WIDTH = 64  # points side by side
 _ROWS = 8  # edges or faces whose factors are held at once
@@ -28,7 +29,7 @@ _UPPER, _SYMMETRIC = np.triu_indices(3), np.array([[0, 1, 2], [1, 3, 4], [2, 4, 
 _PAIRS_AT_ONCE = 2e7  # of a face and a point, between which Ctrl-C is heard
 
 
-@fused
+@inline
 def _add_weighted(weights: Floats, first: int, factors: Any, sums: Floats) -> None:
     for k in range(len(sums)):
         w = stack_floats(_ROWS)
@@ -41,10 +42,10 @@ def _add_weighted(weights: Floats, first: int, factors: Any, sums: Floats) -> No
             sums[k, i] = total
 
 
-@kernel(fastmath={"contract"}, _nrt=False)
+@kernel(fastmath=FUSED, _nrt=False)
 def _add_sums(
     vertices: Floats,
-    ends: NDArray[np.int64],
+    ends: Indices,
     sizes: Floats,
     weights: Floats,
     edges: int,
@@ -63,11 +64,9 @@ def _add_sums(
         for first in range(0, len(ends), _ROWS):
             for row in range(_ROWS):
                 at, size = row * WIDTH, sizes[first + row]
-                a, b, c = (
-                    distances[ends[first + row, 0]],
-                    distances[ends[first + row, 1]],
-                    distances[ends[first + row, 2]],
-                )
+                a = distances[ends[first + row, 0]]
+                b = distances[ends[first + row, 1]]
+                c = distances[ends[first + row, 2]]
                 ab, bc, ca, nx, ny, nz, offset = size[0], size[1], size[2], size[3], size[4], size[5], size[6]
                 if first < edges:
                     for i in range(width):
@@ -91,19 +90,14 @@ def _weights(dyads: Floats, vertices: Floats) -> Floats:
 class BatchSums:
     """For a body with these vertices and faces, whose `records` are from the same origin."""
 
-    def __init__(self, vertices: Floats, faces: NDArray[np.int64], records: Floats) -> None:
+    def __init__(self, vertices: Floats, faces: Indices, records: Floats) -> None:
         n, following = records[:, NORMAL : NORMAL + 3], np.roll(faces, -1, axis=1)
-        keys = np.minimum(faces, following) * len(vertices) + np.maximum(faces, following)
-        keys, edge_of = np.unique(keys, return_inverse=True)
+        keys, edge_of = np.unique(edge_keys(faces, following, len(vertices)), return_inverse=True)
         first, second = np.divmod(keys, len(vertices))
-        lengths, dyads = (
-            np.linalg.norm(vertices[first] - vertices[second], axis=1),
-            np.zeros((len(keys), 3, 3)),
-        )
-        outward = (
-            np.cross(vertices[following] - vertices[faces], n[:, None])
-            / lengths[edge_of.reshape(-1, 3), None]
-        )
+        lengths = np.linalg.norm(vertices[first] - vertices[second], axis=1)
+        dyads = np.zeros((len(keys), 3, 3))
+        outward = np.cross(vertices[following] - vertices[faces], n[:, None])
+        outward /= lengths[edge_of.reshape(-1, 3), None]
         np.add.at(dyads, edge_of.reshape(-1, 3), n[:, None, :, None] * outward[:, :, None])
         # An edge's size is its length. A face's are its edges' squares, and the plane that gives 4 area h.
         plane = 2 * records[:, AREA, None] * np.column_stack([n, np.vecdot(n, records[:, :3])])

@@ -19,14 +19,12 @@ from chebgrav.compiled import GRADIENT, OUTPUTS, stack_floats
 from chebgrav.elementary import atan2, log_ratio, shifted
 from chebgrav.field import Floats
 from chebgrav.jit import inner
+from chebgrav.vectors import Vector, cross, dot, inline, minus
 
 # A face's record: its corners, its normal, the lengths of ab, bc and ca, their inverses, and twice its area.
 A, B, C, NORMAL, LENGTHS, _INVERSES, AREA, RECORD = 0, 3, 6, 9, 12, 15, 18, 19
 BLOCK = 64  # faces that lie side by side, as [number of the record, face]
 BLOCK_SIZE, WORK = RECORD * BLOCK, 8 * BLOCK
-
-Vector = tuple[float, float, float]
-fused = inner(fastmath={"contract"})
 
 
 def records_of(corners: Floats) -> Floats:
@@ -49,27 +47,12 @@ def in_blocks(records: Floats) -> Floats:
     return np.ascontiguousarray(padded.reshape(-1, BLOCK, RECORD).mT)
 
 
-@fused
+@inline
 def vector_at(record: Any, at: int, step: int) -> Vector:
     return record[at * step], record[(at + 1) * step], record[(at + 2) * step]
 
 
-@fused
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@fused
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@fused
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@fused
+@inline
 def face_at(records: Any, first: int, step: int) -> Any:
     """The record whose numbers are `step` apart, as vectors and its area."""
     record = shifted(records, first)
@@ -80,7 +63,7 @@ def face_at(records: Any, first: int, step: int) -> Any:
 
 # Pairs of a face and a point go through three short loops, which the processor overlaps far better than one
 # long one: `prepare` for each pair, `take_logs_and_angles`, and `face_integral` for each pair.
-@fused
+@inline
 def prepare(face: Any, point: Vector, work: Any) -> None:
     """Fill a column of `work`: for each edge r₁ + r₂ and e, and then the two sides of tan(ω / 2)."""
     corners, n, (lengths, _, area) = face
@@ -88,13 +71,11 @@ def prepare(face: Any, point: Vector, work: Any) -> None:
     ra, rb, rc = math.sqrt(dot(a, a)), math.sqrt(dot(b, b)), math.sqrt(dot(c, c))
     work[0], work[BLOCK], work[2 * BLOCK] = ra + rb, rb + rc, rc + ra
     work[3 * BLOCK], work[4 * BLOCK], work[5 * BLOCK] = lengths
-    work[6 * BLOCK], work[7 * BLOCK] = (
-        area * dot(n, a),
-        ra * rb * rc + ra * dot(b, c) + rb * dot(c, a) + rc * dot(a, b),
-    )
+    work[6 * BLOCK] = area * dot(n, a)
+    work[7 * BLOCK] = ra * rb * rc + ra * dot(b, c) + rb * dot(c, a) + rc * dot(a, b)
 
 
-@fused
+@inline
 def take_logs_and_angles(work: Any, count: int) -> None:
     for edge in range(3):
         row = shifted(work, edge * BLOCK)
@@ -104,7 +85,7 @@ def take_logs_and_angles(work: Any, count: int) -> None:
         work[6 * BLOCK + i] = 2 * atan2(work[6 * BLOCK + i], work[7 * BLOCK + i])
 
 
-@fused
+@inline
 def face_integral(face: Any, point: Vector, work: Any) -> tuple[float, float, Vector]:
     """I, h, and Σ m L − ω n."""
     corners, n, (_, inverses, area) = face
@@ -122,26 +103,22 @@ def _add_results(block: Any, results: Any, count: int, level: int, out: Any) -> 
     u = x = y = z = 0.0
     for f in range(count):
         n, integral = vector_at(shifted(block, f), NORMAL, BLOCK), results[f]
-        u, x, y, z = (
-            u + results[BLOCK + f] * integral,
-            x + n[0] * integral,
-            y + n[1] * integral,
-            z + n[2] * integral,
-        )
+        u += results[BLOCK + f] * integral
+        x += n[0] * integral
+        y += n[1] * integral
+        z += n[2] * integral
     out[0], out[1], out[2], out[3] = out[0] + u / 2, out[1] - x, out[2] - y, out[3] - z
     for row in range(3 if level >= GRADIENT else 0):
         x = y = z = 0.0
         for f in range(count):
             n_row, slope = block[(NORMAL + row) * BLOCK + f], vector_at(shifted(results, f), 2, BLOCK)
             x, y, z = x + n_row * slope[0], y + n_row * slope[1], z + n_row * slope[2]
-        out[4 + 3 * row], out[5 + 3 * row], out[6 + 3 * row] = (
-            out[4 + 3 * row] + x,
-            out[5 + 3 * row] + y,
-            out[6 + 3 * row] + z,
-        )
+        out[4 + 3 * row] += x
+        out[5 + 3 * row] += y
+        out[6 + 3 * row] += z
 
 
-@fused
+@inline
 def add_block(block: Any, count: int, point: Vector, level: int, out: Any) -> None:
     """Add the first `count` faces of a block to a kernel's outputs, in units of G ρ."""
     work = stack_floats(WORK)
@@ -154,7 +131,7 @@ def add_block(block: Any, count: int, point: Vector, level: int, out: Any) -> No
     _add_results(block, work, count, level, out)
 
 
-@fused
+@inline
 def finish(factor: float, out: Any) -> None:
     """Multiply the outputs by G ρ, and take the symmetric part of the gradient."""
     for i in range(OUTPUTS):
@@ -164,7 +141,7 @@ def finish(factor: float, out: Any) -> None:
     out[9] = out[11] = (out[9] + out[11]) / 2
 
 
-@fused
+@inline
 def _square_to_segment(a: Vector, b: Vector) -> float:
     along = minus(b, a)
     share = min(max(-dot(a, along) / (dot(along, along) + 1e-300), 0.0), 1.0)
@@ -172,7 +149,7 @@ def _square_to_segment(a: Vector, b: Vector) -> float:
     return dot(nearest, nearest)
 
 
-@fused
+@inline
 def square_distance(record: Any, point: Vector) -> float:
     """From a point to the face whose record, or whose corners and normal, lie in a row."""
     a, b = minus(vector_at(record, A, 1), point), minus(vector_at(record, B, 1), point)

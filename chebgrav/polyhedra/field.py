@@ -9,19 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav import checks, compiled
-from chebgrav.compiled import (
-    CONTEXT,
-    OK,
-    OUTPUTS,
-    SCRATCH,
-    Handle,
-    evaluate,
-    floats_at,
-    ints_at,
-)
+from chebgrav.compiled import CONTEXT, OK, OUTPUTS, SCRATCH, Handle, evaluate, floats_at, ints_at
 from chebgrav.elementary import shifted
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.field import GRAVITATIONAL_CONSTANT, CompiledField, Floats
+from chebgrav.exact_field import ExactField
+from chebgrav.field import GRAVITATIONAL_CONSTANT, Floats
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.jit import c_function
 from chebgrav.models.model import Model
@@ -31,10 +23,8 @@ from chebgrav.polyhedra.face_sums import (
     BLOCK,
     BLOCK_SIZE,
     add_block,
-    dot,
     finish,
     in_blocks,
-    minus,
     records_of,
     vector_at,
 )
@@ -43,6 +33,7 @@ from chebgrav.polyhedra.mesh import Mesh, closed_mesh
 from chebgrav.polyhedra.surface import Surface
 from chebgrav.tables.request import Resources
 from chebgrav.text import PathLike, as_path, one_line
+from chebgrav.vectors import dot, minus
 
 if TYPE_CHECKING:
     from chebgrav.polyhedra.table import ShapeTable
@@ -97,12 +88,11 @@ def metres_in(unit: str | float) -> float:
     """The size of a shape file's unit."""
     if not isinstance(unit, str):
         return checks.positive("the unit of the shape", unit, "m")
-    return UNITS[
-        checks.choice("the unit of the shape, if not a number of metres,", unit.strip().lower(), UNITS)
-    ]
+    name = checks.choice("the unit of the shape, if not a number of metres,", unit.strip().lower(), UNITS)
+    return UNITS[name]
 
 
-class Polyhedron(CompiledField):
+class Polyhedron(ExactField):
     """The exact field of a body of constant density, outside it, on it and inside it.
 
     vertices: in metres and the body-fixed frame, (n, 3). Unused and repeated ones are dropped.
@@ -112,8 +102,6 @@ class Polyhedron(CompiledField):
     gm: in m³/s², in place of the density.
     name: what tables and reports call it.
     """
-
-    quantity: ClassVar[str] = "gravity"
 
     def __init__(
         self,
@@ -139,9 +127,8 @@ class Polyhedron(CompiledField):
         corners = (self.vertices - middle)[self.faces]
         volumes = np.vecdot(corners[:, 0], np.cross(corners[:, 1], corners[:, 2])) / 6
         self.volume = math.fsum(volumes)
-        self.center_of_mass = middle + (volumes[:, None] * corners.sum(axis=1)).sum(axis=0) / (
-            4 * self.volume
-        )
+        moment = (volumes[:, None] * corners.sum(axis=1)).sum(axis=0)
+        self.center_of_mass = middle + moment / (4 * self.volume)
         self.center_of_mass.flags.writeable = False
         unit_gm = GRAVITATIONAL_CONSTANT * self.volume
         if gm is None:
@@ -192,11 +179,6 @@ class Polyhedron(CompiledField):
         body._warn_of_density()
         return body
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.__dict__:
-            raise AttributeError(f"{name} cannot be changed; make another Polyhedron")
-        super().__setattr__(name, value)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return self._of, (Mesh(self.vertices, self.faces), None, self.gm, self.name)
 
@@ -220,11 +202,8 @@ class Polyhedron(CompiledField):
         """What the body is, in JSON's types and SI units."""
         names = "name", "gm", "density", "volume", "radius", "enclosing_radius", "mean_radius", "fingerprint"
         counts = {"vertices": len(self.vertices), "faces": len(self.faces)}
-        return (
-            {name: getattr(self, name) for name in names}
-            | counts
-            | {"center_of_mass": self.center_of_mass.tolist()}
-        )
+        centre = {"center_of_mass": self.center_of_mass.tolist()}
+        return {name: getattr(self, name) for name in names} | counts | centre
 
     def centered(self) -> "Polyhedron":
         """The same body, moved so that its centre of mass is at the origin."""
@@ -274,17 +253,6 @@ class Polyhedron(CompiledField):
         """
         return self._series(checks.integer("degree", degree, 0, moments.MAX_DEGREE), np.zeros(3), self.radius)
 
-    def _degree_needed(self, ratio: float, tolerance: float) -> int | None:
-        """At 1 / `ratio` radii. Degree n adds at most (n + 1) ratioⁿ of GM/r², whatever the body."""
-        n = np.arange(1.0, moments.MAX_DEGREE + 2)
-        tails = ratio**n * (1 + n * (1 - ratio)) / (1 - ratio) ** 2
-        return int(np.argmax(tails <= tolerance)) if tails[-1] <= tolerance else None
-
-    @property
-    def exact_field(self) -> "Polyhedron":
-        """As a TableSource: the sum that a table is checked against."""
-        return self
-
     def table_model(self, altitude: float, tolerance: float, progress: bool | None = None) -> Model:
         """The harmonics that `Table.build` tabulates, for a table that stays outside the sphere of `radius`.
 
@@ -293,7 +261,7 @@ class Polyhedron(CompiledField):
         progress: whether to show a progress bar; None shows one on a terminal.
         """
         _require_outside(altitude)
-        if (degree := self._degree_needed(self.radius / (self.radius + altitude), tolerance)) is None:
+        if (degree := moments.degree_needed(self.radius / (self.radius + altitude), tolerance)) is None:
             raise ChebgravError(
                 f"at {altitude / 1e3:g} km the harmonics of {one_line(self.name)} would need a degree above "
                 f"{moments.MAX_DEGREE}; start higher, or use its own table (Polyhedron.tabulate)"

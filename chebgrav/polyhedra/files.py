@@ -59,11 +59,9 @@ def _is_counts(words: list[str]) -> bool:
 
 def _binary_faces(start: bytes) -> int:
     """How many faces the header of a binary STL file claims; 0 if these bytes are not the start of one."""
-    count = (
-        int.from_bytes(start[_STL_HEAD - 4 : _STL_HEAD], "little")
-        if len(start) >= _STL_HEAD + _STL_FACE
-        else 0
-    )
+    if len(start) < _STL_HEAD + _STL_FACE:
+        return 0
+    count = int.from_bytes(start[_STL_HEAD - 4 : _STL_HEAD], "little")
     # In text, even UTF-16 or UTF-32, those four bytes make a huge number or are followed by more text.
     is_text = all(
         byte == 0 or 8 < byte < 14 or 31 < byte < 127 for byte in start[_STL_HEAD : _STL_HEAD + 400]
@@ -85,21 +83,15 @@ def _format(path: PathLike) -> str | None:
         return _OBJ
     if len(head) < 3:
         return None
-    if head[0][0].lower() == "solid" or head[0][0].lower() == "ply":
-        return _PLY if head[0][0].lower() == "ply" else _STL
+    if named := {"solid": _STL, "ply": _PLY}.get(head[0][0].lower()):
+        return named
     if not _is_counts(head[0]):
         return None
     if (len(head[0]) == 4 and head[0][1] == "3") or (len(head[0]) == 2 and head[0][1] in ("0", "1")):
         return _TETGEN if int(head[0][0]) >= 4 and head[1][0] in ("0", "1") and len(head[1]) >= 4 else None
-    is_numbered = all(len(words) == 4 for words in head[1:3]) and (head[1][0], head[2][0]) in (
-        ("0", "1"),
-        ("1", "2"),
-    )
-    return (
-        _PLATES
-        if len(head[0]) <= 2 and (is_numbered or all(len(words) == 3 for words in head[1:3]))
-        else None
-    )
+    widths = {len(words) for words in head[1:3]}
+    is_numbered = widths == {4} and (head[1][0], head[2][0]) in (("0", "1"), ("1", "2"))
+    return _PLATES if len(head[0]) <= 2 and (is_numbered or widths == {3}) else None
 
 
 def is_shape(path: PathLike) -> bool:
@@ -121,10 +113,8 @@ def _coordinates(path: PathLike, line: int, words: list[str]) -> list[float]:
 
 def _corners(path: PathLike, line: int, words: list[str]) -> list[int]:
     with suppress(ValueError):
-        if (
-            len(corners := [int(word.partition("/")[0]) for word in words]) >= 3
-            and max(map(abs, corners)) < 2**53
-        ):
+        corners = [int(word.partition("/")[0]) for word in words]
+        if len(corners) >= 3 and max(map(abs, corners)) < 2**53:
             return corners
     raise line_error(
         path, line, f"expected the numbers of a face's three vertices; got {shown(' '.join(words))}"

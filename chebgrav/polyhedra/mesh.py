@@ -53,11 +53,15 @@ def _from_zero(vertices: Floats, faces: Indices, place: Place) -> Indices:
     return faces - base
 
 
+def edge_keys(starts: Indices, ends: Indices, vertices: int) -> Indices:
+    """A number for each edge, whichever way it runs. Its divmod by the count of `vertices` gives the ends."""
+    return np.minimum(starts, ends) * vertices + np.maximum(starts, ends)
+
+
 def _check_closed(vertices: Floats, faces: Indices, place: Place) -> None:
     """Each edge must be run along as often in one direction as in the other."""
     starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    keys = np.minimum(starts, ends) * len(vertices) + np.maximum(starts, ends)
-    _, edge, uses = np.unique(keys, return_inverse=True, return_counts=True)
+    _, edge, uses = np.unique(edge_keys(starts, ends, len(vertices)), return_inverse=True, return_counts=True)
     is_odd, is_uneven = (uses % 2 == 1)[edge], (np.bincount(edge, np.sign(ends - starts)) != 0)[edge]
     if is_odd.any():
         first, count = int(is_odd.argmax()), np.count_nonzero(uses % 2)

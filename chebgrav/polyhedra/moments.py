@@ -13,6 +13,7 @@ import math
 
 import numpy as np
 
+from chebgrav.exact_field import series_tail
 from chebgrav.field import Floats
 from chebgrav.jit import kernel
 from chebgrav.progress import progress_bar
@@ -35,11 +36,9 @@ def _add_sums(corners: Floats, weights: Floats, sums: Floats) -> None:
         sums[0, 0, 0] += weights[group].sum()
         for n in range(1, size):
             for corner in range(1, 4):
-                x, y, z = (
-                    corners[group, corner - 1, 0],
-                    corners[group, corner - 1, 1],
-                    corners[group, corner - 1, 2],
-                )
+                x = corners[group, corner - 1, 0]
+                y = corners[group, corner - 1, 1]
+                z = corners[group, corner - 1, 2]
                 re, im = rows[1 - n % 2, corner, 0], rows[1 - n % 2, corner, 1]
                 new, below = rows[n % 2, corner], rows[n % 2, corner - 1]
                 for f in range(_WIDTH):
@@ -75,3 +74,9 @@ def coefficients(corners: Floats, degree: int, progress: bool | None = None) -> 
         sums[:, n, m] *= 6 / ((n + 1) * (n + 2) * (n + 3)) * math.sqrt((2 - (m == 0)) * ratio / (2 * n + 1))
     sums[0, 0, 0] = 1.0
     return sums
+
+
+def degree_needed(ratio: float, tolerance: float) -> int | None:
+    """The lowest at which any body's series is within `tolerance` of GM/r² from 1 / `ratio` radii on."""
+    tails = series_tail(ratio, np.arange(1.0, MAX_DEGREE + 2))
+    return int(np.argmax(tails <= tolerance)) if tails[-1] <= tolerance else None

@@ -30,18 +30,9 @@ from chebgrav.elementary import shifted, short_ints_at, singles_at
 from chebgrav.field import CompiledField, Floats
 from chebgrav.jit import c_function, inner
 from chebgrav.polyhedra import solid_harmonics
-from chebgrav.polyhedra.face_sums import (
-    BLOCK,
-    BLOCK_SIZE,
-    RECORD,
-    add_block,
-    dot,
-    finish,
-    fused,
-    minus,
-    vector_at,
-)
+from chebgrav.polyhedra.face_sums import BLOCK, BLOCK_SIZE, RECORD, add_block, finish, vector_at
 from chebgrav.polyhedra.solid_harmonics import MAX_DEGREE, MAX_TERMS
+from chebgrav.vectors import dot, inline, minus
 
 REACH = 2.0  # enclosing radii: half the side of the first cube, and the sphere in which the cells are used
 CHANNELS = 4
@@ -111,7 +102,7 @@ def _sum_channels(coefficients: Any, terms: Any, count: int, sums: Any) -> None:
     sums[0], sums[1], sums[2], sums[3] = sums[0] + x, sums[1] + y, sums[2] + z, sums[3] + w
 
 
-@fused
+@inline
 def _gather(words: Any, first: int, count: int, block: Any) -> None:
     """Lay some near faces side by side, and fill the last vector with faces that add nothing."""
     for f in range(count):
@@ -134,20 +125,16 @@ def _kernel(handle: int, x: float, y: float, z: float, level: int, address: int)
     u, v, w, cube, scale = point[0] / half, point[1] / half, point[2] / half, 0, 1 / half
     while cube >= 0:
         cube = short_ints_at(words[_CHILDREN])[8 * cube + (u >= 0) + 2 * (v >= 0) + 4 * (w >= 0)]
-        u, v, w = (
-            2 * u + (-1.0 if u >= 0 else 1.0),
-            2 * v + (-1.0 if v >= 0 else 1.0),
-            2 * w + (-1.0 if w >= 0 else 1.0),
-        )
+        u = 2 * u + (-1.0 if u >= 0 else 1.0)
+        v = 2 * v + (-1.0 if v >= 0 else 1.0)
+        w = 2 * w + (-1.0 if w >= 0 else 1.0)
         scale *= 2
 
-    cell, degree, wide, terms, sums = (
-        -1 - cube,
-        words[_DEGREE],
-        words[_WIDE_TERMS],
-        stack_floats(_FOUR_ROWS),
-        stack_floats(CHANNELS),
-    )
+    cell = -1 - cube
+    degree = words[_DEGREE]
+    wide = words[_WIDE_TERMS]
+    terms = stack_floats(_FOUR_ROWS)
+    sums = stack_floats(CHANNELS)
     narrow = (degree + 1) ** 2 - wide
     solid_harmonics.fill(degree, (u, v, w), terms)
     if level >= GRADIENT:

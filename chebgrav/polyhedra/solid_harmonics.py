@@ -13,14 +13,14 @@ import numpy as np
 from chebgrav.compiled import floats_at
 from chebgrav.field import Floats
 from chebgrav.jit import kernel
-from chebgrav.polyhedra.face_sums import Vector, dot, fused
+from chebgrav.vectors import Vector, dot, inline
 
 MAX_DEGREE = 18
 MAX_TERMS = (MAX_DEGREE + 1) ** 2
 _INVERSES = 1 / np.arange(MAX_TERMS + 1.0).clip(1)
 
 
-@fused
+@inline
 def fill(degree: int, p: Vector, terms: Any) -> None:
     """The terms at a point."""
     square, c, s = dot(p, p), 1.0, 0.0
@@ -37,14 +37,14 @@ def fill(degree: int, p: Vector, terms: Any) -> None:
         c, s = (c * p[0] - s * p[1]) * half, (c * p[1] + s * p[0]) * half
 
 
-@fused
+@inline
 def _term(terms: Any, n: int, m: int) -> tuple[float, float]:
     if m > n:
         return 0.0, 0.0
     return terms[n * n + n + m], terms[n * n + n - m] if m else 0.0
 
 
-@fused
+@inline
 def differentiate(degree: int, terms: Any, x: Any, y: Any, z: Any) -> None:
     """Fill the derivatives of the terms along each axis."""
     x[0] = y[0] = z[0] = 0.0

@@ -24,10 +24,8 @@ from chebgrav.polyhedra.face_sums import (
     BLOCK,
     RECORD,
     WORK,
-    dot,
     face_at,
     face_integral,
-    fused,
     prepare,
     square_distance,
     take_logs_and_angles,
@@ -38,6 +36,7 @@ from chebgrav.polyhedra.solid_harmonics import MAX_DEGREE, terms_at
 from chebgrav.progress import progress_bar
 from chebgrav.sizes import free_memory, size_text
 from chebgrav.tables.request import Resources
+from chebgrav.vectors import dot, inline
 
 _SHELLS = (9.0, 6.0, 4.8, 4.0, 3.4, 3.0, 2.7, 2.4, 2.2, 2.0)  # distances from the centre, in half sides
 _MOST_NEAR = 96  # faces, beyond which a cube is divided
@@ -56,7 +55,7 @@ class _Cube(NamedTuple):
     is_cell: bool
 
 
-@fused
+@inline
 def _add_face(record: Any, points: Any, count: int, values: Any) -> None:
     """Add to the channels at some points. Both lie as [number, point]."""
     face, work = face_at(record, 0, 1), stack_floats(WORK)
@@ -67,9 +66,8 @@ def _add_face(record: Any, points: Any, count: int, values: Any) -> None:
             prepare(face, vector_at(shifted(points, first + i), 0, count), shifted(work, i))
         take_logs_and_angles(work, size)
         for i in range(size):
-            work[i] = face_integral(face, vector_at(shifted(points, first + i), 0, count), shifted(work, i))[
-                0
-            ]
+            point = vector_at(shifted(points, first + i), 0, count)
+            work[i] = face_integral(face, point, shifted(work, i))[0]
         for channel, factor in enumerate((-n[0], -n[1], -n[2], offset)):
             row = shifted(values, channel * count + first)
             for i in range(size):
@@ -83,12 +81,10 @@ def _multiply(matrix: Floats, vectors: Floats, out: Floats) -> None:
         x = y = z = w = 0.0
         for k in range(matrix.shape[1]):
             a = matrix[row, k]
-            x, y, z, w = (
-                x + a * vectors[0, k],
-                y + a * vectors[1, k],
-                z + a * vectors[2, k],
-                w + a * vectors[3, k],
-            )
+            x += a * vectors[0, k]
+            y += a * vectors[1, k]
+            z += a * vectors[2, k]
+            w += a * vectors[3, k]
         out[0, row], out[1, row], out[2, row], out[3, row] = x, y, z, w
 
 
@@ -109,11 +105,9 @@ def _fit_shells(
     The error is infinite from the first that is past the one `allowed`.
     """
     count, first = points.shape[1], floats_at(records.ctypes.data)
-    shells, values, fitted = (
-        np.zeros(len(faces), np.int64),
-        np.zeros((CHANNELS, count)),
-        np.empty((CHANNELS, count)),
-    )
+    shells = np.zeros(len(faces), np.int64)
+    values = np.zeros((CHANNELS, count))
+    fitted = np.empty((CHANNELS, count))
     series, errors = np.zeros((len(_SHELLS) + 1, CHANNELS, len(fit))), np.full(len(_SHELLS) + 1, np.inf)
     for f in range(len(faces)):
         square = square_distance(
@@ -187,7 +181,7 @@ class _Divider:
 
 def build(records: Floats, radius: float, volume: float, tolerance: float, resources: Resources) -> Octree:
     """The cells for a body with this enclosing radius. They do not depend on the number of threads."""
-    divider, children, room = _Divider(records, radius, volume, tolerance), list[int](), free_memory() // 3
+    divider, children, limit = _Divider(records, radius, volume, tolerance), list[int](), free_memory() // 3
     split = 16 if tolerance >= _SINGLE_ERROR else 64
     near, wide, narrow, cubes, nbytes = list[NDArray[np.int32]](), [], [], 1, 0
     level = [(divider.first, 1.0)]  # the cubes of one depth, each with its share of the progress bar
@@ -214,9 +208,9 @@ def build(records: Floats, radius: float, volume: float, tolerance: float, resou
                         narrow.append(cube.series[:, split:].astype(np.float32))
                         nbytes += near[-1].nbytes + wide[-1].nbytes + narrow[-1].nbytes
                         advance(own)
-                    if nbytes > room:
+                    if nbytes > limit:
                         raise ChebgravError(
-                            f"the table would take more than {size_text(room)}, a third of the free memory; "
+                            f"the table would take more than {size_text(limit)}, a third of the free memory; "
                             "loosen the tolerance, or use a shape with fewer faces"
                         )
     finally:

@@ -15,18 +15,8 @@ from chebgrav.compiled import BAD_POSITION, CONTEXT, OK, SCRATCH, Handle, floats
 from chebgrav.elementary import shifted
 from chebgrav.field import CompiledField, Floats
 from chebgrav.jit import c_function, inner
-from chebgrav.polyhedra.face_sums import (
-    NORMAL,
-    A,
-    B,
-    C,
-    Vector,
-    cross,
-    dot,
-    minus,
-    square_distance,
-    vector_at,
-)
+from chebgrav.polyhedra.face_sums import NORMAL, A, B, C, square_distance, vector_at
+from chebgrav.vectors import Vector, cross, dot, minus
 
 ON_SURFACE = 1e-9  # of the radius: a point this far under the surface may have been meant to lie on it
 
@@ -72,11 +62,9 @@ def _distance(data: Any, p: Vector) -> float:
 @inner
 def _crossing(record: Any, p: Vector) -> int:
     """1 if the ray from `p` leaves the body through this face, −1 if it enters, and otherwise 0."""
-    a, b, c = (
-        minus(vector_at(record, A, 1), p),
-        minus(vector_at(record, B, 1), p),
-        minus(vector_at(record, C, 1), p),
-    )
+    a = minus(vector_at(record, A, 1), p)
+    b = minus(vector_at(record, B, 1), p)
+    c = minus(vector_at(record, C, 1), p)
     sides = dot(cross(a, b), _RAY), dot(cross(b, c), _RAY), dot(cross(c, a), _RAY)
     height = dot(a, vector_at(record, NORMAL, 1))
     return 1 if min(sides) > 0 and height > 0 else -1 if max(sides) < 0 and height < 0 else 0

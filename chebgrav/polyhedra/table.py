@@ -13,7 +13,7 @@ from chebgrav.errors import ChebgravError
 from chebgrav.field import CompiledField, Floats
 from chebgrav.harmonics.engine import Harmonics
 from chebgrav.models.model import Model
-from chebgrav.polyhedra import octree, subdivision, verification
+from chebgrav.polyhedra import moments, octree, subdivision, verification
 from chebgrav.polyhedra.field import DEFAULT_TOLERANCE, Polyhedron
 from chebgrav.polyhedra.mesh import Mesh
 from chebgrav.polyhedra.octree import REACH, Octree
@@ -179,7 +179,7 @@ def cached_tolerance(shape: Polyhedron, loosest: float) -> float | None:
 
 
 def _built(shape: Polyhedron, tolerance: float, resources: Resources) -> ShapeTable:
-    degree = shape._degree_needed(1 / REACH, _BEYOND * tolerance)
+    degree = moments.degree_needed(1 / REACH, _BEYOND * tolerance)
     assert degree is not None
     far = shape._series(degree, shape.center_of_mass, shape.enclosing_radius, resources.progress)
     tree = subdivision.build(shape._records, shape.enclosing_radius, shape.volume, tolerance, resources)

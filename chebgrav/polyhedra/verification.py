@@ -47,12 +47,8 @@ def sample_points(tree: Octree, body: Polyhedron, count: int, seed: int) -> Iter
         on_face = random.random(local.shape) < random.random((len(cells), 1))
         local[on_face] = np.copysign(INSIDE, local[on_face])
         far = random.normal(size=(beyond, 3))
-        far *= (
-            REACH
-            / INSIDE
-            * _FARTHEST ** random.uniform(-1, 1, (beyond, 1)).clip(0)
-            / np.linalg.norm(far, axis=1, keepdims=True)
-        )
+        radii = REACH / INSIDE * _FARTHEST ** random.uniform(-1, 1, (beyond, 1)).clip(0)
+        far *= radii / np.linalg.norm(far, axis=1, keepdims=True)
         scaled = np.vstack([centres[cells] + halves[cells, None] * local, far])
         yield np.vstack(
             [over_the_ground(body, above, random), body.center_of_mass + body.enclosing_radius * scaled]

@@ -9,6 +9,7 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.ensembles.result import Ensemble
+from chebgrav.orbits.ensembles.scenario import impact_name
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.time import Floats
 from chebgrav.reports import formatting
@@ -119,7 +120,7 @@ class EnsembleReport(Report):
             rest = " It is the least over the grid's other axes." * (len(grid) > 2)
             plot = Plot("map", f"{what}.", partial(draw.grid_map, subject, ensemble, grid))
             sections.append(Section("Map", f"{what} at each point of the grid.{rest}", [plot]))
-        landed = ensemble.outcome == f"impact with {ensemble.about['body']}"
+        landed = ensemble.outcome == impact_name(ensemble.about["body"])
         if (forces := self._forces) and (shape := forces.environment.shape) and landed.any():
             from chebgrav.reports.shape_figures import touchdowns
 

@@ -41,12 +41,10 @@ def residuals(
 ) -> Figure:
     """One kind of residual against time, by station if it has stations. Far outliers sit on the edge."""
     rows, (scale, unit) = found.kind_labels == kind, shown_unit(found.kinds[kind].unit)
-    hours, values, used, stations = (
-        found.seconds[rows] / 3600,
-        found.values[rows] / scale,
-        found.used[rows],
-        found.station_labels.codes[rows],
-    )
+    hours = found.seconds[rows] / 3600
+    values = found.values[rows] / scale
+    used = found.used[rows]
+    stations = found.station_labels.codes[rows]
     reach = 1.3 * np.abs(values[used] if used.any() else values).max()
     prefix, size = ("k", 1e3) if reach > 3e3 else ("", 1.0) if reach > 3 else ("m", 1e-3)
     values = np.clip(values, -reach, reach) / size

@@ -5,7 +5,7 @@ from functools import partial
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.field import shape_text, traits
+from chebgrav.fitting.findings.finding import stamp
 from chebgrav.fitting.measurements.residuals import Residuals, shown_unit
 from chebgrav.fitting.result import FitResult, formatted
 from chebgrav.reports import formatting
@@ -54,8 +54,7 @@ class FitReport(Report):
 
     def _facts(self) -> list[tuple[str, str]]:
         result, rows = self._result, self.numbers["residuals"]
-        field, file = result.forces.field, result.force_file
-        model, kind = traits(field).model, shape_text(field) or type(field).__name__.lower()
+        file = result.force_file
         used, edited = (sum(row[key] for row in rows) for key in ("used", "edited"))
         main = result.residuals.main_quantity
         of = main.plural + (f", {len(main.kinds)}-D" if main.is_vector and len(main.kinds) > 1 else "")
@@ -75,9 +74,9 @@ class FitReport(Report):
             ),
             ("position uncertainty", f"{formatting.length(self._formal)} (formal, 1σ, 3-D)"),
             ("input", formatting.shortened("; ".join(result.inputs), 400)),
-            ("epoch", f"{result.state.epoch.iso(digits=3)} {result.state.epoch.scale}"),
+            ("epoch", stamp(result.state.epoch, 3)),
             ("arc", formatting.duration(result.residuals.seconds.max() - result.residuals.seconds.min())),
-            ("field", kind if model is None else f"{formatting.model_name(model)} ({kind})"),
+            ("field", formatting.field_name(result.forces.field)),
             ("other forces", formatting.shortened(names) or "none"),
             (
                 "area over mass",

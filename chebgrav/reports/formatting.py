@@ -2,6 +2,7 @@
 
 import math
 
+from chebgrav.field import Field, shape_text, traits
 from chebgrav.models.model import Model
 from chebgrav.text import one_line
 
@@ -55,3 +56,9 @@ def model_name(model: Model, longest: int = 200) -> str:
     """Such as "EGM2008, degree 120"."""
     order = f", order {model.order}" if model.order < model.degree else ""
     return f"{shortened(model.name, longest)}, degree {model.degree}{order}"
+
+
+def field_name(field: Field) -> str:
+    """Such as "EGM2008, degree 120 (table)"."""
+    model, kind = traits(field).model, shape_text(field) or type(field).__name__.lower()
+    return kind if model is None else f"{model_name(model)} ({kind})"

@@ -10,7 +10,6 @@ import numpy as np
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.field import shape_text, traits
 from chebgrav.orbits.burns import Burn
 from chebgrav.orbits.columns import elements_frame
 from chebgrav.orbits.element_frames import plane_of
@@ -106,16 +105,14 @@ class OrbitReport(Report):
         }
 
     def _facts(self) -> list[tuple[str, str]]:
-        orbit, numbers = self._orbit, self.numbers
-        field, scale = orbit.forces.field, orbit.start.epoch.scale
-        model, kind = traits(field).model, shape_text(field) or type(field).__name__.lower()
+        orbit, numbers, scale = self._orbit, self.numbers, self._orbit.start.epoch.scale
         first, last = orbit.start.epoch.stamps(orbit.span, digits=3)
         heights = (formatting.length(max(numbers[f"{end}_altitude"], 0.0)) for end in ("lowest", "highest"))
         facts = [
             ("from", f"{first} {scale}"),
             ("to", f"{last} {scale}"),
             ("altitude", " to ".join(heights)),
-            ("field", kind if model is None else f"{formatting.model_name(model)} ({kind})"),
+            ("field", formatting.field_name(orbit.forces.field)),
             ("other forces", shortened(", ".join(force.name for force in orbit.forces.acting)) or "none"),
             ("integrator", f"{orbit.integrator.method}, {orbit.evaluations:,} evaluations"),
             ("burns and events", f"{len(orbit.burns):,} and {len(orbit.events):,}"),
@@ -129,11 +126,8 @@ class OrbitReport(Report):
 
         orbit, subject, seconds = self._orbit, shortened(self._name, 50), self._seconds
         shown = min(_TRACK_ANGLE / self._rate, seconds[-1] - seconds[0])
-        part = (
-            ""
-            if shown == seconds[-1] - seconds[0]
-            else f" It shows the first {formatting.duration(shown)} of the run."
-        )
+        is_part = shown < seconds[-1] - seconds[0]
+        part = f" It shows the first {formatting.duration(shown)} of the run." if is_part else ""
         how = f"Both are geodetic, on the spheroid of {orbit.forces.body}"
         if orbit.forces.environment.shape:
             how = "The altitude is the distance from the surface, and the angles are seen from the origin"

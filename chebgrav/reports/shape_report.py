@@ -58,10 +58,8 @@ class ShapeReport(Report):
         if not isinstance(table, ShapeTable):
             raise ChebgravError(f"a shape's report needs a ShapeTable; got {checks.shown(table)}")
         threads = checks.integer("threads", threads, 1, MAX_THREADS)
-        self._name, check = (
-            formatting.shortened(table.name, 50),
-            table.verify(DEFAULT_POINTS if points is None else points, 1, threads),
-        )
+        self._name = formatting.shortened(table.name, 50)
+        check = table.verify(DEFAULT_POINTS if points is None else points, 1, threads)
         self._slices = []
         with progress_bar("Measuring the slices", 3) as advance:
             for axes in (0, 1), (0, 2), (1, 2):

@@ -9,12 +9,11 @@ from chebgrav.errors import ChebgravError, warn
 from chebgrav.orbits.ensembles.output import MEMBERS_CSV, write_members
 from chebgrav.orbits.ensembles.propagation import MOST_TIMES, propagate_ensemble
 from chebgrav.orbits.ensembles.result import Ensemble
-from chebgrav.orbits.integrators.selection import Integrator
 from chebgrav.orbits.time import Floats
 from chebgrav.output_files import check_output, format_suffix
 from chebgrav.reports.ensemble_report import EnsembleReport
 from chebgrav.reports.report import PAGE
-from chebgrav.scenarios.forces import FORCE_SETTINGS, forces_from
+from chebgrav.scenarios.forces import FORCE_SETTINGS
 from chebgrav.scenarios.masses import given_tolerance
 from chebgrav.scenarios.members import (
     GRID,
@@ -27,24 +26,16 @@ from chebgrav.scenarios.members import (
     samples,
 )
 from chebgrav.scenarios.mission import BURNS, EVENT_NAMES, MASS, STOP, burns_from, stops_from
-from chebgrav.scenarios.orbit import (
-    CENTRAL_SETTINGS,
-    EPHEMERIS,
-    EVERY,
-    FIELD,
-    INTEGRATOR,
-    STEP,
-    central_body,
-    central_field,
-)
+from chebgrav.scenarios.orbit import CENTRAL_SETTINGS, EVERY, FIELD
 from chebgrav.scenarios.propagate import (
     HOURS,
-    INTEGRATOR_TOLERANCE,
+    INTEGRATOR_SETTINGS,
     KEYS as ORBIT_KEYS,
     NAME,
     OUTPUT,
     REPORT,
     SCENARIO as ORBIT,
+    integrator_and_forces,
 )
 from chebgrav.scenarios.start import (
     SATELLITE,
@@ -72,9 +63,7 @@ FLAGS: Settings = (
     replace(STOP, help=f"End a member at the first of these events: {EVENT_NAMES}."),
     *CENTRAL_SETTINGS,
     *FORCE_SETTINGS,
-    replace(INTEGRATOR, resets=(STEP, INTEGRATOR_TOLERANCE)),
-    STEP,
-    INTEGRATOR_TOLERANCE,
+    *INTEGRATOR_SETTINGS,
     replace(
         OUTPUT,
         help="A .zarr store that the results stream to, and where a stopped run resumes; "
@@ -142,14 +131,11 @@ def ensemble_scenario(values: Values, threads: int | None, client: "DaskClient |
             values.refuse(f"with {values.label(MEMBERS)}", SATELLITE, SCALE)
         file = None if members else start_file(values)
         epoch = (members or file).epoch if members or file else start_epoch(values)  # type: ignore[union-attr]
-        integrator = Integrator(values[INTEGRATOR], values.get(STEP), values.get(INTEGRATOR_TOLERANCE))
-        field = central_field(values, epoch)
-        body = central_body(values, field.gm)
-        forces = forces_from(values, field, body, epoch, values.get(EPHEMERIS))
+        integrator, forces = integrator_and_forces(values, epoch)
         if members:
             drawn = listed(values, members, forces)
         else:
-            start = file.state(forces) if file else start_from(values, body, field.gm)
+            start = file.state(forces) if file else start_from(values, forces.body, forces.field.gm)
             drawn = grid(values, forces) if GRID in values else samples(values, start, forces)
         burns, times = burns_from(values), _times(values, len(drawn.states), bool(store))
     ensemble = propagate_ensemble(
@@ -174,7 +160,6 @@ def ensemble_scenario(values: Values, threads: int | None, client: "DaskClient |
     for path in tables:
         write_members(path, ensemble, force=values[FORCE])
     if REPORT in values:
-        EnsembleReport(
-            ensemble, file.name if file and NAME not in values else values[NAME], forces=forces
-        ).save(values[REPORT], force=values[FORCE])
+        name = file.name if file and NAME not in values else values[NAME]
+        EnsembleReport(ensemble, name, forces=forces).save(values[REPORT], force=values[FORCE])
     return ensemble

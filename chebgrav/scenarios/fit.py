@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from chebgrav.errors import ChebgravError
 from chebgrav.fitting.force_file.file import KIND, ForceFile
+from chebgrav.fitting.formats.station_files import read_stations
 from chebgrav.fitting.measurements.registry import quantities
 from chebgrav.fitting.orbit_fit import fit, starting_state
 from chebgrav.fitting.result import FitResult
@@ -22,6 +23,7 @@ from chebgrav.scenarios.observations import (
     HOURS,
     READER_SETTINGS,
     SKIP,
+    STATIONS,
     TROPOSPHERE,
     first_time,
     given_start,
@@ -38,16 +40,7 @@ from chebgrav.scenarios.orbit import (
     with_chosen_field,
 )
 from chebgrav.scenarios.start import EPOCH, STATE
-from chebgrav.settings import (
-    File,
-    Integer,
-    NamedNumbers,
-    Number,
-    Several,
-    Text,
-    Values,
-    read_settings,
-)
+from chebgrav.settings import File, Integer, NamedNumbers, Number, Several, Text, Values, read_settings
 from chebgrav.text import PathLike, as_path, without_secrets
 
 _RUNS_WITH_FORCE_FILE, _RUNS = 2.0, 5.0  # plain runs on the harmonics that cost as much as a fit
@@ -111,21 +104,8 @@ SETTINGS = (
     *FIT_FORCE_SETTINGS,
     replace(BURNS, help=f"{BURNS.help} Hours and seconds count from the arc's first observation."),
     replace(MASS, help="The spacecraft's mass at the epoch of the solution, which a thrust needs."),
-    *(
-        ESTIMATE,
-        PIECEWISE,
-        PREDICT,
-        SIGMA,
-        SIGMA_RATE,
-        SIGMA_ANGLE,
-        PRIOR,
-        EDIT,
-        MAX_ITERATIONS,
-        INTEGRATOR,
-        STEP,
-        REUSE,
-        FORCE_FILE,
-    ),
+    *(ESTIMATE, PIECEWISE, PREDICT, SIGMA, SIGMA_RATE, SIGMA_ANGLE, PRIOR, EDIT),
+    *(MAX_ITERATIONS, INTEGRATOR, STEP, REUSE, FORCE_FILE),
 )
 
 
@@ -157,14 +137,14 @@ def _force_file(values: Values, forces: Forces) -> ForceFile | None:
 def fit_scenario(values: Values) -> tuple[FitResult, str]:
     """The fit that SETTINGS describe, and the reason for its field if that was chosen automatically."""
     integrator = Integrator(values[INTEGRATOR], values.get(STEP))
-    ahead = values.get(PREDICT) or 0.0
-    by_path, whole = observations_from(values, ahead)
+    ahead, stations = values.get(PREDICT) or 0.0, read_stations(values[STATIONS])
+    by_path, whole = observations_from(values, stations, ahead)
     begin = first_time(sets := list(by_path.values()))
     burns, mass = Burns.after(begin, burns_from(values), None).dated(begin), values.get(MASS)
     field = central_field(values, begin)
     body = central_body(values, field.gm)
     forces = fit_forces_from(values, field, body, values.get(EPHEMERIS))
-    force_file, given, reason = _force_file(values, forces), given_start(values, forces, sets), ""
+    force_file, given, reason = _force_file(values, forces), given_start(values, stations, forces, sets), ""
     if chooses_field(values):
         start = given or starting_state(sets, forces, Burns.after(begin, burns, mass))[0]
         ends = [data.epoch - start.epoch + t for data in sets for t in data.seconds[[0, -1]]]

@@ -41,10 +41,9 @@ from chebgrav.settings import (
     Values,
     Vector,
     numbers,
-    read_settings,
     within,
 )
-from chebgrav.text import PathLike, as_path
+from chebgrav.text import as_path
 
 _MODELS = {"two-mass": TwoMass, "three-mass": ThreeMass, "four-mass": FourMass}
 
@@ -171,11 +170,6 @@ class Scenario:
     starts: list[State | None]
     prior: dict[str, float]
     output: Path | None
-
-    @classmethod
-    def read(cls, path: PathLike) -> "Scenario":
-        """The fit that a TOML file describes."""
-        return cls.of(read_settings(SETTINGS, {SCENARIO.name: path}))
 
     @classmethod
     def of(cls, values: Values) -> "Scenario":

@@ -20,20 +20,15 @@ from chebgrav.orbits.element_frames import frame_axes
 from chebgrav.orbits.ensembles.members import AREA_TO_MASS, MOST_MEMBERS
 from chebgrav.orbits.force_model import Forces, parameter_named
 from chebgrav.orbits.forces.registry import FORCES
-from chebgrav.orbits.state import State
+from chebgrav.orbits.rtn import orbit_axes
+from chebgrav.orbits.state import COMPONENTS, State
 from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.scenarios.start import ANOMALY, ELEMENTS, EPOCH, FRAME, START, STATE, TLE
 from chebgrav.settings import KM, Choice, File, Integer, NamedNumbers, Number, Setting, Values, Vector, within
 from chebgrav.text import check_keys, line_error, read_text
 
 _LARGEST_GRID = 1_000_000
-_AXES = dict(
-    zip(
-        ("a", "e", "i", "raan", "argp", "anomaly"),
-        ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "anomaly_deg"),
-        strict=True,
-    )
-)
+_AXES = {"a": "a_km", "e": "e", **{name: f"{name}_deg" for name in ("i", "raan", "argp", "anomaly")}}
 _UNITS = np.array([KM, 1, *[math.pi / 180] * 4])
 
 
@@ -129,7 +124,6 @@ MEMBERS = File(
     "--epoch is given.",
     excludes=(*GRID.excludes, GRID, STATE, ELEMENTS, ANOMALY, START, TLE),
 )
-_STATE = ["x", "y", "z", "vx", "vy", "vz"]
 MEMBER_SETTINGS = (SAMPLES, SIGMA, SIGMAS, COVARIANCE, COVARIANCE_AXES, VARY, SEED, GRID, MEMBERS)
 
 
@@ -162,10 +156,10 @@ def _matrix(path: str) -> tuple[Floats, list[str]]:
         row = [parse_number(word, "," if has_decimal_commas else ".") for word in words]
         row = row[1:] if row[:1] == [None] else row  # a row may begin with its name
         if not row or (None in row and not rows):  # a title, or the names of the columns
-            names = [name for word in words if (name := re.split(r"[_(]", word.lower())[0]) in _STATE]
-            if sorted(names) == sorted(_STATE) and names != _STATE:
+            names = [name for word in words if (name := re.split(r"[_(]", word.lower())[0]) in COMPONENTS]
+            if sorted(names) == sorted(COMPONENTS) and tuple(names) != COMPONENTS:
                 raise line_error(
-                    path, line, f"a covariance's columns must be in the order {', '.join(_STATE)}"
+                    path, line, f"a covariance's columns must be in the order {', '.join(COMPONENTS)}"
                 )
             continue
         if None in row or len(row) not in (6, len(rows) + 1) or len(rows) == 6:
@@ -177,9 +171,8 @@ def _matrix(path: str) -> tuple[Floats, list[str]]:
         rows.append(row)
     if len(rows) < 6:
         raise ChebgravError(f"{path} has {len(rows)} rows of numbers alone, and a covariance has six")
-    return np.array(
-        [[row[j] if j < len(row) else rows[j][i] for j in range(6)] for i, row in enumerate(rows)]
-    ), []
+    whole = [[row[j] if j < len(row) else rows[j][i] for j in range(6)] for i, row in enumerate(rows)]
+    return np.array(whole), []
 
 
 def _root(path: str, matrix: Floats) -> Floats:
@@ -211,13 +204,9 @@ def samples(values: Values, start: State, forces: Forces) -> Drawn:
     random = [np.random.default_rng([values[SEED], stream]) for stream in range(2)]
     changes = random[0].normal(size=(count, len(root))) @ root.T
     if SIGMAS in values or values[COVARIANCE_AXES] == "rtn":
-        r, normal = start.position, np.cross(start.position, start.velocity)
-        if not normal.any():
+        if not (axes := orbit_axes(start.vector))[2].any():
             raise ChebgravError("the start moves along its radius, so it has no along-track and normal axes")
-        axes = np.array([r, np.cross(normal, r), normal])
-        changes[:, :6] = (
-            changes[:, :6].reshape(-1, 3) @ (axes / np.linalg.norm(axes, axis=1)[:, None])
-        ).reshape(-1, 6)
+        changes[:, :6] = (changes[:, :6].reshape(-1, 3) @ axes).reshape(-1, 6)
     # A fitted coefficient varies with the state, if these forces have it.
     acting = {name for force in forces.acting for name in force.parameters}
     parameters = {
@@ -249,12 +238,8 @@ def grid(values: Values, forces: Forces) -> Drawn:
             raise ChebgravError(f"{values.label(GRID)}, at {place}: {error}") from None
         states[row] = state.position, state.velocity
     states = states @ frame_axes(values[FRAME], epoch, forces.body)
-    return Drawn(
-        epoch,
-        states.reshape(-1, 6),
-        {},
-        {_AXES[name]: column for name, column in zip(axes, points.T, strict=True)},
-    )
+    labels = {_AXES[name]: column for name, column in zip(axes, points.T, strict=True)}
+    return Drawn(epoch, states.reshape(-1, 6), {}, labels)
 
 
 def member_file(values: Values) -> MemberFile:

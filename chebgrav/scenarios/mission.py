@@ -59,9 +59,8 @@ class _Events(Setting[tuple[Detector, ...]]):
         words, equals, height = text.lower().partition("=")
         name = "-".join(words.replace("_", " ").split())
         if name not in _ALTITUDES:
-            return _KINDS[
-                checks.choice(label, text if equals else name, (*_KINDS, "altitude=KM", "FILE.py:NAME"))
-            ]
+            valid = *_KINDS, "altitude=KM", "FILE.py:NAME"
+            return _KINDS[checks.choice(label, text if equals else name, valid)]
         try:
             return Altitude(KM * float(height), only=_ALTITUDES[name])
         except (ValueError, ChebgravError):

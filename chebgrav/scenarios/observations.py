@@ -12,29 +12,21 @@ from chebgrav.fitting.formats.element_sets import choose_set, element_sets
 from chebgrav.fitting.formats.ephemeris import UNNAMED
 from chebgrav.fitting.formats.read import PATHS, read_observations
 from chebgrav.fitting.formats.registry import FileObservations
-from chebgrav.fitting.formats.station_files import read_stations
 from chebgrav.fitting.measurements.angles import STELLAR
 from chebgrav.fitting.measurements.laser import LIMITS, LaserRanges
-from chebgrav.fitting.measurements.positions import BODY_FIXED, Positions
+from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.row_times import NoObservationsError
+from chebgrav.fitting.measurements.stations import Stations
 from chebgrav.fitting.measurements.tracking import Tracking
 from chebgrav.fitting.orbit_fit import fit
 from chebgrav.fitting.start_files import own_state, row_at
+from chebgrav.orbits.element_frames import FIXED
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.frames import frame_name
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 from chebgrav.scenarios.start import EPOCH, SATELLITE, SCALE, STATE
-from chebgrav.settings import (
-    HOUR,
-    Choice,
-    File,
-    Number,
-    Several,
-    Switch,
-    Text,
-    Values,
-)
+from chebgrav.settings import HOUR, Choice, File, Number, Several, Switch, Text, Values
 
 _LONGEST = 1e7 * HOUR
 _GUESS_ROWS = 200
@@ -105,7 +97,7 @@ def read_file(path: str, values: Values, **instead: Any) -> FileObservations:
 
 
 def observations_from(
-    values: Values, ahead: float
+    values: Values, stations: Stations, ahead: float
 ) -> tuple[dict[str, FileObservations], list[FileObservations]]:
     """What each file has within the arc, by its path, and the whole of every file.
 
@@ -114,7 +106,6 @@ def observations_from(
     """
     files, sets, reasons, spared = {}, {}, [], []
     options = {"troposphere": values.get(TROPOSPHERE), "centre_of_mass": values.get(CENTRE_OF_MASS)}
-    stations = read_stations(values[STATIONS])
     for path in values[FILES]:
         try:
             files[path] = read_file(path, values, stations=stations, **options)
@@ -148,14 +139,14 @@ def observations_from(
     return sets, list(files.values())
 
 
-def _guess(values: Values, sets: Sequence[FileObservations]) -> FileObservations:
+def _guess(values: Values, stations: Stations, sets: Sequence[FileObservations]) -> FileObservations:
     """The file of --guess. It takes the options of the observations where its own labels do not serve."""
 
     def read(**instead: Any) -> FileObservations:
         try:
-            return read_file(values[GUESS], values, **instead)
+            return read_file(values[GUESS], values, stations=stations, **instead)
         except NoObservationsError:  # its one satellite may go by another name than in the observations
-            return read_file(values[GUESS], values, satellite=None, **instead)
+            return read_file(values[GUESS], values, stations=stations, satellite=None, **instead)
 
     # Beside observations that have no frame, --frame can only be meant for this file.
     stellar = any(isinstance(data, Tracking) and np.isin(data.kind, STELLAR).any() for data in sets)
@@ -163,16 +154,14 @@ def _guess(values: Values, sets: Sequence[FileObservations]) -> FileObservations
     if values[GUESS] not in values[FILES]:
         with suppress(ChebgravError):
             data = read(frame=frame, scale=None)
-            if (
-                not isinstance(data, Positions)
-                or data.frame == BODY_FIXED
-                or frame_name(data.frame, quiet=True)
-            ):
+            if not isinstance(data, Positions) or data.frame == FIXED or frame_name(data.frame, quiet=True):
                 return data
     return read()
 
 
-def given_start(values: Values, forces: Forces, sets: Sequence[FileObservations]) -> State | None:
+def given_start(
+    values: Values, stations: Stations, forces: Forces, sets: Sequence[FileObservations]
+) -> State | None:
     if STATE in values:
         return State(values[EPOCH], values[STATE][:3], values[STATE][3:])
     if GUESS not in values:
@@ -182,7 +171,7 @@ def given_start(values: Values, forces: Forces, sets: Sequence[FileObservations]
         several = len({each.number or each.name for each in elements}) > 1
         chosen = choose_set(path, elements, values.get(SATELLITE) if several else None, begin)
         return State(*chosen.elements().at(begin), frame="TEME", body=forces.body)
-    data = _guess(values, sets)
+    data = _guess(values, stations, sets)
     if not isinstance(data, Positions):
         raise ChebgravError(f"--guess needs a file of positions, and {values[GUESS]} holds tracking")
     if state := own_state(data, row := row_at(data, begin), forces.body):

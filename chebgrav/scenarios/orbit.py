@@ -78,11 +78,8 @@ def field_summary(field: Field) -> tuple[dict[str, Any], str]:
     """The `model`, its `degree` and the kind of `field`, for JSON; and the same in words."""
     if model := traits(field).model:
         kind = "harmonics" if isinstance(field, Harmonics) else "table"
-        return {
-            "model": model.name,
-            "degree": model.degree,
-            "field": kind,
-        }, f"{model.name} to degree {model.degree}, {kind}"
+        data: dict[str, Any] = {"model": model.name, "degree": model.degree, "field": kind}
+        return data, f"{model.name} to degree {model.degree}, {kind}"
     source: Any = field  # a shape, its table or masses
     data = {"model": source.name, "degree": None, "field": "table" if traits(field).cell_jump else "exact"}
     return data, shape_text(field) or f"{one_line(source.name)}, {len(source):,} masses, exact"
@@ -127,9 +124,8 @@ def with_chosen_field(
     job = start, duration, forces, tolerance
     if values[FIELD] == "table":
         shape = forces.environment.shape
-        return replace(
-            forces, field=shape.tabulate(tolerance, cache=True) if shape else table_covering(*job, **mission)
-        ), ""
+        table = shape.tabulate(tolerance, cache=True) if shape else table_covering(*job, **mission)
+        return replace(forces, field=table), ""
     if not can_tabulate(forces):
         return forces, ""
     field, reason = choose_field(*job, runs=runs, integrator=integrator, **mission)

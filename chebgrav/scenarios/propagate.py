@@ -6,9 +6,11 @@ from typing import NamedTuple
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.columns import GROUPS
 from chebgrav.orbits.doubts import warn_of_doubts, warn_of_orbits
+from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import DEFAULT_TOLERANCE, Integrator
 from chebgrav.orbits.output import OEM, orbit_kind, row_count, write_csv, write_oem
 from chebgrav.orbits.propagation import LONGEST_RUN, checked_starts, propagate
+from chebgrav.orbits.time import Epoch
 from chebgrav.orbits.trajectory import Trajectory
 from chebgrav.output_files import check_output, format_suffix
 from chebgrav.reports.orbit_report import OrbitReport
@@ -60,6 +62,7 @@ INTEGRATOR_TOLERANCE = Number(
     default_text=f"{DEFAULT_TOLERANCE:g}",
     excludes=(STEP,),
 )
+INTEGRATOR_SETTINGS = (replace(INTEGRATOR, resets=(STEP, INTEGRATOR_TOLERANCE)), STEP, INTEGRATOR_TOLERANCE)
 STM = Switch("stm", "Also give the state transition matrix, in SI units.", off="--no-stm")
 OUTPUT = Several(
     "output",
@@ -85,9 +88,7 @@ KEYS: Settings = (
     *MISSION_SETTINGS,
     *CENTRAL_SETTINGS,
     *FORCE_SETTINGS,
-    replace(INTEGRATOR, resets=(STEP, INTEGRATOR_TOLERANCE)),
-    STEP,
-    INTEGRATOR_TOLERANCE,
+    *INTEGRATOR_SETTINGS,
     STM,
     OUTPUT,
     EVERY,
@@ -117,6 +118,14 @@ def _check_outputs(values: Values) -> None:
         check_output(values[REPORT], PAGE, values[FORCE])
 
 
+def integrator_and_forces(values: Values, epoch: Epoch) -> tuple[Integrator, Forces]:
+    """Those of INTEGRATOR_SETTINGS, CENTRAL_SETTINGS and FORCE_SETTINGS, for a start at `epoch`."""
+    integrator = Integrator(values[INTEGRATOR], values.get(STEP), values.get(INTEGRATOR_TOLERANCE))
+    field = central_field(values, epoch)
+    body = central_body(values, field.gm)
+    return integrator, forces_from(values, field, body, epoch, values.get(EPHEMERIS))
+
+
 class Propagated(NamedTuple):
     """What a scenario gave."""
 
@@ -131,11 +140,8 @@ def propagate_scenario(values: Values) -> Propagated:
         file = start_file(values)
         epoch = file.epoch if file else start_epoch(values)
         _check_outputs(values)
-        integrator = Integrator(values[INTEGRATOR], values.get(STEP), values.get(INTEGRATOR_TOLERANCE))
-        field = central_field(values, epoch)
-        body = central_body(values, field.gm)
-        forces = forces_from(values, field, body, epoch, values.get(EPHEMERIS))
-        start = file.state(forces) if file else start_from(values, body, field.gm)
+        integrator, forces = integrator_and_forces(values, epoch)
+        start = file.state(forces) if file else start_from(values, forces.body, forces.field.gm)
         mission = mission_from(values)
     warn_of_doubts(forces, checked_starts(start, forces))
     runs, duration = _STM_RUNS if values[STM] else 1, values[HOURS]

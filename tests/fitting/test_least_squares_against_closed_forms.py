@@ -94,7 +94,7 @@ def test_a_noisy_exponential_against_scipy():
     expected = scipy.optimize.least_squares(lambda x: model(x).residuals, [3, 1.3, 0.5]).x
     assert found.parameters == pytest.approx(expected, rel=1e-5)
     assert np.array_equal(found.extra, found.parameters)
-    assert 0.7 < found.sigma0 < 1.3
+    assert 0.7 < np.std(found.residuals) / 0.01 < 1.3
 
     short = solve(model, [0.1, 8, 3], names=NAMES, sigma=0.01, max_iterations=2)
     assert not short.converged

@@ -18,7 +18,7 @@ import chebgrav as cg
 from chebgrav.orbits.forces.force import Force
 from chebgrav.orbits.forces.kernel import Kernel
 from chebgrav.orbits.forces.series import Series
-from chebgrav.orbits.vectors import inline, load, plus, scaled
+from chebgrav.vectors import inline, load, plus, scaled
 
 GM, MONTH = cg.EARTH.gm, 30 * 86400.0
 

@@ -47,7 +47,7 @@ def test_a_mascon_scenario_takes_every_force(tmp_path):
     )
     others = "body = 'earth'\nthird_bodies = ['moon']\ndrag = 0.02\ncd = 2\n#"
     (tmp_path / "fit.toml").write_text(text.replace("spin_period", others))
-    forces = mascons.Scenario.read(tmp_path / "fit.toml").forces
+    forces = mascons.Scenario.of(read_settings(mascons.SETTINGS, {"scenario": tmp_path / "fit.toml"})).forces
     assert (forces.drag, [third.body for third in forces.third_bodies]) == (cg.Drag(0.02, 2), [cg.MOON])
 
 

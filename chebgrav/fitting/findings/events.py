@@ -75,12 +75,10 @@ class Search:
     """Finds the `events` of an arc. It leaves out the rows that are not `usable`."""
 
     def __init__(self, arc: LinearArc, observed: Observed, usable: NDArray[np.bool_]) -> None:
-        self._arc, self._usable, self._forces, self._epoch = (
-            arc,
-            usable.copy(),
-            observed.forces,
-            observed.epoch,
-        )
+        self._arc = arc
+        self._usable = usable.copy()
+        self._forces = observed.forces
+        self._epoch = observed.epoch
         self._standard = standard = _POSITIONS if observed.only_positions else _TRACKING
         self._seconds, self._size = arc.times[arc.index], float(arc.sizes.mean())
         self._least = max(_RESOLUTION, standard.curvature * arc.offset**2) * self._size
@@ -230,10 +228,8 @@ class Search:
     def _lowest(self, edges: Floats) -> Floats:
         """The least distance from the centre in each window."""
         vectors, gm = self._arc.vectors(edges), self._forces.field.gm
-        distance, rising = (
-            np.linalg.norm(vectors[:, :3], axis=1),
-            np.sum(vectors[:, :3] * vectors[:, 3:], axis=1) > 0,
-        )
+        distance = np.linalg.norm(vectors[:, :3], axis=1)
+        rising = np.sum(vectors[:, :3] * vectors[:, 3:], axis=1) > 0
         lowest = np.minimum(distance[:-1], distance[1:])
         binding = np.maximum(2 / distance - np.sum(vectors[:, 3:] ** 2, axis=1) / gm, 0)[:-1]
         passes = (rising[1:] & ~rising[:-1]) | (np.diff(edges) * np.sqrt(gm * binding**3) > math.pi)

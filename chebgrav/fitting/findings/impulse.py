@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav.field import Floats
-from chebgrav.fitting.findings.linear_arc import LinearArc, least
+from chebgrav.fitting.findings.linear_arc import LinearArc, best_time
 
 _GRID = 257
 _VALLEYS = 3  # of the coarse grid that are searched finely
@@ -80,7 +80,7 @@ def with_impulse(arc: LinearArc, rows: NDArray[np.intp]) -> Local:
     peaks = np.flatnonzero((gains >= padded[:-2]) & (gains >= padded[2:]))
     peaks = peaks[np.argsort(-gains[peaks])[:_VALLEYS]] if len(peaks) else np.zeros(1, int)
     brackets = grid[np.clip([peaks - 1, peaks + 1], 0, _GRID - 1)].T
-    times = np.array([least(lambda t: -solved(t)[0], low, high, 17, 4) for low, high in brackets])
+    times = np.array([best_time(lambda t: -solved(t)[0], low, high, 17, 4) for low, high in brackets])
     found, changes, xs, normals = solved(times)
     best = int(found.argmax())
     time, change = float(times[best]), changes[best]

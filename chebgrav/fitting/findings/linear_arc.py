@@ -24,11 +24,11 @@ from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.stack import OrbitMeasurements, Sigma
 from chebgrav.fitting.solver.least_squares import solve
 from chebgrav.fitting.solver.linear import Editing, Prior
-from chebgrav.fitting.solver.problem import STATE, ForceParameters, ObservedArc, Problem
+from chebgrav.fitting.solver.problem import ForceParameters, ObservedArc, Problem
 from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.orbits.bodies import aligned_at
 from chebgrav.orbits.force_model import Forces
-from chebgrav.orbits.state import State
+from chebgrav.orbits.state import COMPONENTS, State
 from chebgrav.orbits.time import Epoch
 
 LINEAR = 2e-4  # of the orbit's size: the partials describe residuals up to this
@@ -93,13 +93,6 @@ class Piece:
         return self.orbit.partials(np.clip(seconds, *self.span) - self.origin)[..., :6]
 
 
-def sizes(measurements: OrbitMeasurements, position: Floats, gm: float) -> Floats:
-    """The scale of each row, on the circular orbit through `position`."""
-    radius = max(math.hypot(*position), 1e-3)
-    speed = math.sqrt(gm / radius)
-    return measurements.by_row(lambda quantity: quantity.sensitivity * quantity.size(radius, speed))
-
-
 def piece_of(
     observed: Observed,
     measurements: OrbitMeasurements,
@@ -109,14 +102,14 @@ def piece_of(
 ) -> Piece:
     """The rows of `measurements` about `orbit`. Both count their seconds from the time `origin`."""
     index = observed.index(measurements.rows.seconds + origin)
-    size = sizes(measurements, orbit.vectors(0.0)[:3], observed.forces.field.gm)
+    size = measurements.scales(orbit.vectors(0.0)[:3], observed.forces.field.gm)
     residuals, jacobian = measurements.linearize(orbit)
     most = 9 * (len(size) - 1) // 10
     offset = float(np.partition(np.abs(residuals) / size, most)[most])
     return Piece(origin, orbit, span, index, measurements.sigma, size, residuals, jacobian, offset)
 
 
-def least(
+def best_time(
     cost: Callable[[Floats], Floats], low: float, high: float, points: int = 33, passes: int = 5
 ) -> float:
     """The time between `low` and `high` at which a smooth `cost` is least, by ever finer grids."""
@@ -132,7 +125,9 @@ def _joint(before: Piece, after: Piece, times: Floats) -> float:
     low, high = max(times[before.index.max()], after.span[0]), min(after.origin, before.span[1])
     if low > high:
         raise ChebgravError("the pieces of the orbit do not overlap")
-    return least(lambda t: np.linalg.norm((before.vectors(t) - after.vectors(t))[:, :3], axis=1), low, high)
+    return best_time(
+        lambda t: np.linalg.norm((before.vectors(t) - after.vectors(t))[:, :3], axis=1), low, high
+    )
 
 
 @dataclass(frozen=True)
@@ -219,11 +214,11 @@ def _fitted(observed: Observed, guess: State, first: int, stop: int) -> State:
     """`guess` fitted roughly to the observations at times[first:stop]."""
     forces = observed.forces
     measurements = observed.measurements(first, stop, float(observed.times[first]))
-    sigma = LINEAR / 100 * sizes(measurements, guess.position, forces.field.gm)
+    sigma = LINEAR / 100 * measurements.scales(guess.position, forces.field.gm)
     x = solve(
-        Problem([ObservedArc(measurements, guess)], ForceParameters(forces), STATE),
+        Problem([ObservedArc(measurements, guess)], ForceParameters(forces), COMPONENTS),
         guess.vector,
-        names=STATE,
+        names=COMPONENTS,
         sigma=sigma,
         prior=Prior(guess.vector, (0.1 * _state_scales(guess, forces.field.gm)) ** 2),
         editing=Editing(5.0, 10 * sigma, *measurements.editing_groups()) if stop - first > 5 else None,

@@ -18,10 +18,11 @@ from chebgrav.fitting.findings.impulse import Impulse
 from chebgrav.fitting.findings.linear_arc import LINEAR, LinearArc, Observed, followed, piece_of
 from chebgrav.fitting.findings.series import is_noise, outlier_limit, series_of, single
 from chebgrav.fitting.measurements.observations import Observations
-from chebgrav.fitting.measurements.positions import POSITION, Positions, orbit_axes
+from chebgrav.fitting.measurements.positions import POSITION, Positions
 from chebgrav.fitting.measurements.stack import OrbitMeasurements, Sigma
 from chebgrav.fitting.solver.arc import Arc
 from chebgrav.orbits.force_model import Forces
+from chebgrav.orbits.rtn import orbit_axes
 from chebgrav.orbits.state import State
 from chebgrav.orbits.time import Epoch
 
@@ -48,7 +49,7 @@ ORBIT_REMEDIES = Remedies(
 
 def _manoeuvre(impulse: Impulse, arc: LinearArc, epoch: Epoch) -> Finding:
     vector, when = arc.vectors(np.array([impulse.seconds - 1.0]))[0], epoch + impulse.seconds
-    parts = orbit_axes(vector[None])[0] @ impulse.change
+    parts = orbit_axes(vector) @ impulse.change
     size, within = math.hypot(*parts), max(impulse.uncertainty, 10.0)
     decimals = max(0, 2 - math.floor(math.log10(size)))
     radial, along, cross = (f"{round(part, decimals) + 0.0:+.{decimals}f}" for part in parts)
@@ -204,10 +205,8 @@ class Review:
         fitted, labels = self._fitted, self._fitted.measurements.rows
         rows = np.flatnonzero(np.isin(self._seconds.round(3), times.round(3)))
         # Of all that was measured at such a time, the row that is furthest off is the outlier.
-        excess, at = (
-            np.abs(fitted.residuals[rows]) / fitted.measurements.sigma[rows],
-            self._seconds[rows].round(3),
-        )
+        excess = np.abs(fitted.residuals[rows]) / fitted.measurements.sigma[rows]
+        at = self._seconds[rows].round(3)
         order = np.lexsort([-excess, ~np.isin(rows, self._spikes), at])
         order = order[np.unique(at[order], return_index=True)[1]]
         if not len(order := order[fitted.used[rows[order]]]):

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.stack import Measurements
+from chebgrav.fitting.solver.linear import MEDIAN_TO_SIGMA
 
-_MEDIAN_TO_SIGMA = 1.4826  # for the absolute values of normal deviates
 _ROUNDING = 1e-9  # of the orbit's size: the least scatter of residuals whose sigma is unknown
 _NEIGHBOURS = 5  # on each side
 _FEWEST_FOR_NOISE = 100  # residuals; in fewer, a small correlation proves nothing
@@ -42,7 +42,7 @@ def _spikes(values: Floats, limit: float, scatter: float) -> NDArray[np.bool_]:
         around = values[first[:, None] + offsets[: len(values)]]
         middle = np.median(around, axis=1)
         # Where a smooth error of the model is large, so is its change from one observation to the next.
-        local = np.median(np.abs(around - middle[:, None]), axis=1) * _MEDIAN_TO_SIGMA
+        local = np.median(np.abs(around - middle[:, None]), axis=1) * MEDIAN_TO_SIGMA
         spikes[rows] = np.abs(values[rows] - middle) > limit * np.maximum(0.8 * scatter, 0.5 * local)
     return spikes
 
@@ -65,7 +65,7 @@ def series_of(measurements: Measurements, residuals: Floats, radius: float, spee
             own, sigma = residuals[rows], measurements.sigma[rows]
             values, half = own / sigma, len(rows) // 2
             least = 1.0 if measurements.sigma_known[rows].any() else _ROUNDING * size / sigma[0]
-            scatter = float(max(_MEDIAN_TO_SIGMA * np.partition(np.abs(values), half)[half], least))
+            scatter = float(max(MEDIAN_TO_SIGMA * np.partition(np.abs(values), half)[half], least))
             spikes = _spikes(values, outlier_limit(len(rows)), scatter)
             yield Series(rows, values, scatter, spikes, np.abs(own[~single(spikes)]).max(initial=0) / size)
 

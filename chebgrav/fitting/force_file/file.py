@@ -28,7 +28,7 @@ MAX_POINTS = 2_000_000  # in each direction; later points are evaluated in full 
 
 _DIRECTIONS = ("forward", "backward")
 _POINTS_PER_SECOND = 4  # room for an adaptive run of unknown length; untouched pages cost nothing
-_LEAST_ROOM = 100_000
+_LEAST_CAPACITY = 100_000
 _PROBES = 4
 _TOLERANCE = 500.0  # m, around the Earth
 _EARTH_RADIUS = 6378e3  # m
@@ -155,10 +155,10 @@ class ForceFile:
         self, track: Track, forces: Forces, epoch: Epoch, duration: float, points: int | None, share: float
     ) -> Iterator[Forces]:
         """The forces for one run over `track`, with at most `points` keys and a `share` of the tolerance."""
-        room = min(points or _LEAST_ROOM + math.ceil(_POINTS_PER_SECOND * abs(duration)), MAX_POINTS)
+        capacity = min(points or _LEAST_CAPACITY + math.ceil(_POINTS_PER_SECOND * abs(duration)), MAX_POINTS)
         with self._lock:
-            if (kept := len(track.records)) < room:
-                records = np.zeros((room, WIDTH))
+            if (kept := len(track.records)) < capacity:
+                records = np.zeros((capacity, WIDTH))
                 records[:kept] = track.records
                 track.records = records
             replay = Replay(forces, epoch, self.split, track.records, share * self.tolerance)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chebgrav.checks import shown
-from chebgrav.csv_files import parse_number
 from chebgrav.fitting.formats.common import number
 from chebgrav.fitting.measurements.station_tides import LOADING_WAVES
+from chebgrav.number_text import parse_number
 from chebgrav.text import PathLike, line_error, read_lines
 
 _COMMENT = "$$"

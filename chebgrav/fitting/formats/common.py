@@ -6,11 +6,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from chebgrav.checks import shown
-from chebgrav.csv_files import parse_number
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.row_times import NoObservationsError
 from chebgrav.fitting.measurements.stations import Stations
+from chebgrav.number_text import parse_number
 from chebgrav.text import PathLike, line_error, read_lines
 
 KM = 1000.0

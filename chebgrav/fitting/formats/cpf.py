@@ -64,9 +64,8 @@ def _section(path: PathLike, rows: Lines, frame: str, scale: str) -> Section:
         rates = np.full((len(table), 3), np.nan)
         if any(rate_lines):
             given = list(filter(None, rate_lines)), list(filter(None, rate_texts))
-            rates[np.flatnonzero(rate_lines)] = numbers(path, *given, (5,), "20, a direction and a velocity")[
-                :, 2:
-            ]
+            records = numbers(path, *given, (5,), "20, a direction and a velocity")
+            rates[np.flatnonzero(rate_lines)] = records[:, 2:]
         times.extend(lines, day_calendars(table[:, 2], table[:, 3]), scale)
         states.extend(np.hstack([table[:, 5:], rates]))
         leaps += np.sign(table[:, 4]).astype(int).tolist()

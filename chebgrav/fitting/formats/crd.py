@@ -53,9 +53,8 @@ class _Pass:
     midnight: Epoch
     start: float
     wavelengths: dict[str, float]  # by configuration
-    ranges: list[tuple[int, float, float, str]] = field(
-        default_factory=list
-    )  # line, firing, flight, configuration
+    # For each range: its line, the time of firing, the time of flight and its configuration.
+    ranges: list[tuple[int, float, float, str]] = field(default_factory=list)
     weather: list[tuple[float, ...]] = field(default_factory=list)  # the time, then as Weather
 
     def seconds(self, path: PathLike, line: int, text: str) -> float:
@@ -88,7 +87,7 @@ def _within(path: PathLike, line: int, name: str, text: str, factor: float) -> f
 
 
 def _begin(
-    path: PathLike, line: int, words: list[str], latest: dict[str, list[str]], colours: dict[str, float]
+    path: PathLike, line: int, words: list[str], latest: dict[str, list[str]], wavelengths: dict[str, float]
 ) -> _Pass:
     if missing := [key for key in ("H2", "H3") if key not in latest]:
         raise line_error(path, line, f"this pass has no {missing[0]} record before it")
@@ -98,7 +97,7 @@ def _begin(
     except ChebgravError as error:
         raise line_error(path, line, str(error)) from None
     start = 3600 * hour + 60 * minute + second
-    return _Pass(tuple(latest["H2"]), latest["H3"][1], words, line, midnight, start, colours)
+    return _Pass(tuple(latest["H2"]), latest["H3"][1], words, line, midnight, start, wavelengths)
 
 
 def _add(path: PathLike, line: int, key: str, words: list[str], session: _Pass) -> None:
@@ -122,7 +121,7 @@ def _add(path: PathLike, line: int, key: str, words: list[str], session: _Pass) 
 
 
 def _passes(path: PathLike) -> Iterator[_Pass]:
-    latest, colours, session, count = dict[str, list[str]](), dict[str, float](), None, 0
+    latest, wavelengths, session, count = dict[str, list[str]](), dict[str, float](), None, 0
     for line, text in read_lines(path):
         if not (words := text.split()) or not re.fullmatch(r"[HC\d]\d", key := words[0].upper()):
             if words and not words[0].startswith("00"):
@@ -134,15 +133,15 @@ def _passes(path: PathLike) -> Iterator[_Pass]:
             raise line_error(path, line, f"a record {key} needs {_FIELDS[key]} fields; this has {len(words)}")
         if session and key in ("H1", "H4", "H8", "H9"):
             yield session
-            session, colours = None, dict(colours)
+            session, wavelengths = None, dict(wavelengths)
         if key == "H1" and words[2].lstrip("0") not in ("", "1", "2"):
             raise line_error(path, line, f"CRD version {shown(words[2])} is not supported, only 1 and 2")
         if key in ("H2", "H3"):
             latest[key] = words
         elif key == "H4":
-            session = _begin(path, line, words, latest, colours)
+            session = _begin(path, line, words, latest, wavelengths)
         elif key == "C0":
-            colours[words[3].lower()] = _within(path, line, "wavelength", words[2], 1e-9)
+            wavelengths[words[3].lower()] = _within(path, line, "wavelength", words[2], 1e-9)
         elif key in ("10", "11", "20"):
             if not session:
                 raise line_error(path, line, f"this record {key} is in no pass: an H4 record must come first")
@@ -165,8 +164,8 @@ def _columns(path: PathLike, session: _Pass, height: float, centre_of_mass: floa
     weather = [np.interp(seconds, times, values) for values in measured]
     weather[0] *= session.header[15] != "1"
     offsets = np.full(len(seconds), centre_of_mass * (session.header[16] != "1"))
-    colours = [session.wavelengths[each] for each in configurations]
-    return np.array([seconds, LIGHT_SPEED / 2 * np.array(flights), colours, *weather, offsets])
+    wavelengths = [session.wavelengths[each] for each in configurations]
+    return np.array([seconds, LIGHT_SPEED / 2 * np.array(flights), wavelengths, *weather, offsets])
 
 
 def _doubts(session: _Pass, station: str, settings: Settings) -> Iterator[str]:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.common import Settings, choose_satellite, is_wanted
-from chebgrav.fitting.measurements.positions import BODY_FIXED, Positions
+from chebgrav.fitting.measurements.positions import Positions
 from chebgrav.fitting.measurements.row_times import NoObservationsError, check_count
 from chebgrav.orbits.bodies import BODIES
+from chebgrav.orbits.element_frames import FIXED
 from chebgrav.orbits.frames import OF_DATE, frame_name, to_gcrf
 from chebgrav.orbits.time import Epoch
 from chebgrav.text import PathLike
@@ -40,7 +41,7 @@ def fixed_frame(center: str) -> str:
             "the Moon-fixed frame is taken as the fit's own: mean-Earth without --pck, and principal-axis "
             "with it. They are some 800 m apart. Give --frame FIXED to confirm that"
         )
-    return "ITRF" if center == "EARTH" else BODY_FIXED
+    return "ITRF" if center == "EARTH" else FIXED
 
 
 class States:

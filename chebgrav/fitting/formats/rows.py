@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chebgrav.checks import shown
-from chebgrav.dates import array_fields, parse_time
+from chebgrav.dates import MJD_ZERO_DATE, array_fields, parse_time
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.common import number
@@ -21,7 +21,7 @@ Lines = Iterator[tuple[int, str]]  # each line's number and its text
 BATCH = 8192
 LARGEST = 1e18  # no coordinate in any unit reaches this
 _DATE_AND_CLOCK = re.compile(r"^(.{8,20})[T ](\d\d:\d\d:\d\d(?:\.\d*)?)Z?$", re.M | re.ASCII)
-_MJD_ZERO = np.datetime64("1858-11-17T00:00")
+_MJD_ZERO = np.datetime64(MJD_ZERO_DATE, "m")
 
 
 def batches(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:

@@ -5,11 +5,11 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
 
 import numpy as np
 
 from chebgrav.checks import shown
+from chebgrav.dates import day_of
 from chebgrav.field import Floats
 from chebgrav.fitting.formats.common import number
 from chebgrav.fitting.measurements.stations import Eccentricity, Horizon, Site, Solution
@@ -21,7 +21,6 @@ _TIME = re.compile(r"(\d{2}|\d{4}):(\d{3}):(\d{5})")
 _OFFSET = re.compile(r"[-+]?\d*\.\d+")  # wide ones leave no space between them
 _UNITS = {**{f"STA{axis}": "m" for axis in "XYZ"}, **{f"VEL{axis}": "m/y" for axis in "XYZ"}}
 _DOMES = re.compile(r"\d{5}[MS]\d{3}")
-_MJD_ZERO = date(1858, 11, 17).toordinal()
 
 _Key = tuple[str, str, str]  # a station's code, its point and its solution
 
@@ -38,7 +37,7 @@ def _day(path: PathLike, line: int, text: str, unset: float) -> float:
     if not (year or day or second):
         return unset
     year += 0 if year > 99 else 2000 if year <= 50 else 1900
-    return date(year, 1, 1).toordinal() - _MJD_ZERO + day - 1 + second / DAY
+    return day_of(year, 1, 1) + day - 1 + second / DAY
 
 
 @dataclass
@@ -76,11 +75,8 @@ class Sinex:
                         path, line, f"{words[1]} must be in {unit}; got {shown(words[6].lower())}"
                     )
                 value = number(path, line, words[8].replace("D", "E"))
-                estimates[words[2], words[3], words[4]][words[1]] = (
-                    line,
-                    _day(path, line, words[5], 0.0),
-                    value,
-                )
+                reference = _day(path, line, words[5], 0.0)
+                estimates[words[2], words[3], words[4]][words[1]] = line, reference, value
         if not ended:
             raise line_error(path, line, "the file ends without %ENDSNX, so it seems cut short")
         if not estimates and offsets == sum(map(len, self._offsets.values())):
@@ -103,11 +99,8 @@ class Sinex:
             name: [Solution(-math.inf, 0.0, others[name], np.zeros(3))]
             for name in others.keys() & self._offsets
         }
-        sites = {}
-        for code, solutions in {
-            **{code: each for code, each in self._solutions.items() if code not in others},
-            **still,
-        }.items():
+        moving, sites = {code: each for code, each in self._solutions.items() if code not in others}, {}
+        for code, solutions in (moving | still).items():
             axes = {"XYZ": np.eye(3), "UNE": Horizon.at(solutions[-1].position[None], EARTH).axes[0]}
             offsets = sorted(self._offsets.get(code, []), key=lambda each: each[0])
             sites[code] = Site(

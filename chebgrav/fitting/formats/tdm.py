@@ -120,10 +120,8 @@ def _measurements(
     segment: Header, data: Iterator[Entry], unused: set[str]
 ) -> Iterator[tuple[int, str, str, str]]:
     """The line, keyword, time and value of each measurement. Other keywords go to `unused`."""
-    path, keywords = (
-        segment.path,
-        _KEYWORDS + _ANGLE_KEYWORDS * (segment.text("ANGLE_TYPE", "").upper() in _ANGLES),
-    )
+    path = segment.path
+    keywords = _KEYWORDS + _ANGLE_KEYWORDS * (segment.text("ANGLE_TYPE", "").upper() in _ANGLES)
     for line, key, text in data:
         if key and key not in keywords:
             unused.add(key)
@@ -158,10 +156,8 @@ def read(path: PathLike, settings: Settings) -> Tracking:
         scale = settings.scale or segment.text("TIME_SYSTEM")
         for lines, keys, stamps, texts in batches(chain([first], rows)):
             times.extend(lines, calendars(path, lines, stamps, scale), scale)
-            written, which = (
-                numbers(path, lines, texts, (1,), "a number")[:, 0],
-                np.empty(len(lines), np.int64),
-            )
+            written = numbers(path, lines, texts, (1,), "a number")[:, 0]
+            which = np.empty(len(lines), np.int64)
             for key in dict.fromkeys(keys):
                 meaning, these = _meaning(segment, key, signal, settings), np.array(keys) == key
                 doubts.update(_doubts(segment, meaning, written[these]))

@@ -14,8 +14,9 @@ from chebgrav.fitting.measurements.observations import Observations, as_labels, 
 from chebgrav.fitting.measurements.station_tides import ocean_loading, pole_tide, solid_tide
 from chebgrav.fitting.measurements.stations import Stations, station_positions
 from chebgrav.fitting.measurements.tracking import RANGE, Tracking, TrackingModel
-from chebgrav.fitting.measurements.troposphere import Weather, optical, require_earth
+from chebgrav.fitting.measurements.troposphere import Weather, optical
 from chebgrav.orbits.bodies import EARTH, Body
+from chebgrav.orbits.forces.force import require_earth
 from chebgrav.orbits.rotation.earth import interpolated
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import Epoch, EpochLike, Times
@@ -91,9 +92,8 @@ class LaserRanges(Observations):
                 raise ChebgravError(
                     f"{key} must be from {low:g} to {f'{high:g} {unit}'.strip()}; got {value:g}"
                 )
-        for value in columns["pressure"][(columns["pressure"] > 0) & (columns["pressure"] < LOWEST_PRESSURE)][
-            :1
-        ]:
+        pressures = columns["pressure"]
+        for value in pressures[(pressures > 0) & (pressures < LOWEST_PRESSURE)][:1]:
             raise ChebgravError(f"pressure must be in Pa, not in hPa; got {value:g}")
         super().__init__(epoch, seconds, sigma, name, columns, sigma_unit="m")
 
@@ -112,24 +112,13 @@ class LaserRanges(Observations):
         return moved
 
     def measurement_model(self, body: Body, epoch: Epoch) -> MeasurementModel:
-        require_earth(body, "laser ranging")
-        values = self.values + self.centre_of_mass
-        ranges = Tracking(
-            self.epoch,
-            self.seconds,
-            self.station,
-            "range",
-            values,
-            self.stations,
-            sigma=self.sigma,
-            tag="transmit",
-        )
+        require_earth(body, "laser ranges")
+        rows = self.epoch, self.seconds, self.station, "range", self.values + self.centre_of_mass
+        ranges = Tracking(*rows, self.stations, sigma=self.sigma, tag="transmit")
         station = ranges._horizon(body)
         weather = Weather(self.pressure, self.temperature, self.humidity * (self.pressure > 0))
-        air, moved = (
-            optical(station, weather, self.wavelength),
-            station.position + self._tides(station.position),
-        )
+        air = optical(station, weather, self.wavelength)
+        moved = station.position + self._tides(station.position)
         return _LaserModel(ranges, body, epoch, station._replace(position=moved), air)
 
     def __repr__(self) -> str:

@@ -12,7 +12,9 @@ from chebgrav.fitting.measurements.model import MeasurementModel, Orbit, Quantit
 from chebgrav.fitting.measurements.observations import EDGE, Observations, as_numbers, row_seconds
 from chebgrav.fitting.measurements.orbit_plane import move_as_body_fixed
 from chebgrav.orbits.bodies import Body
+from chebgrav.orbits.element_frames import FIXED
 from chebgrav.orbits.frames import EARTH_FIXED, frame_name, to_gcrf
+from chebgrav.orbits.rtn import orbit_axes
 from chebgrav.orbits.time import Epoch, EpochLike, Times
 from chebgrav.units import in_unit
 
@@ -24,7 +26,6 @@ POSITION = Quantity(
     default_sigma=1.0,
     scale="radius",
 )
-BODY_FIXED = "FIXED"  # the frame that rotates with the central body
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -113,18 +114,11 @@ def inertial_states(data: Positions, body: Body, epoch: Epoch) -> tuple[Floats, 
     if (frame.startswith("ITRF") or known in EARTH_FIXED) and body.naif and body.name != "earth":
         raise ChebgravError(f"the frame {frame} rotates with the Earth, but the forces are about {body}")
     is_terrestrial = frame.startswith(("ITRF", "ECEF")) or (known == "ITRF" and body.naif)
-    if is_terrestrial or frame in (BODY_FIXED, f"IAU_{body.name.upper()}"):
+    if is_terrestrial or frame in (FIXED, f"IAU_{body.name.upper()}"):
         if data.velocities is None:
             return seconds, np.einsum("nji,nj->ni", body.rotation(epoch, seconds), data.positions), None
         return seconds, *body.to_inertial(epoch, seconds, data.positions, data.velocities)
     return seconds, *to_gcrf(frame, epoch, seconds, data.positions, data.velocities)
-
-
-def orbit_axes(vectors: Floats) -> Floats:
-    """The rotations (n, 3, 3) whose rows are the radial, along-track and cross-track directions."""
-    normal = np.cross(vectors[:, :3], vectors[:, 3:])
-    rows = np.stack([vectors[:, :3], np.cross(normal, vectors[:, :3]), normal], axis=1)
-    return rows / np.linalg.norm(rows, axis=2, keepdims=True).clip(min=1e-300)
 
 
 class PositionModel(MeasurementModel):

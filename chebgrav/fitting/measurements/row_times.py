@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chebgrav.checks import shown
-from chebgrav.dates import SCALES, Calendar, calendar_fields
+from chebgrav.dates import SCALES
 from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.orbits.rotation.earth import interpolated, orientation_parameters
@@ -55,31 +55,18 @@ class Times:
         self._path = path
         self._lines, self._fields, self._scales = array("q"), array("d"), array("B")
 
-    def _admit(self, line: int, count: int, scale: str) -> int:
-        """The index of the scale of `count` further rows, if there is room for them."""
-        check_count(self._path, len(self._lines) + count)
-        if (scale := scale.upper()) not in _NAMES:
-            cause = f"the time scale {shown(scale)} is not one of {', '.join(_NAMES)}; if it is, give --scale"
-            raise line_error(self._path, line, cause)
-        return _NAMES.index(scale)
-
-    def add(self, line: int, time: str | Calendar, scale: str) -> None:
-        """Add a row's time, as ISO 8601 text or as calendar fields."""
-        index = self._admit(line, 1, scale)
-        try:
-            self._fields.extend(calendar_fields(time) if isinstance(time, str) else time)
-        except ChebgravError as error:
-            raise line_error(self._path, line, str(error)) from None
-        self._lines.append(line)
-        self._scales.append(index)
-
     def extend(self, lines: ArrayLike, fields: ArrayLike, scale: str) -> None:
         """Add many rows in one scale, from their line numbers (n,) and their calendar fields (n, 6)."""
         lines = np.asarray(lines, np.int64)
-        if len(lines):
-            self._scales.frombytes(bytes([self._admit(lines[0], len(lines), scale)]) * len(lines))
-            self._fields.frombytes(np.asarray(fields, float).reshape(len(lines), 6).tobytes())
-            self._lines.frombytes(lines.tobytes())
+        if not len(lines):
+            return
+        check_count(self._path, len(self._lines) + len(lines))
+        if (scale := scale.upper()) not in _NAMES:
+            cause = f"the time scale {shown(scale)} is not one of {', '.join(_NAMES)}; if it is, give --scale"
+            raise line_error(self._path, lines[0], cause)
+        self._scales.frombytes(bytes([_NAMES.index(scale)]) * len(lines))
+        self._fields.frombytes(np.asarray(fields, float).reshape(len(lines), 6).tobytes())
+        self._lines.frombytes(lines.tobytes())
 
     def _epoch(self, row: int) -> Epoch:
         name = _NAMES[self._scales[row]]

@@ -1,5 +1,6 @@
 """Observations of any types as one column of weighted numbers."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
@@ -66,6 +67,12 @@ class Measurements:
         for quantity, mask in self._masks:
             values[mask] = value(quantity)
         return compact(values)
+
+    def scales(self, position: Floats, gm: float) -> Floats:
+        """For each row, its change for a relative change of 1 in the circular orbit through `position`."""
+        radius = max(math.hypot(*position), 1e-3)
+        speed = math.sqrt(gm / radius)
+        return self.by_row(lambda quantity: quantity.sensitivity * quantity.size(radius, speed))
 
     def editing_groups(self) -> tuple[NDArray[np.integer[Any]], NDArray[np.integer[Any]]]:
         """For each row, a number shared by the components of one observation, and one shared by its kind."""

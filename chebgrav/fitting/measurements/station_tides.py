@@ -38,8 +38,8 @@ def _of_one_body(latitude: float, longitude: float, axes: Floats, position: Floa
     north, east = (3 * shida * up + third * 0.015 * (7.5 * up * up - 1.5)) * np.array(level)
 
     # The lag of the mantle and the Earth's flattening, by the body's declination δ and its hour angle H.
-    turned = (direction[:, 0] - 1j * direction[:, 1]) * np.exp(1j * longitude)  # cos δ exp(iH)
-    diurnal, semidiurnal = 2 * direction[:, 2] * turned, turned**2
+    phasor = (direction[:, 0] - 1j * direction[:, 1]) * np.exp(1j * longitude)  # cos δ exp(iH)
+    diurnal, semidiurnal = 2 * direction[:, 2] * phasor, phasor**2
     sin2, cos2 = 2 * sin * cos, cos * cos - sin * sin
     rise += 0.75 * (0.0025 * sin2 * diurnal.imag + 0.0022 * cos * cos * semidiurnal.imag)
     north += 0.0007 * (1.5 * cos2 * diurnal.imag - 0.75 * sin2 * semidiurnal.imag)
@@ -78,15 +78,15 @@ def pole_tide(place: Floats, epoch: Epoch, seconds: Floats) -> Floats:
     """The answer to the wandering of the pole: up to 2.5 cm."""
     latitude, longitude, axes = _geocentric(place)
     m1, m2 = pole_from_secular(epoch, seconds)
-    turned = (m1 - 1j * m2) * np.exp(1j * longitude)
-    local = [-33 * math.sin(2 * latitude) * turned.real, -9 * math.cos(2 * latitude) * turned.real]
-    return 1e-3 * np.column_stack([*local, 9 * math.sin(latitude) * turned.imag]) @ axes
+    phasor = (m1 - 1j * m2) * np.exp(1j * longitude)
+    local = [-33 * math.sin(2 * latitude) * phasor.real, -9 * math.cos(2 * latitude) * phasor.real]
+    return 1e-3 * np.column_stack([*local, 9 * math.sin(latitude) * phasor.imag]) @ axes
 
 
 def ocean_loading(loading: NDArray[np.complex128], place: Floats, epoch: Epoch, seconds: Floats) -> Floats:
     """The weight of the ocean tides: a few cm on a coast. `loading` is as formats/blq.py reads it."""
     species = np.array(LOADING_WAVES) // 100_000
     # The lags count from the peak of the potential at Greenwich, which is not where the phase is zero.
-    turns = np.sign(heights(LOADING_WAVES)) * np.array([-1, 1j, 1])[species]
+    phases = np.sign(heights(LOADING_WAVES)) * np.array([-1, 1j, 1])[species]
     waves = phasors_with_minor_waves(LOADING_WAVES, tidal_arguments(epoch, seconds))
-    return (waves @ (loading * turns).T).real @ _geocentric(place)[2]
+    return (waves @ (loading * phases).T).real @ _geocentric(place)[2]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import erfa
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -134,7 +135,5 @@ def local_axes(latitude: Floats, longitude: Floats) -> Floats:
 
 def geodetic(latitude: float, longitude: float, height: float = 0.0) -> Floats:
     """The Earth-fixed position of a place given on the WGS 84 ellipsoid, in radians and metres."""
-    import erfa
-
     latitude = checks.number("latitude", latitude, -math.pi / 2, math.pi / 2, "rad")
     return erfa.gd2gc(1, checks.number("longitude", longitude), latitude, checks.number("height", height))

@@ -20,8 +20,9 @@ from chebgrav.fitting.measurements.angles import ANGLE, AngleModel, largest_valu
 from chebgrav.fitting.measurements.model import JoinedModels, MeasurementModel, Orbit, Quantity, Rows
 from chebgrav.fitting.measurements.observations import Observations, as_labels, as_numbers, row_seconds
 from chebgrav.fitting.measurements.stations import Horizon, Stations, days_of, station_positions
-from chebgrav.fitting.measurements.troposphere import Troposphere, radio, require_earth
+from chebgrav.fitting.measurements.troposphere import Troposphere, radio
 from chebgrav.orbits.bodies import EARTH, Body
+from chebgrav.orbits.forces.force import require_earth
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import Epoch, EpochLike, Times
 
@@ -139,7 +140,7 @@ class Tracking(Observations):
 
     def measurement_model(self, body: Body, epoch: Epoch) -> MeasurementModel:
         if self.troposphere:
-            require_earth(body, "the troposphere")
+            require_earth(body, "the effects of the troposphere")
         if not (angles := self._is_angle).any():
             station = self._horizon(body)
             return TrackingModel(self, body, epoch, station, radio(station) if self.troposphere else None)
@@ -149,14 +150,7 @@ class Tracking(Observations):
         rows, station = self._rows(epoch), self._horizon(body)
         bent = body.naif == EARTH.naif if self.troposphere is None else self.troposphere
         return AngleModel(
-            rows,
-            self.values,
-            station,
-            body,
-            epoch,
-            received=received,
-            frame=self.frame,
-            bent=bent,
+            rows, self.values, station, body, epoch, received=received, frame=self.frame, bent=bent
         )
 
     def __repr__(self) -> str:

@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chebgrav.errors import ChebgravError
 from chebgrav.field import Floats
 from chebgrav.fitting.measurements.stations import Horizon
-from chebgrav.orbits.bodies import EARTH, Body
 
 _LOWEST = math.radians(1.0)  # a trial orbit may be below the horizon, where the formulas have no meaning
 # The rows multiply 1, the temperature in °C, the cosine of the latitude, and the height.
@@ -58,12 +56,6 @@ class Troposphere(NamedTuple):
         """In metres, one way, at elevations that have these sines."""
         (a, b, c), sine = self.mapping.T, np.maximum(sine, math.sin(_LOWEST))
         return self.zenith * (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
-
-
-def require_earth(body: Body, what: str) -> None:
-    """Refuse a model of the Earth's stations on any other body."""
-    if body.naif != EARTH.naif:
-        raise ChebgravError(f"{what} is modelled for stations on the Earth only, not on {body}")
 
 
 def _over(station: Horizon, weather: Weather, zenith: Floats) -> Troposphere:

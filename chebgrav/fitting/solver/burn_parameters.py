@@ -12,9 +12,10 @@ from typing import Any, Self
 import numpy as np
 
 from chebgrav.field import Floats
-from chebgrav.fitting.measurements.positions import POSITION, orbit_axes
+from chebgrav.fitting.measurements.positions import POSITION
 from chebgrav.orbits.burns import RTN, Burn, FiniteBurn
 from chebgrav.orbits.frames import INERTIAL
+from chebgrav.orbits.rtn import orbit_axes
 from chebgrav.orbits.time import Epoch, seconds_after
 from chebgrav.orbits.trajectory import Trajectory
 

@@ -61,7 +61,6 @@ class Solution:
     covariance: Floats
     residuals: Floats
     used: NDArray[np.bool_]  # False for outliers
-    sigma0: float  # root of the weighted sum of squares per degree of freedom; nan if there is none
     condition: float  # of the scaled, weighted Jacobian
     history: tuple[Trial, ...]
     converged: bool
@@ -170,13 +169,11 @@ def solve(
             f"the fit did not converge in {max_iterations} iteration{'s' * (max_iterations > 1)}: "
             f"the next correction is still {linear.correction:.3g} standard deviations{failure}"
         )
-    sigma0 = math.sqrt(linear.cost / linear.freedom) if linear.freedom else math.nan
     return Solution(
         best.parameters,
         linear.covariance(),
         best.values.residuals,
         linear.used,
-        sigma0,
         linear.condition,
         tuple(history),
         settled,

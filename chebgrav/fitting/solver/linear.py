@@ -16,7 +16,7 @@ _WEIGHING_PASSES = 50
 _WEIGHED = 1e-5  # a relative change of the scatter that ends those passes
 _HUGE = 1e60  # larger values would overflow when weighted and squared
 _EDITING_PASSES = 12
-_MEDIAN_TO_SIGMA = 1.4826  # for the absolute values of normal deviates
+MEDIAN_TO_SIGMA = 1.4826  # for the absolute values of normal deviates
 
 
 class Prior(NamedTuple):
@@ -223,11 +223,9 @@ class LinearProblem:
         left, values, directions = np.linalg.svd(triangle[:, :-1])
         in_rank = values > _RANK_TOLERANCE * max(values[0], 1.0)
         directions = directions @ basis
-        self._values, self._directions, self._null_space = (
-            values[in_rank],
-            directions[in_rank],
-            directions[~in_rank],
-        )
+        self._values = values[in_rank]
+        self._directions = directions[in_rank]
+        self._null_space = directions[~in_rank]
         self._projection = (triangle[:, -1] @ left)[in_rank]
 
         self.cost = self.cost_as(self)
@@ -248,7 +246,7 @@ class LinearProblem:
         family = np.zeros(len(sizes), np.uint8) if editing.family is None else editing.family
         for label in range(family.max() + 1):
             if len(own := sizes[family == label]):
-                beyond[family == label] &= own > editing.limit * _MEDIAN_TO_SIGMA * np.median(own)
+                beyond[family == label] &= own > editing.limit * MEDIAN_TO_SIGMA * np.median(own)
         return ~beyond if editing.group is None else ~np.isin(editing.group, editing.group[beyond])
 
     def cost_as(self, other: "LinearProblem") -> float:

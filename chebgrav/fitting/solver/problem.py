@@ -24,12 +24,9 @@ from chebgrav.fitting.solver.propagator import Propagator
 from chebgrav.orbits.dynamics.problem import FieldPartials
 from chebgrav.orbits.force_model import Forces
 from chebgrav.orbits.integrators.selection import Integrator
-from chebgrav.orbits.state import State
+from chebgrav.orbits.state import COMPONENTS, State
 
-STATE = ("x", "y", "z", "vx", "vy", "vz")
-_KEPT_PARTIALS = (
-    3_000_000  # a larger Jacobian is not stored, and its blocks are computed when they are needed
-)
+_KEPT_PARTIALS = 3_000_000  # a larger Jacobian is not stored; its blocks are computed when they are needed
 
 
 class ObservedArc:
@@ -39,7 +36,7 @@ class ObservedArc:
         self,
         measurements: OrbitMeasurements,
         start: State,
-        names: Sequence[str] = STATE,
+        names: Sequence[str] = COMPONENTS,
         integrator: Integrator | str = "auto",
         force_file: ForceFile | None = None,
     ) -> None:

@@ -26,14 +26,6 @@ _LOW_DEGREE = 4  # the terms that show what a file is, read whatever degree is a
 _SPARSE = 10  # a file with fewer rows is taken to leave terms out on purpose
 
 
-def read_file(
-    path: PathLike, degree: int | None, epoch: float | None, gm: float | None, radius: float | None
-) -> tuple[Model, str]:
-    """The model in a file, up to `degree`, and the name of its format."""
-    file = GravityFile(path, degree, gm, radius)
-    return file.model(epoch), file.format
-
-
 class GravityFile:
     """A file's rows, read once, which give its model at any date.
 

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
-from chebgrav.dates import date_text
+from chebgrav.dates import date_text, joined_spans
 from chebgrav.models.formats.rows import Rows, packed
 from chebgrav.models.formats.source import Source
 from chebgrav.models.formats.terms import Term
@@ -27,13 +27,7 @@ def _span(term: Term) -> Span:
 
 def _covered(values: list[tuple[int, Term]]) -> list[Span]:
     """The spans of time that a coefficient's values cover, joined where they meet."""
-    spans: list[Span] = []
-    for start, stop in sorted(_span(term) for _, term in values):
-        if spans and start <= spans[-1][1]:
-            spans[-1] = spans[-1][0], max(stop, spans[-1][1])
-        else:
-            spans.append((start, stop))
-    return spans
+    return joined_spans(_span(term) for _, term in values)
 
 
 def _flaws(source: Source, series: Series, static_line: int) -> Iterator[tuple[int, str]]:

@@ -21,7 +21,7 @@ from chebgrav.orbits.forces.kernel import (
     half_rotated_gradient,
 )
 from chebgrav.orbits.forces.series import rotation_matrix
-from chebgrav.orbits.vectors import (
+from chebgrav.vectors import (
     FUSED,
     ZERO,
     Vector,

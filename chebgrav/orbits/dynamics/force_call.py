@@ -12,8 +12,8 @@ from chebgrav.orbits.dynamics import workspace
 from chebgrav.orbits.dynamics.records import value_at
 from chebgrav.orbits.dynamics.workspace import force_call_at, workspace_at
 from chebgrav.orbits.forces.kernel import Kernel, Point
-from chebgrav.orbits.vectors import FUSED, add, dot, load, load_matrix, store
 from chebgrav.source_hash import source_hash
+from chebgrav.vectors import FUSED, add, dot, load, load_matrix, store
 
 # Each force compiles a copy of `_add_force` that has its own values of these globals. numba drops the
 # branches of those that are None. A closure would do the same, but numba cannot cache one over functions.

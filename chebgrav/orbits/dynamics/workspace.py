@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from chebgrav.orbits.dynamics.records import record_at
-from chebgrav.orbits.vectors import inline
+from chebgrav.vectors import inline
 
 TERMS = 8  # in each polynomial of the time series
 

@@ -28,7 +28,7 @@ from chebgrav.orbits.forces.kernel import (
     keep_failure,
 )
 from chebgrav.orbits.forces.series import rotation_matrix
-from chebgrav.orbits.vectors import (
+from chebgrav.vectors import (
     FUSED,
     ZERO,
     Matrix,
@@ -85,11 +85,9 @@ def _put(rows: Any, row: int, member: int, a: Vector) -> None:
 
 @inline
 def _point(rows: Any, member: int, t: float, rotation: Matrix, step: float, failure: int) -> Point:
-    r, v, earlier = (
-        _column(rows, _POSITION, member),
-        _column(rows, _VELOCITY, member),
-        _column(rows, _SUM, member),
-    )
+    r = _column(rows, _POSITION, member)
+    v = _column(rows, _VELOCITY, member)
+    earlier = _column(rows, _SUM, member)
     return Point(t, r, v, rotation, earlier, rows[_GAIN * STRIDE + member], step, ACCELERATION, failure)
 
 

@@ -44,10 +44,8 @@ class BlockOutput:
 
     def vectors(self, seconds: Floats, members: Indices) -> Floats:
         """The states (n, 6) at some times, each of its own member."""
-        out, entries = (
-            np.empty((len(seconds), 2, 3)),
-            3 * np.searchsorted(self.members, members).astype(np.int64),
-        )
+        out = np.empty((len(seconds), 2, 3))
+        entries = 3 * np.searchsorted(self.members, members).astype(np.int64)
         self.stepper.sample(self.start, self.records, seconds, out, entries)
         return out.reshape(-1, 6)
 

@@ -84,9 +84,8 @@ def jobs_of(members: Members, forces: Forces, integrator: Integrator) -> Iterato
     with np.errstate(all="ignore"):
         by_force = [force.member_keys(starts, vectors) for force in members.forces(0, forces).acting]
         # Members of like energy stay together, and so share the cells of a table.
-        energy = np.sum(vectors[:, 3:] ** 2, axis=1) / 2 - forces.field.gm / np.linalg.norm(
-            vectors[:, :3], axis=1
-        )
+        distances = np.linalg.norm(vectors[:, :3], axis=1)
+        energy = np.sum(vectors[:, 3:] ** 2, axis=1) / 2 - forces.field.gm / distances
     keys = np.array(np.broadcast_arrays(*by_force, *_burn_keys(members), durations < 0, steps), float)
     keys *= steps > 0
     for within in _runs(windows[None], np.lexsort([energy, starts, *keys, windows])):
@@ -95,10 +94,6 @@ def jobs_of(members: Members, forces: Forces, integrator: Integrator) -> Iterato
         window = Window(members.epoch + origin, float(ends.min()), float(ends.max()))
         for group in _runs(keys, within):
             step, count = float(steps[group[0]]), len(group)
-            parts = (
-                max(-(-count // WIDEST), min(_FEWEST_JOBS, count // _NARROWEST))
-                if step
-                else -(-count // _ALONE)
-            )
-            for rows in np.array_split(group, parts):
+            blocks = max(-(-count // WIDEST), min(_FEWEST_JOBS, count // _NARROWEST))
+            for rows in np.array_split(group, blocks if step else -(-count // _ALONE)):
                 yield rows, Job(members[rows], window, step)

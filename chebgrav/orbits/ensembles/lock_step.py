@@ -149,7 +149,7 @@ class LockStep:
             output = BlockOutput(
                 stepper, checkpoint, records, self._reached, last, members, self._series, self._shifts
             )
-            self._take_up(output, extremes)
+            self._record(output, extremes)
             kept = np.isin(members, self._active, assume_unique=True)
             if (
                 not kept.any()
@@ -172,9 +172,8 @@ class LockStep:
         seconds, codes = np.full(len(members), np.inf), np.full(len(members), COMPLETED)
         bend = output.stepper.step**2 * self._forces.field.gm / nearest**2  # bounds the path between nodes
         for is_inside in False, True:
-            if (rows := wanted & (inside == is_inside)).any() and (
-                end := output.end(is_inside)
-            ) != output.first:
+            rows = wanted & (inside == is_inside)
+            if rows.any() and (end := output.end(is_inside)) != output.first:
                 bounds = (nearest - bend)[rows], (farthest + bend)[rows]
                 first, code = self._stops.first(
                     output.points, members[rows], partial(output.steps_until, end), *bounds
@@ -185,7 +184,7 @@ class LockStep:
                 seconds[rows], codes[rows] = np.where(expires, own, first), np.where(expires, COMPLETED, code)
         return seconds, codes
 
-    def _take_up(self, output: BlockOutput, extremes: Extremes) -> None:
+    def _record(self, output: BlockOutput, extremes: Extremes) -> None:
         """Keep the states of one call of the stepper, and let go of the members that end or leave in it."""
         members, times, end = output.members, self._scenario.times, output.end()
         inside = extremes.deepest < self._forces.environment.radius

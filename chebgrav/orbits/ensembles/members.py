@@ -1,6 +1,6 @@
 """The members of an ensemble as arrays, and the checks of what a user gives for them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
-from chebgrav.orbits.burns import Burn, FiniteBurn, Schedule, checked_burns
+from chebgrav.orbits.arguments import as_tuple
+from chebgrav.orbits.burns import Schedule, checked_burns
 from chebgrav.orbits.force_model import Forces, parameter_named
 from chebgrav.orbits.propagation import LONGEST_RUN
 from chebgrav.orbits.state import State
@@ -20,7 +21,6 @@ MOST_MEMBERS = 10_000_000
 AREA_TO_MASS = "area_to_mass"
 
 Indices = NDArray[np.intp]
-OwnBurns = tuple[Burn | FiniteBurn, ...]
 
 
 @dataclass(frozen=True)
@@ -118,9 +118,8 @@ def _parameters(given: Any, forces: Forces, count: int) -> dict[str, Floats]:
     if AREA_TO_MASS in given:
         area = _finite(AREA_TO_MASS, given[AREA_TO_MASS], "m²/kg", count, 0)
         pairs = ("cd", forces.drag), ("cr", forces.radiation)
-        if not (
-            scaled := {name: force.area_to_mass for name, force in pairs if force and force.area_to_mass}
-        ):
+        scaled = {name: force.area_to_mass for name, force in pairs if force and force.area_to_mass}
+        if not scaled:
             raise ChebgravError(
                 "area_to_mass needs drag or radiation pressure, with an area above 0, among the forces"
             )
@@ -129,7 +128,7 @@ def _parameters(given: Any, forces: Forces, count: int) -> dict[str, Floats]:
 
 
 def _burns(given: Any, count: int) -> NDArray[np.object_]:
-    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    listed = as_tuple(given)
     burns = np.empty(count, object)
     if not any(isinstance(each, list | tuple) for each in listed):
         burns.fill(checked_burns(listed))

@@ -8,11 +8,13 @@ import numpy as np
 from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.ensembles.result import Ensemble
+from chebgrav.orbits.output import STATE_HEADINGS
 from chebgrav.output_files import Kind, write_lines
 from chebgrav.text import PathLike, csv_cells
 
-_STATE = "x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,seconds"
-MEMBERS_CSV = Kind("a CSV file of an ensemble from chebgrav", rf"member,time_\w+,{_STATE},outcome,".encode())
+MEMBERS_CSV = Kind(
+    "a CSV file of an ensemble from chebgrav", rf"member,time_\w+,{STATE_HEADINGS},outcome,".encode()
+)
 _BATCH = 20_000
 
 
@@ -24,7 +26,7 @@ def _lines(ensemble: Ensemble) -> Iterator[str]:
     labels, epoch = dict(ensemble.labels), ensemble.epoch
     if np.isfinite(ensemble.final_mass).any():
         labels["mass_kg"] = ensemble.final_mass
-    yield ",".join([f"member,time_{epoch.scale.lower()},{_STATE},outcome", *labels, "error"])
+    yield ",".join([f"member,time_{epoch.scale.lower()},{STATE_HEADINGS},outcome", *labels, "error"])
     for first in range(0, len(ensemble), _BATCH):
         rows = np.arange(first, min(first + _BATCH, len(ensemble)))
         seconds, state = ensemble.seconds[rows], ensemble.final[rows].T / 1e3

@@ -120,9 +120,7 @@ def _about(forces: Forces, reason: str) -> dict[str, Any]:
         "body": forces.body.name,
         "gm": field.gm,
         "radius": forces.environment.radius,
-        "field": (shape_text(field) or kind)
-        if model is None
-        else f"{model.name} to degree {model.degree}, {kind}",
+        "field": f"{model.name} to degree {model.degree}, {kind}" if model else shape_text(field) or kind,
         "field_reason": reason,
         **({"shape": shape.name} if (shape := forces.environment.shape) else {}),
         "forces": [force.name for force in forces.acting],

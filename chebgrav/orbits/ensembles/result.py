@@ -12,6 +12,7 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.ensembles.scenario import COMPLETED, FAILED, UNFINISHED
+from chebgrav.orbits.rtn import orbit_axes
 from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.text import PathLike
 
@@ -31,9 +32,7 @@ class Spread(NamedTuple):
     @property
     def axes(self) -> Floats:
         """The radial, along-track and cross-track directions of the mean state, as rows (..., 3, 3)."""
-        r, normal = self.mean[..., :3], np.cross(self.mean[..., :3], self.mean[..., 3:])
-        axes = np.stack([r, np.cross(normal, r), normal], axis=-2)
-        return axes / np.linalg.norm(axes, axis=-1, keepdims=True).clip(min=1e-300)
+        return orbit_axes(self.mean)
 
     @property
     def is_cloud(self) -> Any:
@@ -170,22 +169,20 @@ class Ensemble:
         names, counts = np.unique(self._codes, return_counts=True)
         outcomes = [*self._outcomes, "unfinished"]
         lifetimes, spread = abs(self.seconds[self.stopped]), self.spread() if self.is_simultaneous else None
+        quantiles, cloud = None, None
+        if len(lifetimes):
+            values = np.quantile(lifetimes, list(_QUANTILES.values())).tolist()
+            quantiles = dict(zip(_QUANTILES, values, strict=True))
+        if spread and spread.is_cloud:
+            arrays = spread._asdict() | {"sigmas": spread.sigmas}
+            cloud = {name: np.asarray(value).tolist() for name, value in arrays.items()}
         return {
             "members": len(self),
             "epoch": str(self.epoch),
             **self.about,
             "outcomes": {outcomes[names[k]]: int(counts[k]) for k in np.argsort(-counts, kind="stable")},
-            "lifetimes": dict(
-                zip(_QUANTILES, np.quantile(lifetimes, list(_QUANTILES.values())).tolist(), strict=True)
-            )
-            if len(lifetimes)
-            else None,
-            "spread": {
-                name: np.asarray(value).tolist()
-                for name, value in (spread._asdict() | {"sigmas": spread.sigmas}).items()
-            }
-            if spread and spread.is_cloud
-            else None,
+            "lifetimes": quantiles,
+            "spread": cloud,
             "errors": dict(list(self.errors.items())[:_MOST_ERRORS]),
         }
 

@@ -15,6 +15,7 @@ from chebgrav import __version__
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.orbits.ensembles.members import Members
 from chebgrav.orbits.ensembles.scenario import FAILED, UNFINISHED, Results, Scenario
+from chebgrav.orbits.state import COMPONENTS
 from chebgrav.orbits.time import Epoch, Floats
 from chebgrav.output_files import FORCE_HINT
 from chebgrav.sizes import size_text
@@ -72,11 +73,8 @@ def check_store(path: PathLike) -> Path:
 def _delete_array(folder: Path) -> None:
     """Only the files that zarr names, so that anything of the user's stays."""
     for file in folder.iterdir() if folder.is_dir() and not folder.is_symlink() else ():
-        if file.is_file() and (
-            file.name == "zarr.json"
-            or file.name.endswith(".partial")
-            or not file.name.removeprefix("c.").strip(".0123456789")
-        ):
+        is_chunk = not file.name.removeprefix("c.").strip(".0123456789")
+        if file.is_file() and (is_chunk or file.name == "zarr.json" or file.name.endswith(".partial")):
             file.unlink()
     with suppress(OSError):
         folder.rmdir()
@@ -102,10 +100,8 @@ class Writer:
         return False
 
     def write(self, first: int, results: Results) -> None:
-        rows, errors = (
-            slice(first, first + len(results.codes)),
-            np.full(len(results.codes), "", np.dtypes.StringDType()),
-        )
+        rows = slice(first, first + len(results.codes))
+        errors = np.full(len(results.codes), "", np.dtypes.StringDType())
         errors[list(results.errors)] = list(results.errors.values())
         with reporting("write", self._path):
             for name, (field, _, _) in _RESULTS.items():
@@ -159,7 +155,7 @@ def _create(
 
     create("member", ("member",), np.arange(len(members)), -1)
     create("time", ("time",), scenario.times, unit="s")
-    create("component", ("component",), np.array(["x", "y", "z", "vx", "vy", "vz"]))
+    create("component", ("component",), np.array(COMPONENTS))
     create("starts", ("member",), members.starts, unit="s")
     create("initial", _STATE, members.vectors, unit="m, m/s")
     for name, values in labels.items():
@@ -167,13 +163,8 @@ def _create(
     for name, (_, dimensions, unit) in _RESULTS.items():
         create(name, dimensions, None, unit=unit)
     create("error", ("member",), None, "")
-    create(
-        "outcome",
-        ("member",),
-        None,
-        np.int16(UNFINISHED),
-        meanings=dict(enumerate(["unfinished", *scenario.outcomes], UNFINISHED)),
-    )
+    meanings = dict(enumerate(["unfinished", *scenario.outcomes], UNFINISHED))
+    create("outcome", ("member",), None, np.int16(UNFINISHED), meanings=meanings)
     group.attrs.put({_KEY: header, "coordinates": " ".join(labels)})
     with warnings.catch_warnings(action="ignore"):  # zarr's specification lacks this, and xarray asks for it
         zarr.consolidate_metadata(folder)
@@ -208,7 +199,7 @@ def writing(
                 f"{FORCE_HINT} to replace it"
             )
         if held != scenario.fingerprint or force:
-            _check_room(folder, path, 48.0 * len(members) * (len(scenario.times) + 3))
+            _check_space(folder, path, 48.0 * len(members) * (len(scenario.times) + 3))
             with reporting("write", path):
                 _create(folder, header, scenario, members, labels, batch)
         with _reading(path):
@@ -217,7 +208,7 @@ def writing(
         yield writer
 
 
-def _check_room(folder: Path, path: PathLike, nbytes: float) -> None:
+def _check_space(folder: Path, path: PathLike, nbytes: float) -> None:
     if nbytes / 2 > (free := free_space(folder)):
         raise ChebgravError(
             f"{path} would take about {size_text(nbytes)}, and {size_text(free)} is free; keep fewer times"

@@ -21,8 +21,8 @@ from chebgrav.orbits.forces.nrlmsise import MEMORY, NRLMSISE00, layer_source, sl
 from chebgrav.orbits.forces.series import Position
 from chebgrav.orbits.space_weather import LARGEST_AP, LARGEST_FLUX
 from chebgrav.orbits.time import Epoch, Floats
-from chebgrav.orbits.vectors import ZERO, Vector, cross, dot, inline, length, load, plus, scaled
 from chebgrav.settings import File, Number, Switch, Values, Vector as VectorSetting
+from chebgrav.vectors import ZERO, Vector, cross, dot, inline, length, load, plus, scaled
 
 _BULGE_COS, _BULGE_SIN = math.cos(math.radians(30)), math.sin(math.radians(30))  # its lag behind the Sun
 _SPACING = 10e3  # m; every layer of Harris and Priester's begins at a multiple of this
@@ -192,9 +192,8 @@ def _even_layers(atmosphere: HarrisPriester | Exponential) -> Floats:
     """
     layers = atmosphere.layers()
     heights = _SPACING * np.arange(layers[-1, 0] // _SPACING + 1 if len(layers) > 1 else 1)
-    base, *densities, night_fall, day_fall = layers[
-        (np.searchsorted(layers[:, 0], heights, "right") - 1).clip(0)
-    ].T
+    rows = (np.searchsorted(layers[:, 0], heights, "right") - 1).clip(0)
+    base, *densities, night_fall, day_fall = layers[rows].T
     night, day = np.log(np.maximum(densities, 1e-300))
     return np.column_stack([night + base * night_fall, night_fall, day + base * day_fall, day_fall])
 

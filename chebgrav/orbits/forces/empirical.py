@@ -12,8 +12,8 @@ from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.rtn import rtn_axes
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import ZERO, Vector, dot, inline, plus, scaled
 from chebgrav.settings import NamedNumbers, Values
+from chebgrav.vectors import ZERO, Vector, dot, inline, plus, scaled
 
 _EQUATORIAL = math.sin(math.radians(1.0))
 

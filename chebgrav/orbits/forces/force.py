@@ -42,11 +42,6 @@ class Environment:
         model = traits(self.field).model
         return self.given_tide_system or (model.tide_system if model else "unknown")
 
-    def require_earth(self, what: str) -> None:
-        """Refuse any other central body."""
-        if self.body.naif != EARTH.naif:
-            raise ChebgravError(f"{what} are modelled for the Earth only, not for {self.body}")
-
     @cached_property
     def shape(self) -> "Polyhedron | None":
         """The central body's surface, if its field has one."""
@@ -192,6 +187,12 @@ class Force(ABC):
     def neutral(cls) -> Self | None:
         """A force of this kind that does nothing, if its parameters can be estimated without giving one."""
         return None
+
+
+def require_earth(body: Body, what: str) -> None:
+    """Refuse any other central body. `what` is in the plural."""
+    if body.naif != EARTH.naif:
+        raise ChebgravError(f"{what} are modelled for the Earth only, not for {body}")
 
 
 def checked_area_to_mass(value: float) -> float:

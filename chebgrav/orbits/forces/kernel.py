@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from chebgrav.compiled import FAILED, OK, call_pair, evaluate, floats_at, ints_at
-from chebgrav.orbits.vectors import ZERO, Matrix, Vector, inline, load_matrix, store, times, transposed_times
+from chebgrav.vectors import ZERO, Matrix, Vector, inline, load_matrix, store, times, transposed_times
 
 # Where a run keeps the first failure of a field: its status, its handle and the body-fixed position.
 STATUS, HANDLE, POSITION, FAILURE_WORDS = 0, 1, 2, 5

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from chebgrav import checks
-from chebgrav.dates import date_text, decimal_year
+from chebgrav.dates import MJD_ZERO_DATE, date_text, decimal_year
 from chebgrav.errors import ChebgravError
 from chebgrav.field import traits
 from chebgrav.models.model import TIDE_SYSTEMS, Model
@@ -52,7 +52,7 @@ def time_factors(years: Floats, trend_until: Floats | None = None) -> Floats:
 
 def _year(day: float) -> float:
     """The decimal year at the start of a modified Julian day."""
-    return decimal_year(str(np.datetime64("1858-11-17") + int(day)))
+    return decimal_year(str(np.datetime64(MJD_ZERO_DATE) + int(day)))
 
 
 def _trend_span() -> Floats:
@@ -120,11 +120,9 @@ class LowDegrees(VaryingGravity):
 
     @property
     def _file(self) -> "GravityFile | None":
-        return (
-            None
-            if isinstance(self.source, Model | None)
-            else _read(str(self.source), self.degree, self._stamp)
-        )
+        if isinstance(self.source, Model | None):
+            return None
+        return _read(str(self.source), self.degree, self._stamp)
 
     @property
     def _first_year(self) -> float | None:

@@ -18,6 +18,7 @@ from numpy.polynomial import chebyshev
 from chebgrav import checks
 from chebgrav.callbacks import Callback
 from chebgrav.compiled import GRADIENT, address_of, array_at, floats_at, stack_floats
+from chebgrav.dates import date_of
 from chebgrav.errors import ChebgravError
 from chebgrav.orbits.forces.kernel import Point, Scratch, call_python
 from chebgrav.orbits.space_weather import (
@@ -27,13 +28,12 @@ from chebgrav.orbits.space_weather import (
     Indices,
     SpaceWeather,
     bundled_space_weather,
-    date_of,
     read_space_weather,
     steady,
 )
 from chebgrav.orbits.time import DAY, Epoch, Floats, tai_minus_utc
-from chebgrav.orbits.vectors import inline, times
 from chebgrav.text import PathLike
+from chebgrav.vectors import inline, times
 
 _SLOT = DAY / SLOTS
 _HEIGHTS = np.concatenate([np.arange(-5e3, 130e3, 5e3), 130e3 * 1.08 ** np.arange(41)])
@@ -52,10 +52,8 @@ MEMORY = Scratch(_LAYERS * _STRIDE)
 def _grid() -> tuple[Any, ...]:
     """The seconds, longitudes and latitudes of a layer's samples, and what turns them into its terms."""
     seconds = np.round(_SLOT / 2 * (1 + chebyshev.chebpts1(_TIMES)))  # pymsis takes whole seconds
-    local, colatitude = (
-        math.tau / _WAVES * np.arange(_WAVES),
-        math.pi / _LATITUDES * (np.arange(_LATITUDES) + 0.5),
-    )
+    local = math.tau / _WAVES * np.arange(_WAVES)
+    colatitude = math.pi / _LATITUDES * (np.arange(_LATITUDES) + 0.5)
     k, waves = np.arange(_LATITUDES), []
     for wave in range(_WAVES):
         # Across a pole, an odd harmonic of local time changes its sign.
@@ -88,11 +86,8 @@ def _layer(conditions: tuple[float, ...], height: float) -> Any:
     logarithm = np.log(
         density if valid.all() else np.where(valid, density, np.median(density[valid])), dtype=float
     )
-    return (
-        np.einsum("tp,pq->tq", by_time @ logarithm.reshape(_TIMES, _PLANE), by_place)
-        .astype(np.float32)
-        .ravel()
-    )
+    terms = np.einsum("tp,pq->tq", by_time @ logarithm.reshape(_TIMES, _PLANE), by_place)
+    return terms.astype(np.float32).ravel()
 
 
 def _fill(conditions: int, address: int) -> None:

@@ -53,8 +53,8 @@ class OceanTides(VaryingGravity):
 
     def coefficients(self, static: Static, epoch: Epoch, seconds: Floats) -> Floats:
         waves, arguments = tuple(bundled_table("ocean_waves").tolist()), tidal_arguments(epoch, seconds)
-        turns = (phasors_with_minor_waves if self.minor_waves else phasors)(waves, arguments)
-        return (turns.view(float) @ _patterns(self.degree)).reshape(len(seconds), 2, self.degree + 1, -1)
+        phases = (phasors_with_minor_waves if self.minor_waves else phasors)(waves, arguments)
+        return (phases.view(float) @ _patterns(self.degree)).reshape(len(seconds), 2, self.degree + 1, -1)
 
     @classmethod
     def from_settings(cls, values: Values) -> Sequence[Self]:

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 from chebgrav.orbits.forces.force import Environment, Force, Span
@@ -33,8 +34,8 @@ class Piecewise:
         numbers = range(1, len(edges))
         return cls(tuple(edges), {f"{name} {n}": value for name, value in values.items() for n in numbers})
 
-    @property
-    def groups(self) -> dict[str, list[str]]:
+    @cached_property
+    def groups(self) -> Mapping[str, list[str]]:
         """The names of each parameter's values, in order of time."""
         bases = dict.fromkeys(map(base_name, self.values))
         return {base: [f"{base} {n}" for n in range(1, len(self.edges))] for base in bases}

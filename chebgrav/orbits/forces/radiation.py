@@ -15,8 +15,8 @@ from chebgrav.orbits.forces.series import Position, Series
 from chebgrav.orbits.forces.shadow import plain_sunlight, sunlight
 from chebgrav.orbits.state import LIGHT_SPEED
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import ZERO, Vector, inline, length, load, plus, point_mass, scaled
 from chebgrav.settings import Number, Values
+from chebgrav.vectors import ZERO, Vector, inline, length, load, plus, point_mass, scaled
 
 SOLAR_FORCE = 1361.0 / LIGHT_SPEED * 149597870700.0**2  # the pressure of sunlight times distance², N
 
@@ -112,11 +112,8 @@ class Radiation(Force):
         return self
 
     def doubt(self) -> str:
-        return (
-            f"cr is negative, {self.cr:g}, so sunlight pulls the spacecraft towards the Sun"
-            if self.cr < 0
-            else ""
-        )
+        doubt = f"cr is negative, {self.cr:g}, so sunlight pulls the spacecraft towards the Sun"
+        return doubt if self.cr < 0 else ""
 
     @classmethod
     def standard(cls, body: Body, area_to_mass: float) -> Sequence[Self]:

@@ -8,8 +8,8 @@ from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.state import LIGHT_SPEED
-from chebgrav.orbits.vectors import Vector, dot, inline, length, plus, scaled
 from chebgrav.settings import Switch, Values
+from chebgrav.vectors import Vector, dot, inline, length, plus, scaled
 
 RELATIVITY = Switch("relativity", "Add the Schwarzschild term of general relativity.", off="--no-relativity")
 

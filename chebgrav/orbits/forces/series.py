@@ -15,7 +15,7 @@ from chebgrav.orbits.bodies import Body
 from chebgrav.orbits.ephemeris import Ephemeris
 from chebgrav.orbits.rotation.attitude import Attitude
 from chebgrav.orbits.time import Epoch, Floats
-from chebgrav.orbits.vectors import Matrix, inline, load_matrix, plus, scaled
+from chebgrav.vectors import Matrix, inline, load_matrix, plus, scaled
 
 _SPIN, _POLAR_MOTION = 9, 10  # channels of an orientation, after the nine of its equator
 

@@ -8,7 +8,7 @@ import numpy as np
 from chebgrav.compiled import stack_floats
 from chebgrav.elementary import atan2
 from chebgrav.jit import inner
-from chebgrav.orbits.vectors import Vector, dot, inline, length, plus
+from chebgrav.vectors import Vector, dot, inline, length, plus
 
 SUN_RADIUS = 695700e3
 _SAMPLES = 32  # in each step, which resolves a penumbra that lasts a third of one
@@ -91,10 +91,8 @@ def sunlight(r: Vector, v: Vector, a: Vector, sun: Vector, radius: float, step: 
     lit, first, last = stack_floats(_COUNT), _COUNT, -1
     for k in range(_COUNT):
         apart = gap + _STEPS[k] * (slope + _STEPS[k] * curve) + body
-        lit[k], is_partial = (
-            1.0 if apart >= disc + body else 0.0,
-            (body - disc < apart) & (apart < disc + body),
-        )
+        lit[k] = 1.0 if apart >= disc + body else 0.0
+        is_partial = (body - disc < apart) & (apart < disc + body)
         first, last = min(first, k if is_partial else _COUNT), max(last, k if is_partial else -1)
     for k in range(np.uint64(first), np.uint64(last + 1)):
         lit[k] = _uncovered(gap + _STEPS[k] * (slope + _STEPS[k] * curve) + body, disc, body)

@@ -20,18 +20,8 @@ from chebgrav.orbits.forces.kernel import (
     half_rotated_gradient,
 )
 from chebgrav.orbits.forces.series import Orientation, Position, Series, rotation_matrix
-from chebgrav.orbits.vectors import (
-    Vector,
-    dot,
-    inline,
-    load,
-    plus,
-    point_mass,
-    scaled,
-    times,
-    transposed_times,
-)
 from chebgrav.python_field import as_compiled
+from chebgrav.vectors import Vector, dot, inline, load, plus, point_mass, scaled, times, transposed_times
 
 _FAR_DEGREE = 4  # of the body's field at the central body, which lies tens of its radii away
 
@@ -63,11 +53,9 @@ class _WholeField(NamedTuple):
 
 @inline
 def _field_acceleration(body: _WholeField, point: Point) -> tuple[Vector, Any]:
-    position, rotation, values = (
-        load(body.position, 0),
-        rotation_matrix(body.orientation),
-        stack_floats(OUTPUTS),
-    )
+    position = load(body.position, 0)
+    rotation = rotation_matrix(body.orientation)
+    values = stack_floats(OUTPUTS)
     centre, fixed = times(rotation, scaled(-1.0, position)), times(rotation, plus(point.r, -1.0, position))
     evaluate_field(point.failure, body.far_field, centre, point.level, values)
     on_centre = load(values, 1)

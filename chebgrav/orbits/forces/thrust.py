@@ -8,7 +8,7 @@ from chebgrav.orbits.burns import Schedule
 from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.rtn import rtn_axes, rtn_variation
-from chebgrav.orbits.vectors import Vector, inline, load, plus, scaled, transposed_times
+from chebgrav.vectors import Vector, inline, load, plus, scaled, transposed_times
 
 
 class _Inputs(NamedTuple):

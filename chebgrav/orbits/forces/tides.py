@@ -12,17 +12,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from erfa import DAS2R, ufunc
 
+from chebgrav import vectors
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.models.tides import K20, permanent_tide
-from chebgrav.orbits import vectors
 from chebgrav.orbits.arguments import choice_in_any_case
 from chebgrav.orbits.bodies import EARTH, MOON, SUN, Body
-from chebgrav.orbits.forces.force import Environment, Force, Span
+from chebgrav.orbits.forces.force import Environment, Force, Span, require_earth
 from chebgrav.orbits.forces.kernel import Kernel, Point
 from chebgrav.orbits.forces.series import Series, Times
 from chebgrav.orbits.time import J2000, Floats
-from chebgrav.orbits.vectors import Vector, dot, inline, load_matrix, plus, scaled
 from chebgrav.settings import Switch, Values
+from chebgrav.vectors import Vector, dot, inline, load_matrix, plus, scaled
 
 # Love numbers of the anelastic Earth for orders 1 and 2; the imaginary parts are the bulge's lag.
 _K21, _K22 = 0.29830 - 0.00144j, 0.30102 - 0.00130j
@@ -122,7 +122,7 @@ class Tides(Force):
         return _Inputs(_TidalMatrix(environment.field.gm, environment.radius, system))
 
     def checked(self, environment: Environment) -> Self:
-        environment.require_earth("solid tides")
+        require_earth(environment.body, "solid tides")
         stated = environment.tide_system
         if self.system is not None:
             if stated not in ("unknown", self.system):

@@ -19,7 +19,7 @@ from chebgrav.orbits.forces.force import Environment, Force, Span
 from chebgrav.orbits.forces.kernel import Kernel, Point, call_python
 from chebgrav.orbits.time import Epoch, EpochLike, Floats, Times, as_epoch, as_seconds
 from chebgrav.orbits.user_function import UserFunction, checked_name, value_of
-from chebgrav.orbits.vectors import (
+from chebgrav.vectors import (
     ZERO,
     Matrix,
     Vector,

@@ -16,11 +16,11 @@ from chebgrav.compiled import ACCELERATION, OUTPUTS, floats_at, stack_floats
 from chebgrav.field import CompiledField, traits
 from chebgrav.models.model import Model
 from chebgrav.orbits.bodies import EARTH, Body
-from chebgrav.orbits.forces.force import Environment, Force, Span
+from chebgrav.orbits.forces.force import Environment, Force, Span, require_earth
 from chebgrav.orbits.forces.kernel import POINT_TIME, Kernel, Point, evaluate_field
 from chebgrav.orbits.forces.varying_field import VaryingField
 from chebgrav.orbits.time import Epoch, Floats
-from chebgrav.orbits.vectors import Vector, inline, load, times, transposed_times
+from chebgrav.vectors import Vector, inline, load, times, transposed_times
 
 GM, RADIUS = 3.986004415e14, 6378136.3  # that the coefficients go with
 
@@ -65,7 +65,7 @@ class VaryingGravity(Force):
         return _Inputs(VaryingField(Summed.of([self], environment), span.start.epoch))
 
     def checked(self, environment: Environment) -> Self:
-        environment.require_earth(self.name.replace("_", " "))
+        require_earth(environment.body, self.name.replace("_", " "))
         return self
 
     def member_keys(self, seconds: Floats, vectors: Floats) -> ArrayLike:

@@ -19,7 +19,7 @@ from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.workspace import call, workspace_at
 from chebgrav.orbits.integrators.stepper import Progress
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import FUSED, dot, inline, length, load
+from chebgrav.vectors import FUSED, dot, inline, length, load
 
 STAGES = 16  # twelve for the step, one at its end, and three for the dense output
 _END = 12

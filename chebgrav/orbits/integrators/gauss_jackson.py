@@ -25,7 +25,7 @@ from chebgrav.orbits.dynamics.run import Run
 from chebgrav.orbits.dynamics.workspace import call, workspace_at
 from chebgrav.orbits.integrators.stepper import Progress
 from chebgrav.orbits.time import Floats
-from chebgrav.orbits.vectors import FUSED, inline, load, plus, point_mass, store
+from chebgrav.vectors import FUSED, inline, load, plus, point_mass, store
 
 REACH = 6  # nodes on each side of the corrector's centre, so a run evaluates this far beyond both its ends
 _WINDOW = 2 * REACH + 1

@@ -60,6 +60,11 @@ def plus(a: Vector, k: float, b: Vector) -> Vector:
 
 
 @inline
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inline
 def times(m: Matrix, a: Vector) -> Vector:
     return dot(m[0], a), dot(m[1], a), dot(m[2], a)
 
