@@ -73,4 +73,6 @@ def _kind(source: str, values: Values) -> str | None:
     from chebgrav.mascons.files import is_masses
     from chebgrav.polyhedra.files import is_shape
 
+    if os.path.exists(where := as_path(source)) and where.is_fifo():  # a first look would use up its start
+        return "shape" if DENSITY in values or GM in values else "masses"
     return "shape" if is_shape(source) else "masses" if is_masses(source, UNIT in values) else None

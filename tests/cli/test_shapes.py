@@ -1,6 +1,7 @@
 """Shape files and files of masses in each command."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,16 @@ def test_info_and_eval_agree_with_python(result, cli):
     assert "inside the body" in cli("eval", *SHAPE, "--position", 0, 0, 0).err
     assert result("info", FIXTURE)["shape"]["faces"] == 236
     assert result("eval", FIXTURE, "--position", 1, 0, 0)["potential"] > 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/fd")
+def test_masses_come_through_a_pipe(result):
+    reading, writing = os.pipe()
+    os.write(writing, MASSES[0].read_bytes())
+    os.close(writing)
+    piped = result("eval", f"/dev/fd/{reading}", "--unit", "km", "--position", 100, 0, 0)
+    os.close(reading)
+    assert piped["acceleration"] == result("eval", *MASSES, "--position", 100, 0, 0)["acceleration"]
 
 
 def test_a_shape_is_built_verified_and_reported(result, cli, tmp_path):
