@@ -163,7 +163,7 @@ class JsonResults(Results):
 
     KIND = Kind(
         "a JSON file from chebgrav eval",
-        rb'\{\s*"source": .*,\s*"degree": \d+,\s*"order": \d+,(\s*"(surface|frame)": .*,)*\s*"position": \[',
+        rb'\{\s*"source": .*,\s*"degree": \w+,\s*"order": \w+,(\s*"(surface|frame)": .*,)*\s*"position": \[',
     )
 
     def add(

@@ -51,6 +51,12 @@ def test_masses_come_through_a_pipe(result):
     assert piped["acceleration"] == result("eval", *MASSES, "--position", 100, 0, 0)["acceleration"]
 
 
+def test_eval_replaces_its_own_json_of_a_field_without_a_degree(result, tmp_path):
+    (points := tmp_path / "points.csv").write_text("x,y,z\n100,0,0\n")
+    for _ in range(2):
+        assert result("eval", *MASSES, "--csv", points, "-o", tmp_path / "values.json")["rows"] == 1
+
+
 def test_a_shape_is_built_verified_and_reported(result, cli, tmp_path):
     store = tmp_path / "peanut.zarr"
     assert result("build", *SHAPE, *LOOSE, "-o", store)["worst_error"] < 1e-3
