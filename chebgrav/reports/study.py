@@ -26,12 +26,13 @@ MAX_MODEL_DEGREE = 360
 LARGEST_TRIAL = 300e6  # bytes
 _CELL_DEGREES = [3, 5, 7, 9, 11]
 _TRIAL_DEGREES = (7, 9, 11)
+_NEARLY_AS_FAST = 2  # a ratio of times; the last factor of two in speed takes several times the memory
 _ESTIMATED_DEGREES = (7, 9, 11, 13)
 _ESTIMATED_TOLERANCES = [float(f"1e-{digits}") for digits in range(6, 15)]
 
 
 class Study(Report):
-    """Measures single cells at two altitudes, and whole tables between them, against the harmonics.
+    """Says which table to choose, from whole tables and single cells measured against the harmonics.
 
     model: the gravity model, of degree 2 to 360.
     altitude: the lower and the upper altitude, in m above the reference radius.
@@ -78,37 +79,42 @@ class Study(Report):
                 "size_estimates": [_estimates(model, altitude, degree) for degree in _ESTIMATED_DEGREES],
                 "tables": _trials(model, altitude, tolerances, advance),
             }
+        choices = [_choice(model, altitude, tolerance, self.numbers["tables"]) for tolerance in tolerances]
+        self.numbers["choices"] = choices
         self.title = f"Cell study: {formatting.model_name(model)}"
+        self.verdict = self._slopes()
+        if choices:
+            tightest = choices[-1]
+            self.verdict = f"For a tolerance of {tightest['tolerance']:g}, choose {_advice(tightest)}."
+
+    def _slopes(self) -> str:
         deviations = [
             abs(curve["acceleration_slope"] - curve["chebyshev_degree"])
-            for sphere in by_size
+            for sphere in self.numbers["by_cell_size"]
             for curve in sphere["curves"]
             if curve["acceleration_slope"] is not None
         ]
-        self.verdict = "The errors are too near rounding for a slope to be fitted."
-        if deviations:
-            self.verdict = (
-                "In theory, the acceleration error of a cell of Chebyshev degree K is proportional to its "
-                f"size to the power K. The {len(deviations)} measured powers (slopes) are within "
-                f"{max(deviations):.2f} of K."
-            )
+        if not deviations:
+            return "The errors are too near rounding for a slope to be fitted."
+        return (
+            "In theory, the acceleration error of a cell of Chebyshev degree K is proportional to its "
+            f"size to the power K. The {len(deviations)} measured powers (slopes) are within "
+            f"{max(deviations):.2f} of K."
+        )
 
     def _facts(self) -> list[tuple[str, str]]:
-        facts = [("model", formatting.model_name(self._model))]
+        facts = [(f"choice at {each['tolerance']:g}", _advice(each)) for each in self.numbers["choices"]]
+        facts.append(("model", formatting.model_name(self._model)))
+        facts.append(("altitude range", " to ".join(map(_km, self.numbers["altitude"])) + " km"))
         for sphere in self.numbers["by_cell_size"]:
             slopes = ", ".join(_slope(curve["acceleration_slope"]) for curve in sphere["curves"])
             facts.append((f"slopes at {_km(sphere['altitude'])} km", slopes))
         facts.append(("slopes in theory (K)", ", ".join(map(str, _CELL_DEGREES))))
-        tables = self.numbers["tables"]
-        for tolerance in dict.fromkeys(table["tolerance"] for table in tables):
-            best = min((t for t in tables if t["tolerance"] == tolerance), key=lambda table: table["nbytes"])
-            cost = f"{size_text(best['nbytes'])}, {formatting.duration(best['table_seconds'])} per point"
-            facts.append((f"smallest table at {tolerance:g}", f"{cost}, K = {best['chebyshev_degree']}"))
         return facts
 
     def _sections(self) -> list[Section]:
         subject = formatting.model_name(self._model, 50)
-        return [self._by_size(subject), self._by_latitude(subject), self._whole_tables(subject)]
+        return [self._whole_tables(subject), self._by_size(subject), self._by_latitude(subject)]
 
     def _by_size(self, subject: str) -> Section:
         from chebgrav.reports import study_figures as draw
@@ -186,12 +192,15 @@ class Study(Report):
             caption = f"Timed at scattered points on one thread. The harmonics take {exact} per point."
             plots.insert(0, Plot("size-speed", caption, partial(draw.speed_against_size, subject, tables)))
         return Section(
-            "Size, speed and tolerance",
-            f"These are whole tables from {_km(low)} to {_km(high)} km. A higher Chebyshev degree makes a "
-            "smaller table, with more terms to sum at each point. The worst error is measured against the "
-            f"harmonics. Tables estimated at over {size_text(LARGEST_TRIAL)} are not built.",
+            "Which table to choose",
+            f"These are whole tables from {_km(low)} to {_km(high)} km. A higher Chebyshev degree K makes a "
+            "smaller table, with more terms to sum at each point. The choice at each tolerance is the "
+            f"smallest table that takes at most {_NEARLY_AS_FAST:g} times as long as the fastest one on this "
+            "machine. To build it, give its tolerance and Chebyshev degree to chebgrav build. The worst "
+            "error is measured against the harmonics. Tables estimated at over "
+            f"{size_text(LARGEST_TRIAL)} are not built.",
             plots,
-            ("Tolerance", "K", "Size", "Time per point", "Worst error"),
+            ("Tolerance", "K", "Size", "Time per point", "Worst error", "Choice"),
             [
                 (
                     f"{table['tolerance']:g}",
@@ -199,6 +208,7 @@ class Study(Report):
                     size_text(table["nbytes"]),
                     formatting.duration(table["table_seconds"]),
                     scientific(table["worst_error"]),
+                    "✓" * (table in self.numbers["choices"] and table["speedup"] > 1),
                 )
                 for table in tables
             ],
@@ -220,6 +230,28 @@ def _estimated_size(model: Model, altitude: tuple[float, float], tolerance: floa
 def _estimates(model: Model, altitude: tuple[float, float], degree: int) -> dict[str, Any]:
     sizes = [_estimated_size(model, altitude, tolerance, degree) for tolerance in _ESTIMATED_TOLERANCES]
     return {"chebyshev_degree": degree, "tolerance": list(_ESTIMATED_TOLERANCES), "nbytes": sizes}
+
+
+def _choice(
+    model: Model, altitude: tuple[float, float], tolerance: float, tables: Sequence[dict[str, Any]]
+) -> dict[str, Any]:
+    """The smallest table that is nearly the fastest; or, if none was built, the smallest by estimate."""
+    found = [table for table in tables if table["tolerance"] == tolerance]
+    if found:
+        limit = _NEARLY_AS_FAST * min(table["table_seconds"] for table in found)
+        return min((t for t in found if t["table_seconds"] <= limit), key=lambda table: table["nbytes"])
+    nbytes, degree = min((_estimated_size(model, altitude, tolerance, k), k) for k in _ESTIMATED_DEGREES)
+    return {"tolerance": tolerance, "chebyshev_degree": degree, "nbytes": nbytes}
+
+
+def _advice(choice: dict[str, Any]) -> str:
+    table = f"Chebyshev degree {choice['chebyshev_degree']}: {size_text(choice['nbytes'])}"
+    if "speedup" not in choice:
+        return f"{table} by estimate, too large to build and time here"
+    if choice["speedup"] <= 1:
+        return f"no table: the harmonics take {formatting.duration(choice['harmonics_seconds'])} per point"
+    time = formatting.duration(choice["table_seconds"])
+    return f"{table}, {time} per point, {rounded(choice['speedup'])}× as fast as the harmonics"
 
 
 def _trials(

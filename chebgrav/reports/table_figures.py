@@ -32,7 +32,12 @@ from chebgrav.tables.evaluation.evaluator import Evaluator
 
 _POLAR_RADIUS = 30  # degrees from the pole
 _LAYOUT_BANDS = 8  # drawn around the pole
+_WORST = "worst point"
 _FACE_LABELS = {"shells": "between shells", "bands": "north–south", "cells": "east–west"}
+
+
+def _mark_worst(axes: Axes, x: float, y: float) -> None:
+    axes.plot(x, y, "*", ms=13, mfc="white", mec="black", mew=0.9, clip_on=False, zorder=5, label=_WORST)
 
 
 class TableFigures:
@@ -61,16 +66,21 @@ class TableFigures:
         return axes.imshow(values, colours, scale, extent=extent, origin="lower", interpolation="none")
 
     def _colour_bar(self, figure: Figure, image: Any) -> None:
+        error, altitude = self._numbers["worst_error"], self._numbers["worst_at"]["altitude"]
         label = f"worst error in each cell ({self._unit}); red: past tolerance"
+        if any(line.get_label() == _WORST for axes in figure.axes for line in axes.lines):
+            label += (
+                f"\n☆ the table's worst point: {formatting.scientific(error)}, at {self._km(altitude)} km"
+            )
         bar = figure.colorbar(image, ax=figure.axes, location="bottom", extend="both", aspect=36, label=label)
         label_decades(bar.ax.xaxis)
 
     def world(self, sphere: Sphere) -> Figure:
         title = f"Acceleration error at {self._km(sphere.altitude)} km"
-        figure, axes = chart(self._subject, title, "longitude (°)", "latitude (°)", height=3.9)
+        figure, axes = chart(self._subject, title, "longitude (°)", "latitude (°)", height=4.2)
         longitude, latitude = np.arange(-179.75, 180, 0.5), np.arange(-89.75, 90, 0.5)
         grid = directions(np.radians(90 - latitude[:, None]), np.radians(longitude))
-        self._colour_bar(figure, self._draw_map(axes, sphere, grid, (-180, 180, -90, 90)))
+        image = self._draw_map(axes, sphere, grid, (-180, 180, -90, 90))
         axes.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), xlim=(-180, 180), ylim=(-90, 90))
         axes.grid(False)
         shell = self._layout.place(sphere.first_cell)[0]
@@ -79,10 +89,13 @@ class TableFigures:
                 spot = math.degrees(cell["longitude"]), math.degrees(cell["latitude"])
                 for colour, width in (("white", 3.5), (ALARM, 1.5)):
                     axes.plot(*spot, "o", ms=15, mfc="none", mec=colour, mew=width, clip_on=False)
+        at = self._numbers["worst_at"]
+        _mark_worst(axes, math.degrees(at["longitude"]), math.degrees(at["latitude"]))
+        self._colour_bar(figure, image)
         return figure
 
     def poles(self, sphere: Sphere) -> Figure:
-        figure, radius = blank_figure(self._subject, 3.9), _POLAR_RADIUS
+        figure, radius = blank_figure(self._subject, 4.2), _POLAR_RADIUS
         x, y = np.meshgrid(*[np.linspace(-radius, radius, 360)] * 2)
         for axes, sign, name in zip(figure.subplots(1, 2), (1, -1), ("North", "South"), strict=True):
             # Seen from outside, with longitude 0 at the bottom in the north and at the top in the south.
@@ -98,6 +111,9 @@ class TableFigures:
             for label, across, up in (("0°", 0, -sign), ("180°", 0, sign), ("90°E", 1, 0), ("90°W", -1, 0)):
                 spot = 1.1 * radius * across, 1.1 * radius * up
                 axes.text(*spot, label, ha="center", va="center", size=8, rotation=-90 * across)
+            at = self._numbers["worst_at"]
+            if (arc := 90 - sign * math.degrees(at["latitude"])) <= radius:
+                _mark_worst(axes, arc * math.sin(at["longitude"]), -sign * arc * math.cos(at["longitude"]))
             limits = -1.2 * radius, 1.2 * radius
             axes.set(title=f"{name} pole at {self._km(sphere.altitude)} km", xlim=limits, ylim=limits)
             axes.set_axis_off()

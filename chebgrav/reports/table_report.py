@@ -188,7 +188,8 @@ class TableReport(Report):
             "Maps",
             f"An error is the length of the difference between the table's {what} and that of {reference}. "
             f"It is given as a fraction of {scale}. Each cell is coloured by the worst error found in it at "
-            "the map's altitude. Altitudes are above the reference radius of "
+            "the map's altitude. A star marks the latitude and longitude of the worst point in the whole "
+            "table. Altitudes are above the reference radius of "
             f"{self._table.radius / 1e3:.10g} km, and latitudes are geocentric.",
             [*plots, Plot("poles", caption, partial(draw.poles, self._spheres[0]))],
         )

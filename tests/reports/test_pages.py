@@ -60,6 +60,19 @@ def test_axes_carry_units_and_colour_scales_are_uniform(report):
             assert all(image.get_cmap().name == "viridis" for image in axes.images)
 
 
+def star_of(axes):
+    (star,) = [line for line in axes.lines if line.get_marker() == "*"]
+    return star.get_xydata()[0]
+
+
+@pytest.mark.parametrize("name", ["map-bottom", "map-middle", "map-top"])
+def test_each_map_marks_the_worst_point(report, name):
+    axes, bar = report.figure(name).axes
+    x, y, z = report.numbers["worst_at"]["position"]
+    assert star_of(axes) == pytest.approx(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+    assert f"worst point: {report.numbers['worst_error']:.1e}" in bar.get_xlabel()
+
+
 def test_the_map_is_red_at_a_spoiled_cell_and_nowhere_else(table, spoil):
     layout = table.plan.layout
     cell = int(layout.locate(1.06 * cg.State.from_elements("2024-01-01", 1, 1, i=0.6, anomaly=2).position))
@@ -69,6 +82,8 @@ def test_the_map_is_red_at_a_spoiled_cell_and_nowhere_else(table, spoil):
     ring = axes.lines[0].get_xydata()[0]
     assert [columns.mean() / 2 - 179.75, rows.mean() / 2 - 89.75] == pytest.approx(ring, abs=0.5)
     assert ring == pytest.approx([119, 31], abs=10)
+    assert star_of(axes) == pytest.approx(ring, abs=10)
+    assert not any(panel.lines for panel in report.figure("poles").axes)
 
 
 @pytest.mark.parametrize(("panel", "z"), [(0, 1), (1, -1)], ids=["north", "south"])
@@ -80,6 +95,8 @@ def test_a_spoiled_cell_near_a_pole_lies_towards_the_label_of_its_longitude(tabl
     rows, columns = (axes.images[0].get_array() > table.tolerance).nonzero()
     assert [columns.mean() / 6 - 30, rows.mean() / 6 - 30] == pytest.approx([20, 0], abs=8)
     assert next(text for text in axes.texts if text.get_text() == "90°E").get_position() == (33, 0)
+    x, y = star_of(axes)
+    assert np.hypot(columns / 6 - 30 - x, rows / 6 - 30 - y).min() < 0.5  # on the red cell
 
 
 def test_places_lengths_and_times_as_the_page_prints_them():

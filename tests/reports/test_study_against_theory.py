@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
+from chebgrav.reports import study as study_module
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +57,38 @@ def test_the_page_sets_fitted_slopes_beside_the_theory(study, page_of):
     assert f"{study.numbers['by_cell_size'][1]['curves'][2]['acceleration_slope']:.2f}7" in text
     assert len(study.figures) == 6
     assert json.loads(json.dumps(study.numbers, allow_nan=False)) == study.numbers
+
+
+def test_the_page_leads_with_the_table_to_choose(study, page_of):
+    (choice,) = study.numbers["choices"]
+    assert choice in study.numbers["tables"]
+    assert study.verdict.startswith("For a tolerance of 1e-08, choose ")
+    text = page_of(study).text
+    assert text.index(study.verdict) < text.index("Which table to choose") < text.index("against cell size")
+
+
+@pytest.mark.parametrize(
+    ("nanoseconds", "words"),
+    [
+        ({7: 100, 9: 190, 11: 210}, "choose Chebyshev degree 9: "),
+        ({7: 600, 9: 700, 11: 800}, "choose no table: the harmonics take 500 ns"),
+    ],
+)
+def test_the_choice_is_the_smallest_table_that_is_nearly_the_fastest(monkeypatch, nanoseconds, words):
+    def speed(table):
+        seconds = 1e-9 * nanoseconds[table.plan.terms.degree]
+        return {"table_seconds": seconds, "harmonics_seconds": 5e-7, "speedup": 5e-7 / seconds}
+
+    monkeypatch.setattr(study_module, "measure_speed", speed)
+    assert words in cg.Study(cg.load_model("EGM2008", degree=8), tolerances=[1e-9]).verdict
+
+
+def test_a_table_too_large_to_try_is_chosen_by_its_estimate(monkeypatch):
+    monkeypatch.setattr(study_module, "LARGEST_TRIAL", 0)
+    study = cg.Study(cg.load_model("EGM2008", degree=8), tolerances=[1e-12])
+    sizes = [line["nbytes"][line["tolerance"].index(1e-12)] for line in study.numbers["size_estimates"]]
+    assert study.numbers["choices"][0]["nbytes"] == min(sizes)
+    assert "by estimate" in study.verdict
 
 
 def test_a_field_with_nothing_to_tabulate_has_no_slopes(page_of):
