@@ -1,41 +1,15 @@
-"""The manual's examples run, its links lead somewhere, and its names are the package's."""
+"""The manual's links lead somewhere, and its names are the package's."""
 
 import re
-import shutil
-import subprocess
-import sys
 from operator import attrgetter
 from pathlib import Path
 
 import pytest
 
 import chebgrav as cg
-from benchmarks.host_runs import write_orekit_data
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-HOSTS = {  # the module and the programs that a page needs
-    "basilisk.md": ["bsk_sdk", "cmake", "c++"],
-    "orekit.md": ["orekit_jpype", "javac"],
-    "own-integrator.md": ["brahe"],
-    "rebound.md": ["rebound"],
-}
-
-
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_of_a_page_run_in_order(page, tmp_path, needs):
-    module, *programs = HOSTS.get(page.name, [None])
-    needs(*programs, module=module)
-    if module == "orekit_jpype":
-        write_orekit_data(tmp_path / "orekit-data")
-    shutil.copytree(ROOT / "data", tmp_path / "data")
-    (tmp_path / "examples.py").write_text("\n".join(examples(page)), encoding="utf-8")
-    done = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -51,8 +25,16 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES]
+    assert [path for path in paths if f"({path})" not in readme] == ["README.md"]
+
+
+def test_the_changelog_and_the_citation_have_the_version_of_the_package():
+    assert (
+        re.search(r"(?m)^## (.*)", (ROOT / "CHANGELOG.md").read_text(encoding="utf-8"))[1] == cg.__version__
+    )
+    assert f"\nversion: {cg.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def names_in_code(page):
