@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --pr
 BENCHMARKS ?= machine tables harmonics building propagation orbit_accuracy fitting precise_orbits mascons shapes \
 	startup loading large_files long_fit missions ensembles hosts
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: .venv/base.stamp
 	cd cache && CHEBGRAV_CACHE=. ../$(BIN)/chebgrav demo
@@ -19,11 +19,14 @@ lint: .venv/lint.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/docs.stamp
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
 bench: .venv/bench.stamp
 	@for name in $(BENCHMARKS); do printf "\n== %s\n" $$name; $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 clean:
-	rm -rf .venv dist
+	rm -rf .venv dist site
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "chebgrav needs Python 3.11 or later: make PYTHON=python3.12")'
