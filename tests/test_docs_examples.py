@@ -79,7 +79,7 @@ def same_line(shown, printed):
     """Whether the words are the same and the numbers near. `…` stands for any text."""
     parts = re.split(f"({NUMBER})", shown.strip())
     words = (
-        ".*".join(r"\s*".join(map(re.escape, each.split())) for each in part.split("…"))
+        ".*?".join(r"\s*".join(map(re.escape, each.split())) for each in part.split("…"))
         for part in parts[::2]
     )
     found = re.fullmatch(rf"\s*({NUMBER})\s*".join(words), printed.strip())
@@ -112,6 +112,11 @@ def same_lines(shown, printed):
 def test_output_may_differ_only_in_last_digits_and_in_what_is_left_out(printed, same):
     shown = ["3 fits, 1,000 points", "x -2.50e-3 m in …", "…", "end"]
     assert same_lines(shown, printed.splitlines()) == same
+
+
+def test_a_number_after_what_is_left_out_is_read_whole():
+    assert same_line("mean … -0.0447 m", "mean -5.79e-07 -0.0447 m")
+    assert not same_line("mean … 0.0447 m", "mean -5.79e-07 10.0447 m")
 
 
 def program(examples):
