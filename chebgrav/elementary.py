@@ -4,13 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from chebgrav.compiled import _pointer_to
 from chebgrav.jit import inner
+from chebgrav.simd import F64, call
 
 _TAN_PI_8 = math.sqrt(2) - 1
 # (atan(t)/t - 1)/t² in powers of t², a Chebyshev fit for |t| ≤ tan(π/8); atan is within 7e-17.
@@ -30,8 +29,7 @@ def mul_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a b + c. Unlike fastmath, it rounds alike in scalar and in vectorised code."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(args[0].type, [args[0].type] * 3)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64"), args)
+        return call(builder, "llvm.fmuladd.f64", F64, *args)
 
     return types.float64(types.float64, types.float64, types.float64), emit
 

@@ -50,10 +50,8 @@ class Harmonics(CompiledField):
             raise ChebgravError(f"Harmonics needs a Model, as load_model returns; got {checks.shown(model)}")
         self.model, self.gm, self.radius = model, model.gm, model.radius
         self.algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
-        self.normalized, self.central = (
-            checks.boolean("normalized", normalized),
-            checks.boolean("central", central),
-        )
+        self.normalized = checks.boolean("normalized", normalized)
+        self.central = checks.boolean("central", central)
         self._kernel, limit = ENGINES[self.algorithm, self.normalized]
         if model.degree > limit:
             other = " or use normalized Gottlieb" if model.degree <= gottlieb.MAX_DEGREE else ""

@@ -42,9 +42,7 @@ def kernel(handle: int, x: float, y: float, z: float, level: int, address: Any) 
         gamma, j, k, h = gamma + power * gamma_n, j + power * j_n, k + power * k_n, h + power * h_n
     radial, factor = data[CENTRAL] + (gamma + ez * h), data[GM] / (r * r)
     out[0] = data[GM] / r * (data[CENTRAL] + potential)
-    out[1], out[2], out[3] = (
-        factor * (j - radial * ex),
-        factor * (k - radial * ey),
-        factor * (h - radial * ez),
-    )
+    out[1] = factor * (j - radial * ex)
+    out[2] = factor * (k - radial * ey)
+    out[3] = factor * (h - radial * ez)
     return status_of(out, level)

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chebgrav.checks import shown
-from chebgrav.csv_files import parse_number
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import Floats
 from chebgrav.harmonics.gottlieb import MAX_DEGREE
+from chebgrav.number_text import parse_number
 from chebgrav.packing import unpacked_name
 from chebgrav.text import PathLike, as_path, line_error, one_line, read_lines
 

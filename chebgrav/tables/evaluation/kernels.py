@@ -1,5 +1,6 @@
 """A table's two compiled entry points, for one position and for a batch, specialised to its terms."""
 
+import math
 from functools import cache
 from typing import Any
 
@@ -33,14 +34,16 @@ from chebgrav.tables.evaluation.lookup import (
     second_order,
     spherical,
 )
-from chebgrav.tables.evaluation.simd import BUFFER_WORDS, polynomials, prefetch, series
+from chebgrav.tables.evaluation.series import BUFFER_WORDS, polynomials, prefetch, series
 from chebgrav.tables.terms import Terms
 
 # A table's part of a handle.
 FALLBACK = SCRATCH  # address of the handle of its harmonics
 _HELD = SCRATCH + 1  # one more than the number of the cell in _COPY
+_LAST = SCRATCH + 2  # 1/r, the colatitude and the revolutions of the last point
 _COPY = SCRATCH + 8  # for records that are not in memory, the one in use
 
+_LONGEST_STEP = 0.06  # radians or revolutions between two points that are taken for steps of an orbit
 _BLOCK = 256  # points that go through each step of a batch together
 _AHEAD = 8  # points whose records are on their way from memory while one is summed
 _RING = 4  # buffers of polynomials, of which the one filled is _RING_AHEAD of the one in use
@@ -61,6 +64,19 @@ def _outside(slots: Any, x: float, y: float, z: float, level: int, out: int) -> 
     return int(evaluate(slots[FALLBACK], x, y, z, level, out))
 
 
+@inner
+def _cell_ahead(handle: int, cell: int, inverse: float, colatitude: float, revolutions: float) -> int:
+    """Where the next point will be if these are the steps of an orbit; or else this point's own `cell`."""
+    last, context = floats_at(handle + 8 * _LAST), ints_at(handle)[CONTEXT]
+    down, south, east = inverse - last[0], colatitude - last[1], revolutions - last[2]
+    last[0], last[1], last[2] = inverse, colatitude, revolutions
+    inverse, colatitude, revolutions = inverse + down, colatitude + south, revolutions + east
+    follows = (abs(south) < _LONGEST_STEP) & (abs(east) < _LONGEST_STEP)
+    if follows and 0 < colatitude < math.pi and 0 < revolutions < 1 and in_range(context, inverse):
+        return find_cell(context, 0.0, 0.0, inverse, colatitude, revolutions)[0]
+    return cell
+
+
 @cache
 def point_kernel(terms: Terms) -> Any:
     """The kernel of `chebgrav.compiled`."""
@@ -77,6 +93,9 @@ def point_kernel(terms: Terms) -> Any:
         if header[RECORDS]:
             record = header[RECORDS] + cell * record_bytes
             prefetch(record, record_bytes)
+            ahead = _cell_ahead(handle, cell, inverse, colatitude, revolutions)
+            if ahead != cell:
+                prefetch(header[RECORDS] + ahead * record_bytes, record_bytes)
         else:
             record = handle + 8 * _COPY
             if slots[_HELD] != cell + 1:
@@ -205,12 +224,10 @@ def batch_kernel(terms: Terms, order: int) -> Any:
                     if status != OK:
                         batch[0] = start + p
                         return status
-                    values[p], vectors[3 * p], vectors[3 * p + 1], vectors[3 * p + 2] = (
-                        out[0],
-                        out[1],
-                        out[2],
-                        out[3],
-                    )
+                    values[p] = out[0]
+                    vectors[3 * p] = out[1]
+                    vectors[3 * p + 1] = out[2]
+                    vectors[3 * p + 2] = out[3]
                     for element in range(9 if order == 2 else 0):
                         floats_at(matrices)[9 * p + element] = out[4 + element]
         return OK
