@@ -13,7 +13,9 @@ from chebgrav.scenarios.build import (
     ALTITUDE,
     CELL_SIZE,
     CHEBYSHEV_DEGREE,
+    COMPRESS,
     OUTPUT,
+    PREFER,
     SETTINGS,
     model_name,
     table_keywords,
@@ -64,9 +66,13 @@ def command(values: Values) -> None:
     cores, path = Resources(threads).cores, output or os.fspath(cache.entry_for(request))
     with connected(values[SCHEDULER]) if SCHEDULER in values else nullcontext() as client:
         if values[DRY_RUN]:
-            emit(values[JSON], *_estimate(request, path, cores, client))
+            emit(values[JSON], *_estimate(request, path, cores, client, values[COMPRESS]))
             return
-        build = Table.cached if output is None else partial(Table.build, path=path, force=force)
+        build = (
+            Table.cached
+            if output is None
+            else partial(Table.build, path=path, force=force, compress=values[COMPRESS])
+        )
         table = build(model, **keywords, threads=threads, client=client, memory_limit=_DESCRIBING_BYTES)
     _print(values, table, path, started)
 
@@ -76,7 +82,7 @@ def _build_shape(values: Values, shape: "Polyhedron", started: float) -> None:
 
     with within(values.file):
         values.refuse("for a shape, whose table holds at every distance", ALTITUDE)
-        values.refuse("for a shape", CELL_SIZE, CHEBYSHEV_DEGREE, DRY_RUN, SCHEDULER)
+        values.refuse("for a shape", CELL_SIZE, CHEBYSHEV_DEGREE, PREFER, COMPRESS, DRY_RUN, SCHEDULER)
         tolerance, output = checked_tolerance(given_tolerance(values)), values.get(OUTPUT)
     table = shape.tabulate(
         tolerance, cache=output is None, path=output, force=values[FORCE], threads=values.get(THREADS)
@@ -100,24 +106,27 @@ def _duration(seconds: float) -> str:
 
 
 def _estimate(
-    request: "Request", path: str, cores: int, client: "DaskClient | None"
+    request: "Request", path: str, cores: int, client: "DaskClient | None", compress: bool
 ) -> tuple[dict[str, object], str]:
     from chebgrav.sizes import size_text
     from chebgrav.tables.planning.coarse import make_coarse_plan
     from chebgrav.tables.planning.cost import Estimate, check_fits
+    from chebgrav.tables.planning.rounding import COMPRESSED_SHARE
 
     estimate, refusal = Estimate.of(request, make_coarse_plan(request)), None
     try:
-        check_fits(request, estimate, cores if client is None else 0, path)
+        check_fits(request, estimate, cores if client is None else 0, path, compress=compress)
     except ChebgravError as error:
         refusal = str(error)
     each = [cores] if client is None else list(client.nthreads().values()) or [1]
     seconds, memory = estimate.seconds(sum(each)), estimate.working_bytes(max(each))
+    compressed = round(COMPRESSED_SHARE * estimate.nbytes) if compress else None
     data = {
         "cells": estimate.cells,
         "shells": estimate.shells,
         "chebyshev_degree": estimate.chebyshev_degree,
         "nbytes": estimate.nbytes,
+        "compressed_bytes": compressed,
         "working_bytes": memory,
         "cores": sum(each),
         "seconds": seconds,
@@ -126,7 +135,11 @@ def _estimate(
     rows = [
         ("cells", f"about {estimate.cells:,}, of Chebyshev degree {estimate.chebyshev_degree}"),
         ("shells", estimate.shells),
-        ("size", f"about {size_text(estimate.nbytes)}"),
+        (
+            "size",
+            f"about {size_text(estimate.nbytes)}"
+            + f", or under {size_text(compressed or 0)} compressed" * compress,
+        ),
         ("expected time", f"about {_duration(seconds)} on {sum(each)} core{'s' * (sum(each) > 1)}"),
         ("working memory", f"about {size_text(memory)} in each process, beyond Python's own"),
     ]

@@ -85,17 +85,15 @@ def _describe_body(body: Any) -> tuple[dict[str, object], str]:
 def _describe_export(source: str) -> tuple[dict[str, object], str]:
     from chebgrav.hosts.flat_file import describe
     from chebgrav.sizes import size_text
+    from chebgrav.tables.request import range_text
 
     data = describe(source)
-    model, (low, high) = data["model"], data["altitude"]
+    model = data["model"]
     rows = [
         ("exported table", f"{data['quantity']}, format {data['format']}, checksum correct"),
         ("model", f"{model['name']}, degree {model['degree']}, order {model['order']}"),
         ("fingerprint", model["fingerprint"]),
-        (
-            "altitude",
-            f"{low / KM:.10g} to {high / KM:.10g} km above the radius {model['radius'] / KM:.10g} km",
-        ),
+        ("altitude", range_text(data["altitude"], model["radius"])),
         ("tolerance", f"{data['tolerance']:g}"),
         ("size", size_text(data["nbytes"])),
     ]

@@ -6,7 +6,7 @@ from typing import TypedDict
 from chebgrav.errors import ChebgravError
 from chebgrav.scenarios.masses import DENSITY, TOLERANCE_DEFAULTS, UNIT
 from chebgrav.scenarios.model import BUILD_TOLERANCE, DEGREE, GM, MODEL, MODEL_EPOCH, ORDER, RADIUS, TOLERANCE
-from chebgrav.settings import File, Integer, Number, SettingsFile, Values, Vector, numbers
+from chebgrav.settings import Choice, File, Integer, Number, SettingsFile, Switch, Values, Vector, numbers
 
 ALTITUDE = Vector(
     "altitude",
@@ -25,6 +25,13 @@ CELL_SIZE = Number(
 CHEBYSHEV_DEGREE = Integer(
     "chebyshev_degree", "The degree of each cell's series.", default_text="chosen for the tolerance"
 )
+PREFER = Choice(
+    "prefer",
+    "With speed, the planner takes a shorter series in more cells, for a table up to about 12 times as "
+    "large.",
+    choices=("size", "speed"),
+    default="size",
+)
 OUTPUT = File(
     "output",
     "A folder, a .zip file or a URL to store the table in.",
@@ -32,15 +39,22 @@ OUTPUT = File(
     short="-o",
     written=True,
 )
+COMPRESS = Switch(
+    "compress",
+    "Round the terms within the tolerance and compress them, to a little over half the size.",
+    needs=OUTPUT,
+)
 
 _OPTIONS = (
     ALTITUDE,
     replace(TOLERANCE, default_text=TOLERANCE_DEFAULTS),
     OUTPUT,
+    COMPRESS,
     *(DEGREE, ORDER, MODEL_EPOCH, replace(GM, key="gm_km3_s2"), replace(RADIUS, key="radius_km")),
     *(UNIT, replace(DENSITY, key="density_kg_m3")),
     CELL_SIZE,
     CHEBYSHEV_DEGREE,
+    PREFER,
 )
 SOURCE = SettingsFile(
     "source",
@@ -58,6 +72,7 @@ class TableKeywords(TypedDict):
     tolerance: float
     cell_size: float | None
     chebyshev_degree: int | None
+    prefer: str
 
 
 def model_name(values: Values) -> str:
@@ -76,4 +91,5 @@ def table_keywords(values: Values) -> TableKeywords:
         tolerance=BUILD_TOLERANCE.read(values.label(TOLERANCE), values[TOLERANCE], None),
         cell_size=values.get(CELL_SIZE),
         chebyshev_degree=values.get(CHEBYSHEV_DEGREE),
+        prefer=values[PREFER],
     )

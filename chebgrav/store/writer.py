@@ -1,6 +1,5 @@
 """Writing a store so that, whenever the writer stops, readers find the earlier one or the new one whole."""
 
-import dataclasses
 import hashlib
 import json
 import os
@@ -260,7 +259,7 @@ class StoreWriter:
         self.write_array(CHECKSUMS, checksums)
         header = self._header | {
             "group": self._group,
-            "arrays": {name: dataclasses.asdict(grid) for name, (grid, _) in sorted(self._arrays.items())},
+            "arrays": {name: grid.entry() for name, (grid, _) in sorted(self._arrays.items())},
             "checksums_sha256": hashlib.sha256(checksums.data).hexdigest(),
         }
         # Through JSON first, so that the checksum is of what a reader will see.

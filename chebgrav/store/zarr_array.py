@@ -5,8 +5,9 @@ to import and for small reads. So this one layout is written and read directly; 
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import google_crc32c
@@ -28,6 +29,8 @@ _MOST_SHARD_BYTES = 1 << 31
 _CRC_BYTES = 4
 _TYPES = ("uint8", "uint32", "int32", "int64", "float32", "float64")
 _CODECS = [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}]
+_ZSTD_LEVEL = 7  # part of the format, since a reader compares an array's whole zarr.json
+_ABSENT = 2**64 - 1  # in a shard's index, for the chunks past the array's end
 
 
 class DamageError(ChebgravError):
@@ -43,22 +46,37 @@ def crc(data: Any) -> int:
     return int(google_crc32c.value(data))
 
 
+def _with_crc(data: bytes) -> bytes:
+    return data + crc(data).to_bytes(_CRC_BYTES, "little")
+
+
+def _zstd() -> Any:
+    from numcodecs import Zstd
+
+    return Zstd(_ZSTD_LEVEL)
+
+
 @dataclass(frozen=True)
 class Grid:
-    """An array's shape and type, and how it is cut."""
+    """An array's shape and type, and how it is cut.
+
+    Only a matrix of bytes can be `compressed`. Each chunk is transposed first, which brings together the same
+    byte of every row.
+    """
 
     shape: tuple[int, ...]
     data_type: str
     chunk_rows: int
     shard_chunks: int
+    compressed: bool = field(default=False, repr=False)  # the repr names files that hold the plain rows
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], dtype: Any) -> "Grid":
+    def of(cls, shape: tuple[int, ...], dtype: Any, compressed: bool = False) -> "Grid":
         """The usual cut of such an array."""
         row_bytes = max(math.prod(shape[1:]) * np.dtype(dtype).itemsize, 1)
         rows = max(min(CHUNK_BYTES // row_bytes, shape[0]), 1)
         chunks = max(min(SHARD_BYTES // (rows * row_bytes), -(-shape[0] // rows)), 1)
-        return cls(shape, np.dtype(dtype).name, rows, chunks)
+        return cls(shape, np.dtype(dtype).name, rows, chunks, compressed)
 
     def __post_init__(self) -> None:
         shape = tuple(checks.integer("an array's length", length, 0, 2**48) for length in self.shape)
@@ -70,6 +88,12 @@ class Grid:
             shard_chunks=checks.integer("the chunks in a shard", self.shard_chunks, 1),
         )
         checks.integer("a shard's size", self.shard_chunks * self.stride, 0, _MOST_SHARD_BYTES)
+        if checks.boolean("compressed", self.compressed) and (len(shape), self.data_type) != (2, "uint8"):
+            raise ChebgravError("only a matrix of bytes can be compressed")
+
+    def entry(self) -> dict[str, Any]:
+        """The array's entry in the manifest. That of a plain array is as format 1 defines it."""
+        return {key: value for key, value in asdict(self).items() if key != "compressed" or value}
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -81,7 +105,7 @@ class Grid:
 
     @property
     def stride(self) -> int:
-        """The size of a chunk with its checksum."""
+        """The size of a chunk with its checksum, unless it is compressed."""
         return self.chunk_rows * self.row_bytes + _CRC_BYTES
 
     @property
@@ -101,21 +125,28 @@ class Grid:
     def key(self, shard: int) -> str:
         return f"c.{shard}" + ".0" * (len(self.shape) - 1)
 
-    def index(self, shard: int) -> bytes:
-        """The end of a shard file: each chunk's offset and size, all ones for those past the array's end."""
-        count, entries = len(self.chunks_of(shard)), np.full((self.shard_chunks, 2), 2**64 - 1, "<u8")
-        entries[:count, 0], entries[:count, 1] = np.arange(count) * self.stride, self.stride
-        return entries.tobytes() + crc(entries).to_bytes(_CRC_BYTES, "little")
+    @property
+    def index_bytes(self) -> int:
+        return 16 * self.shard_chunks + _CRC_BYTES
 
-    def file_bytes(self, shard: int) -> int:
-        return len(self.chunks_of(shard)) * self.stride + 16 * self.shard_chunks + _CRC_BYTES
+    def index(self, edges: Sequence[int]) -> bytes:
+        """The end of a shard file whose chunks lie between these offsets: each one's offset and size."""
+        entries = np.full((self.shard_chunks, 2), _ABSENT, "<u8")
+        entries[: len(edges) - 1] = np.transpose([edges[:-1], np.diff(edges)])
+        return _with_crc(entries.tobytes())
 
     def metadata(self) -> dict[str, Any]:
         """The array's zarr.json."""
         row = [max(length, 1) for length in self.shape[1:]]
+        compressing = [
+            {"name": "transpose", "configuration": {"order": [1, 0]}},
+            _CODECS[0],
+            {"name": "zstd", "configuration": {"level": _ZSTD_LEVEL, "checksum": False}},
+            _CODECS[1],
+        ]
         sharding = {
             "chunk_shape": [self.chunk_rows, *row],
-            "codecs": _CODECS,
+            "codecs": compressing if self.compressed else _CODECS,
             "index_codecs": _CODECS,
             "index_location": "end",
         }
@@ -132,34 +163,36 @@ class Grid:
         }
 
     def encode(self, shard: int, blocks: Iterator[Bytes]) -> tuple[bytearray, Checksums]:
-        """A shard's file and its chunks' checksums. The rows come from `blocks`, each of whole chunks."""
-        count, rows = len(self.chunks_of(shard)), self.chunk_rows
-        file = bytearray(self.file_bytes(shard))
-        body, done = np.frombuffer(file, np.uint8, count * self.stride).reshape(count, -1), 0
-        while done < count:
+        """A shard's file and the checksums of its chunks' rows. Those come from `blocks` of whole chunks."""
+        count, chunk = len(self.chunks_of(shard)), np.empty((self.chunk_rows, self.row_bytes), np.uint8)
+        file, edges = bytearray(count * self.stride + self.index_bytes), [0]
+        sums: list[int] = []
+        while len(sums) < count:
             block = next(blocks)
-            for start in range(0, len(block), rows):
-                chunk = block[start : start + rows].reshape(-1)
-                body[done, : len(chunk)] = chunk
-                done += 1
-        sums = np.array([crc(chunk[:-_CRC_BYTES]) for chunk in body], "<u4")
-        body[:, -_CRC_BYTES:] = sums.view(np.uint8).reshape(-1, _CRC_BYTES)
-        file[body.size :] = self.index(shard)
-        return file, sums
+            for start in range(0, len(block), len(chunk)):
+                rows = block[start : start + len(chunk)]
+                chunk[: len(rows)], chunk[len(rows) :] = rows, 0
+                sums.append(crc(chunk))
+                data = _with_crc(_zstd().encode(chunk.T.tobytes()) if self.compressed else chunk.tobytes())
+                file[edges[-1] : edges[-1] + len(data)] = data
+                edges.append(edges[-1] + len(data))
+        file[edges[-1] :] = self.index(edges)
+        return file, np.array(sums, "<u4")
 
 
 @dataclass(frozen=True, eq=False)
 class StoredArray:
     """An array in a store.
 
-    Each chunk is checked against its own checksum and, if given, against its entry in `checksums`, which
-    shows that it is in the right place.
+    Each chunk is checked against its own checksum. Its rows are checked against any entry in `checksums`,
+    which shows that they are in the right place.
     """
 
     location: Location
     prefix: str
     grid: Grid
     checksums: Checksums | None
+    _indexes: dict[int, Sequence[int]] = field(default_factory=dict, init=False)  # of compressed shards
 
     def _damage(self, shard: int, flaw: str) -> DamageError:
         return DamageError(self.location.name, f"{self._key(shard)} {flaw}")
@@ -183,11 +216,32 @@ class StoredArray:
             size = self.location.size(self._key(shard))
         if size is None:
             raise self._damage(shard, "is missing")
-        if size != (expected := self.grid.file_bytes(shard)):
-            raise self._damage(shard, f"has {size:,} bytes, not {expected:,}")
-        index = self.grid.index(shard)
-        if self._bytes(shard, size - len(index), size) != index:
-            raise self._damage(shard, "has a wrong index")
+        grid, end = self.grid, size - self.grid.index_bytes
+        if not grid.compressed and end != (expected := self._edges(shard)[-1]):
+            raise self._damage(shard, f"has {size:,} bytes, not {expected + grid.index_bytes:,}")
+        index = self._bytes(shard, max(end, 0), max(size, grid.index_bytes))
+        if grid.compressed:
+            starts = np.frombuffer(index, "<u8", 2 * len(grid.chunks_of(shard)))[::2].tolist()
+            edges: Sequence[int] = [0, *starts[1:], end]
+        else:
+            edges = self._edges(shard)
+        in_order = all(_CRC_BYTES < stop - start <= 2 * grid.stride + 64 for start, stop in pairwise(edges))
+        if not in_order or index != grid.index(edges):
+            raise self._damage(shard, "has a wrong index" + ", or is cut short" * grid.compressed)
+        self._indexes[shard] = edges
+
+    def _edges(self, shard: int) -> Sequence[int]:
+        """Where each chunk of a shard starts in its file, and where the last one ends."""
+        if not self.grid.compressed:
+            return range(0, len(self.grid.chunks_of(shard)) * self.grid.stride + 1, self.grid.stride)
+        if shard not in self._indexes:
+            self.check_file(shard)
+        return self._indexes[shard]
+
+    @property
+    def file_bytes(self) -> int:
+        """The size of its shard files."""
+        return sum(self._edges(shard)[-1] + self.grid.index_bytes for shard in range(self.grid.shards))
 
     def check_files(self) -> None:
         """`check_file` for every shard."""
@@ -195,19 +249,30 @@ class StoredArray:
             self.check_file(shard)
 
     def chunks(self, chunks: range) -> tuple[Bytes, Checksums]:
-        """Consecutive chunks of one shard, checked, as (chunk, row, byte); and their checksums."""
+        """Consecutive chunks of one shard, checked, as (chunk, row, byte); and their rows' checksums."""
         grid = self.grid
         shard, first = divmod(chunks.start, grid.shard_chunks)
-        stride = grid.stride
-        data = self._bytes(shard, first * stride, (first + len(chunks)) * stride)
-        body = np.frombuffer(data, np.uint8).reshape(len(chunks), stride)
-        content, sums = body[:, :-_CRC_BYTES], body[:, -_CRC_BYTES:].copy().view("<u4")[:, 0]
-        for number, chunk, stated in zip(chunks, content, sums.tolist(), strict=True):
-            if crc(chunk) != stated:
-                raise self._damage(shard, "fails its checksum")
-            if self.checksums is not None and self.checksums[number] != stated:
-                raise self._damage(shard, "holds data from another place or another store")
-        return content.reshape(len(chunks), grid.chunk_rows, -1), sums
+        edges = self._edges(shard)[first : first + len(chunks) + 1]
+        data = np.frombuffer(self._bytes(shard, edges[0], edges[-1]), np.uint8)
+        stored = [data[start - edges[0] : stop - edges[0]] for start, stop in pairwise(edges)]
+        sums = [crc(chunk[:-_CRC_BYTES]) for chunk in stored]
+        if sums != [int.from_bytes(chunk[-_CRC_BYTES:].data, "little") for chunk in stored]:
+            raise self._damage(shard, "fails its checksum")
+        shape = len(chunks), grid.chunk_rows, grid.row_bytes
+        if grid.compressed:
+            content, transposed = np.empty(shape, np.uint8), np.zeros(shape[:0:-1], np.uint8)
+            for rows, chunk in zip(content, stored, strict=True):
+                try:
+                    _zstd().decode(chunk[:-_CRC_BYTES], transposed)
+                except (RuntimeError, ValueError):
+                    raise self._damage(shard, "cannot be decompressed") from None
+                rows[:] = transposed.T
+            sums = list(map(crc, content))
+        else:
+            content = data.reshape(len(chunks), -1)[:, :-_CRC_BYTES].reshape(shape)
+        if self.checksums is not None and sums != self.checksums[chunks.start : chunks.stop].tolist():
+            raise self._damage(shard, "holds data from another place or another store")
+        return content, np.array(sums, "<u4")
 
     def each_chunk(self, wanted: range | None = None) -> Iterator[tuple[int, Bytes]]:
         """The number of each chunk's first row, and its rows as bytes."""

@@ -38,7 +38,7 @@ def cache_folder() -> Path:
 
 def entry_for(request: Request) -> Path:
     """Where that table is cached."""
-    return cache_folder() / f"table-{digest([schema.FORMAT, request.fingerprint])[:24]}.zarr"
+    return cache_folder() / f"table-{digest([schema.format_of(False), request.fingerprint])[:24]}.zarr"
 
 
 def entry_lock(entry: Path, wait: bool = True) -> AbstractContextManager[None]:
@@ -57,9 +57,7 @@ class Entry:
     """One thing in the cache."""
 
     path: Path
-    kind: (
-        str  # "table", "shape table", "shared copy" or "unusable" (unfinished, damaged or of a later format)
-    )
+    kind: str  # "table", "shape table", "shared copy" or "unusable": unfinished, damaged or of a later format
     nbytes: int
     last_used: float  # seconds since 1970
     attributes: dict[str, Any]  # of a table
@@ -72,11 +70,9 @@ class Entry:
 
 def _store_of(entry: Path) -> tuple[str, int]:
     """The kind and the format that an entry's name promises."""
-    return (
-        (schema.SHAPE_KIND, schema.SHAPE_FORMAT)
-        if entry.name.startswith("shape")
-        else (schema.KIND, schema.FORMAT)
-    )
+    if entry.name.startswith("shape"):
+        return schema.SHAPE_KIND, schema.SHAPE_FORMAT
+    return schema.KIND, schema.format_of(False)
 
 
 def _own_files(entry: Path) -> tuple[Folder, list[str] | None]:

@@ -6,6 +6,8 @@ is cut into equal cells eastward from longitude -π. Cells are numbered by shell
 then longitude.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,6 +35,25 @@ def directions(colatitude: ArrayLike, longitude: ArrayLike) -> Floats:
 def _require(condition: Any, flaw: str) -> None:
     if not condition:
         raise ChebgravError(f"the cell layout is inconsistent: {flaw}")
+
+
+@dataclass(frozen=True)
+class Shell:
+    """The space between two values of q = R/r, and its number of bands, caps included."""
+
+    q_inner: float
+    q_outer: float
+    bands: int
+
+    @property
+    def band_height(self) -> float:
+        """Δ, in radians."""
+        return math.pi / (self.bands - 1)
+
+    @property
+    def square_cells(self) -> int:
+        """About how many cells it has if they are as wide as they are high."""
+        return round(4 * math.pi / self.band_height**2) + self.bands
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +112,16 @@ class Layout:
         band = np.searchsorted(self.first_cell, cells, side="right") - 1
         shell = np.searchsorted(self.first_band, band, side="right") - 1
         return shell, band - self.first_band[shell], cells - self.first_cell[band]
+
+    def spans(self, start: int, stop: int) -> Iterator[tuple[Shell, int, int, range]]:
+        """Each band with some of those cells: its shell, its number there, its count, and their columns."""
+        while start < stop:
+            level, band, column = map(int, self.place(start))
+            inner, outer = self.shell_edges[level : level + 2].tolist()
+            count = int(self.band_cells[self.first_band[level] + band])
+            columns = range(column, min(count, column + stop - start))
+            yield Shell(inner, outer, int(self.shell_bands[level])), band, count, columns
+            start += len(columns)
 
     def points(self, cells: ArrayLike, local: ArrayLike) -> Floats:
         """Positions, in reference radii, at `local` (..., 3) coordinates within `cells` (...).

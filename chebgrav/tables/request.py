@@ -22,10 +22,18 @@ from chebgrav.tables.terms import MAX_DEGREE, MIN_DEGREE
 
 DEFAULT_TOLERANCE = 1e-12
 TIGHTEST, LOOSEST = 1e-14, 1e-6
+PREFERENCES = ("size", "speed")
 _DEEPEST, _HIGHEST = -0.1, 1e6  # altitudes, in reference radii
 _KM_SUSPECT = 1e-3  # reference radii; no orbit stays under this
 _SMALLEST_CELL = math.radians(0.001)
 _EDGE_MARGIN = 1e-12  # a point put on an end of the range may round to just outside it
+
+
+def range_text(altitude: tuple[float, float], radius: float) -> str:
+    """A table's range, as messages give it."""
+    return "{:.10g} to {:.10g} km above the radius {:.10g} km".format(
+        *(each / 1e3 for each in (*altitude, radius))
+    )
 
 
 def _altitude_pair(altitude: tuple[float, float]) -> tuple[float, float]:
@@ -50,6 +58,7 @@ class Request:
     chebyshev_degree: int | None = None
     quantity: str = "gravity"
     is_series: bool = False  # whether the model approximates another field, and only within the range
+    prefer: str = "size"
 
     @classmethod
     def of(
@@ -60,6 +69,7 @@ class Request:
         cell_size: float | None = None,
         chebyshev_degree: int | None = None,
         progress: bool | None = None,
+        prefer: str = "size",
     ) -> "Request":
         """The request for a table that is within `tolerance` of a source."""
         if not isinstance(source, TableSource):
@@ -75,7 +85,9 @@ class Request:
             of_model = tolerance = checks.number("tolerance", tolerance, TIGHTEST, LOOSEST)
         model = source.table_model(low, of_model, progress)
         is_series = approximate or model.is_series
-        request = cls(model, altitude, tolerance, cell_size, chebyshev_degree, source.quantity, is_series)
+        request = cls(
+            model, altitude, tolerance, cell_size, chebyshev_degree, source.quantity, is_series, prefer
+        )
         if 0 < low < high < _KM_SUSPECT * model.radius:
             warn(f"the table will span {low:g} to {high:g} m; if km were meant, Python calls take metres")
         return request
@@ -85,14 +97,20 @@ class Request:
         checks.choice("quantity", self.quantity, QUANTITIES)
         object.__setattr__(self, "altitude", self._checked_altitude())
         object.__setattr__(self, "tolerance", checks.number("tolerance", self.tolerance, TIGHTEST, LOOSEST))
+        if checks.choice("prefer", self.prefer, PREFERENCES) == "speed" and (
+            self.cell_size,
+            self.chebyshev_degree,
+        ) != (None, None):
+            raise ChebgravError(
+                "preferring speed lets the planner choose the cell size and the Chebyshev degree; give one "
+                "or the other"
+            )
         if self.chebyshev_degree is not None:
             degree = checks.integer("the Chebyshev degree", self.chebyshev_degree, MIN_DEGREE, MAX_DEGREE)
             object.__setattr__(self, "chebyshev_degree", degree)
         if self.cell_size is not None:
-            size, largest = (
-                checks.number("the cell size", self.cell_size, unit="rad"),
-                math.pi / (MIN_BANDS - 1),
-            )
+            size = checks.number("the cell size", self.cell_size, unit="rad")
+            largest = math.pi / (MIN_BANDS - 1)
             if not _SMALLEST_CELL <= size <= largest:
                 raise ChebgravError(
                     f"the cell size must be from {math.degrees(_SMALLEST_CELL):g}° to "
@@ -138,7 +156,8 @@ class Request:
         """A hash of the coefficients, the model's labels and every setting."""
         model = (self.model.fingerprint, self.model.name, self.model.tide_system)
         settings = (self.altitude, self.tolerance, self.cell_size, self.chebyshev_degree, self.quantity)
-        return hashlib.sha256(ascii((model, settings)).encode()).hexdigest()
+        preference = () if self.prefer == "size" else (self.prefer,)
+        return hashlib.sha256(ascii((model, settings + preference)).encode()).hexdigest()
 
 
 @runtime_checkable

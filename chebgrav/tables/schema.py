@@ -17,7 +17,7 @@ from chebgrav.tables.request import Request
 from chebgrav.tables.terms import Terms
 from chebgrav.text import PathLike
 
-KIND, FORMAT = "table", 1
+KIND, FORMAT = "table", 2  # the latest that can be read
 CELLS = "cells"
 _EDGE_SLACK = 1e-9  # how far, relatively, the outermost edges may lie beyond the altitude range
 SHAPE_KIND, SHAPE_FORMAT = "shape table", 1  # see polyhedra/table.py
@@ -42,9 +42,14 @@ class Check:
         return math.atan2(self.position[1], self.position[0])
 
 
-def cell_grid(plan: Plan) -> Grid:
+def format_of(compressed: bool) -> int:
+    """The format in which a table is written: the earliest that can hold it."""
+    return 2 if compressed else 1
+
+
+def cell_grid(plan: Plan, compressed: bool = False) -> Grid:
     """How a table's records are cut in a store."""
-    return Grid.of((plan.layout.cells, plan.terms.record_bytes), np.uint8)
+    return Grid.of((plan.layout.cells, plan.terms.record_bytes), np.uint8, compressed)
 
 
 def model_identity(model: Model) -> dict[str, Any]:
@@ -61,6 +66,7 @@ def finish(writer: StoreWriter, request: Request, plan: Plan, check: Check, tole
     model, layout = request.model, plan.layout
     writer.write_array("coefficients", np.stack([model.c, model.s], axis=-1)[:, : model.order + 1])
     writer.write_array("band_cells", layout.band_cells)
+    preference = {} if request.prefer == "size" else {"prefer": request.prefer}
     attributes: Mapping[str, Any] = {
         "written_by": f"chebgrav {__version__}",
         "quantity": request.quantity,
@@ -68,7 +74,8 @@ def finish(writer: StoreWriter, request: Request, plan: Plan, check: Check, tole
         "altitude": request.altitude,
         "tolerance": request.tolerance,
         "series_tolerance": tolerance if request.is_series else None,
-        "by_hand": {"cell_size": request.cell_size, "chebyshev_degree": request.chebyshev_degree},
+        "by_hand": {"cell_size": request.cell_size, "chebyshev_degree": request.chebyshev_degree}
+        | preference,
         "chebyshev_degree": plan.terms.degree,
         "float64_degree": plan.terms.leading,
         "shell_edges": layout.shell_edges.tolist(),
@@ -93,7 +100,7 @@ def _request(attributes: Mapping[str, Any], coefficients: Any) -> Request:
         by_hand["chebyshev_degree"],
     )
     is_series = attributes["series_tolerance"] is not None
-    return Request(model, *settings, quantity=attributes["quantity"], is_series=is_series)
+    return Request(model, *settings, attributes["quantity"], is_series, by_hand.get("prefer", "size"))
 
 
 def _plan(attributes: Mapping[str, Any], band_cells: Any, request: Request) -> Plan:

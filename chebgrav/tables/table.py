@@ -7,9 +7,7 @@ from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.progress import progress_bar
 from chebgrav.sizes import as_bytes, free_memory, size_text
-from chebgrav.store.filesystems import WriteError
 from chebgrav.store.reader import KindError
-from chebgrav.store.writer import free_space, open_writer, row_blocks
 from chebgrav.store.zarr_array import StoredArray
 from chebgrav.tables import cache, schema
 from chebgrav.tables.cells import Plan
@@ -58,12 +56,14 @@ class BuildOptions(TypedDict, total=False):
 
     cell_size: float | None
     chebyshev_degree: int | None
+    prefer: str
     outside: str
     threads: int | None
     client: DaskClient | None
     progress: bool | None
     path: PathLike | None
     force: bool
+    compress: bool
     memory_limit: float | str | None
 
 
@@ -82,6 +82,9 @@ class Table(Evaluator):
     ) -> None:
         super().__init__(request, plan, records, outside)
         self.check = check
+        self.compressed_bytes: int | None = (
+            None  # the size of the cells in a compressed store that they came from
+        )
 
     @classmethod
     def build(
@@ -92,12 +95,14 @@ class Table(Evaluator):
         *,
         cell_size: float | None = None,
         chebyshev_degree: int | None = None,
+        prefer: str = "size",
         outside: str = "harmonics",
         threads: int | None = None,
         client: DaskClient | None = None,
         progress: bool | None = None,
         path: PathLike | None = None,
         force: bool = False,
+        compress: bool = False,
         memory_limit: float | str | None = None,
     ) -> "Table":
         """Tabulate a field between two altitudes, and check the result against it.
@@ -107,6 +112,7 @@ class Table(Evaluator):
         tolerance: the largest error of the acceleration, over GM/r² or the dipole field; 1e-14 to 1e-6.
         cell_size: the largest height and width of a cell, rad; None leaves it to the planner.
         chebyshev_degree: the total degree of a cell's series, 2 to 19; None leaves it to the planner.
+        prefer: "speed" takes a shorter series in more cells, for a table up to about 12 times as large.
         outside: "harmonics" answers from the source outside the range; "raise" makes that an error.
         threads: how many cores to use; None uses all.
         client: a dask.distributed.Client whose workers compute the cells; None computes them here.
@@ -114,18 +120,21 @@ class Table(Evaluator):
         path: a folder, .zip file or URL that the cells stream to, and where a stopped build resumes; None
             builds in memory.
         force: whether to replace a store that is at `path`.
+        compress: whether to compress the store at `path`, as `save` does.
         memory_limit: as for `open`, with which a table that is built to a `path` is then read.
         """
         from chebgrav.tables.building.pipeline import build, build_to_store
 
         resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, False)
-        request = Request.of(model, altitude, tolerance, cell_size, chebyshev_degree, progress)
+        request = Request.of(model, altitude, tolerance, cell_size, chebyshev_degree, progress, prefer)
         exact = DirectSum.of(model, tolerance)
         if path is not None:
-            build_to_store(request, resources, path, force, exact)
+            build_to_store(request, resources, path, force, exact, checks.boolean("compress", compress))
             table = cls._reopened(path, request, outside, limit)
-        elif force or limit is not None:
-            raise ChebgravError("force and memory_limit are for a table built to a store; give its path=")
+        elif force or compress or limit is not None:
+            raise ChebgravError(
+                "compress, force and memory_limit are for a table built to a store; give its path="
+            )
         else:
             table = cls(request, *build(request, resources, exact), outside)
         if exact:
@@ -151,7 +160,7 @@ class Table(Evaluator):
         """
         limit = _checked_limit(outside, memory_limit, shared)
         try:
-            request, plan, cells, check, tolerance = schema.restore(path)
+            stored = schema.restore(path)
         except KindError as error:
             if error.kind != schema.SHAPE_KIND:
                 raise
@@ -163,9 +172,14 @@ class Table(Evaluator):
                 ) from None
             return cast("Table", ShapeTable.open(path))
         # A series may be wrong outside the range.
-        outside = "raise" if request.is_series else outside
-        table = cls(request, plan, _records(cells, limit, shared), check, outside)
-        table.tolerance = tolerance
+        outside = "raise" if stored.request.is_series else outside
+        return cls._of(stored, _records(stored.cells, limit, shared), outside)
+
+    @classmethod
+    def _of(cls, stored: schema.Parts, records: Records, outside: str) -> "Table":
+        table = cls(stored.request, stored.plan, records, stored.check, outside)
+        table.tolerance = stored.tolerance
+        table.compressed_bytes = stored.cells.file_bytes if stored.cells.grid.compressed else None
         return table
 
     @classmethod
@@ -182,10 +196,9 @@ class Table(Evaluator):
         stored = schema.restore(path)
         if stored.request.fingerprint != request.fingerprint:
             raise ChebgravError(f"{stored.cells.location.name} holds another table than the one asked for")
-        records = _records(stored.cells, limit, shared, progress)
-        table = cls(request, stored.plan, records, stored.check, outside)
-        table.tolerance = stored.tolerance
-        return table
+        return cls._of(
+            stored._replace(request=request), _records(stored.cells, limit, shared, progress), outside
+        )
 
     @classmethod
     def cached(
@@ -196,6 +209,7 @@ class Table(Evaluator):
         *,
         cell_size: float | None = None,
         chebyshev_degree: int | None = None,
+        prefer: str = "size",
         outside: str = "harmonics",
         threads: int | None = None,
         client: DaskClient | None = None,
@@ -205,12 +219,12 @@ class Table(Evaluator):
     ) -> "Table":
         """Open this table from the user's cache folder, or CHEBGRAV_CACHE; build it there the first time.
 
-        model, altitude, tolerance, cell_size, chebyshev_degree: as for `build`; they identify the table.
+        model, altitude, tolerance, cell_size, chebyshev_degree, prefer: as for `build`; they name the table.
         outside, threads, client, progress: as for `build`.
         memory_limit, shared: as for `open`.
         """
         resources, limit = Resources(threads, client, progress), _checked_limit(outside, memory_limit, shared)
-        request = Request.of(model, altitude, tolerance, cell_size, chebyshev_degree, progress)
+        request = Request.of(model, altitude, tolerance, cell_size, chebyshev_degree, progress, prefer)
         exact = DirectSum.of(model, tolerance)
         table, is_new = cls._from_cache(request, exact, resources, outside, limit, shared)
         if exact and is_new:
@@ -248,22 +262,20 @@ class Table(Evaluator):
 
         return cache.open_or_build(entry, opened, stored, None if limit is not None or shared else in_memory)
 
-    def save(self, path: PathLike, force: bool = False, *, progress: bool | None = None) -> None:
+    def save(
+        self, path: PathLike, force: bool = False, *, compress: bool = False, progress: bool | None = None
+    ) -> None:
         """Write the table to a store, for `open`.
 
         path: a folder, a file named .zip or a URL.
         force: whether to replace a store that is there. Nothing else is ever replaced.
+        compress: whether to round the stored terms within the tolerance and compress them, to a little over
+            half the size. The stored table is then checked again. This one does not change.
         progress: whether a long write shows a progress bar; None shows one on a terminal.
         """
-        grid = schema.cell_grid(self.plan)
-        with open_writer(path, schema.KIND, schema.FORMAT, force, progress=progress) as writer:
-            if self.nbytes > (space := free_space(path)):
-                raise WriteError(
-                    f"the table takes {size_text(self.nbytes)}, "
-                    f"and the disk has room for {size_text(space)} at {path}"
-                )
-            writer.write_rows(schema.CELLS, grid, row_blocks(grid, self.records.read))
-            schema.finish(writer, self.request, self.plan, self.check, self.tolerance)
+        from chebgrav.tables.saving import save
+
+        save(self, self.check, path, force, checks.boolean("compress", compress), progress)
 
     def export(self, path: PathLike, force: bool = False, *, progress: bool | None = None) -> None:
         """Write the table as one flat file, for C, Fortran, Java, Orekit and Basilisk.
@@ -310,6 +322,7 @@ class Table(Evaluator):
             "cells": layout.cells,
             "cell_size": [float(layout.band_heights.min()), float(layout.band_heights.max())],
             "nbytes": self.nbytes,
+            "compressed_bytes": self.compressed_bytes,
         }
 
     def __str__(self) -> str:
@@ -324,6 +337,8 @@ class Table(Evaluator):
             "series": f"degree {terms.degree}, {len(terms.indices)} terms a cell",
             "size": size_text(self.nbytes),
         }
+        if self.compressed_bytes:
+            rows["size"] += f" in memory, {size_text(self.compressed_bytes)} compressed"
         source = f"{one_line(model.name)}, degree {model.degree}, order {model.order}"
         title = f"{self.quantity.title()} table of {source}"
         return "\n".join([title, *(f"  {label:<12} {value}" for label, value in rows.items())])
@@ -337,5 +352,7 @@ class Table(Evaluator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A table in memory is pickled with its cells; a lazy or shared one with its store's location."""
-        state = {name: vars(self)[name] for name in ("harmonics", "tolerance", "_exact_name")}
+        state = {
+            name: vars(self)[name] for name in ("harmonics", "tolerance", "compressed_bytes", "_exact_name")
+        }
         return type(self), (self.request, self.plan, self.records, self.check, self.outside), state

@@ -53,10 +53,8 @@ class Terms:
     @cached_property
     def dtype(self) -> np.dtype[np.void]:
         """One cell's record: the leading coefficients, the trailing ones, and zeros up to the next record."""
-        leading, trailing = (
-            len(term_indices(0, self.leading)),
-            len(term_indices(self.leading + 1, self.degree)),
-        )
+        leading = len(term_indices(0, self.leading))
+        trailing = len(term_indices(self.leading + 1, self.degree))
         size = -(-(8 * leading + 4 * trailing) // _RECORD_ALIGNMENT) * _RECORD_ALIGNMENT
         formats = [("<f8", (leading,)), ("<f4", (trailing,))]
         return np.dtype({"names": ["leading", "trailing"], "formats": formats, "itemsize": size})

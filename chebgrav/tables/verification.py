@@ -18,6 +18,7 @@ from chebgrav.tables.source import TableSource
 
 DEFAULT_POINTS = 20_000
 MAX_POINTS = 10**9
+CHECK_BYTES = 1 << 24  # of cells in memory while a stored table is checked
 _BATCH = 20_000
 INSIDE = 1 - 1e-9  # just within a face, so that the point is summed in this cell and not in its neighbour
 _LATTICE = np.array(list(itertools.product((-INSIDE, 0, INSIDE), repeat=3)))  # corners, mid-edges, mid-faces

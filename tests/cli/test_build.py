@@ -28,6 +28,30 @@ def test_flags_build_a_table_that_only_force_replaces(cli):
     assert cg.Table.open("leo.zarr").model.order == 3
 
 
+def test_compress_as_a_flag_and_in_a_recipe(cli):
+    result = cli("build", *SMALL, "-o", "leo.zip", "--compress", "--json").json
+    assert result["compressed_bytes"] < Path("leo.zip").stat().st_size < 0.62 * result["nbytes"]
+    assert "compressed" in cli("info", "leo.zip").out
+    assert cli("verify", "leo.zip", "--points", 1000).status == 0
+    Path("leo.toml").write_text(RECIPE + 'compress = true\noutput = "same.zip"')
+    assert (
+        cli("build", "leo.toml", "--dry-run", "--json").json["compressed_bytes"] > result["compressed_bytes"]
+    )
+    assert cli("build", "leo.toml").status == 0
+    assert Path("same.zip").read_bytes() == Path("leo.zip").read_bytes()
+    assert "--output" in cli("build", *SMALL, "--compress").err
+
+
+def test_preferring_speed_takes_a_shorter_series_in_more_cells(cli):
+    flags = "EGM2008", "--degree", 12, "--altitude", 300, 1000, "--tolerance", 1e-10
+    small, quick = (cli("build", *flags, "--prefer", prefer, "--json").json for prefer in ("size", "speed"))
+    assert quick["chebyshev_degree"] < small["chebyshev_degree"]
+    assert quick["cells"] > small["cells"]
+    assert max(quick["worst_error"], small["worst_error"]) <= 1e-10
+    assert cg.Table.open(quick["path"]).request.prefer == "speed"
+    assert "give one or the other" in cli("build", *flags, "--prefer", "speed", "--chebyshev-degree", 9).err
+
+
 def test_cell_size_is_in_degrees(cli):
     result = cli("build", *SMALL, "--cell-size", 6, "--chebyshev-degree", 9, "-o", "t.zip", "--json").json
     assert result["cell_size"] == pytest.approx([math.radians(6)] * 2)

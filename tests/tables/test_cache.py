@@ -50,9 +50,10 @@ def test_the_key_covers_coefficients_settings_and_format(small, monkeypatch):
         Request(model, altitude, tolerance, cell_size=0.1),
         Request(model, altitude, tolerance, chebyshev_degree=9),
         Request(model, altitude, tolerance, quantity="magnetic"),
+        Request(model, altitude, tolerance, prefer="speed"),
     ]
     entries = set(map(cache.entry_for, requests))
-    monkeypatch.setattr(schema, "FORMAT", 2)
+    monkeypatch.setattr(schema, "format_of", lambda compressed: 3)
     assert len(entries | {cache.entry_for(requests[0])}) == len(requests) + 1
 
 

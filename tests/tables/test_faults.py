@@ -111,8 +111,8 @@ def test_a_damaged_table_needs_force_and_is_then_replaced(small, other, stored):
 
 def test_a_newer_format_is_refused_by_name(small, stored):
     manifest = stored / "zarr.json"
-    manifest.write_text(manifest.read_text().replace('"format": 1', '"format": 2'))
-    assert "has table format 2, and this chebgrav reads up to format 1" in outcome(small, stored)
+    manifest.write_text(manifest.read_text().replace('"format": 1', '"format": 3'))
+    assert "has table format 3, and this chebgrav reads up to format 2" in outcome(small, stored)
 
 
 def leaves(value, path=()):

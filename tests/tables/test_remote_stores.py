@@ -60,6 +60,17 @@ def test_a_table_on_s3_opens_whole_lazily_and_shared(s3, small, other, empty_cac
         assert b"dummy" not in data
 
 
+def test_a_compressed_table_on_s3_opens_whole_lazily_and_shared(
+    s3, small, small_shards, tmp_path, empty_cache
+):
+    for place in "s3://tables/compressed.zarr", tmp_path / "local.zarr":
+        small.table.save(place, compress=True)
+    expected = cg.Table.open(tmp_path / "local.zarr").acceleration(small.points)
+    for way in ({}, {"memory_limit": 100_000}, {"shared": True}):
+        table = cg.Table.open("s3://tables/compressed.zarr", **way)
+        assert (table.acceleration(small.points) == expected).all()
+
+
 def test_a_build_streams_to_s3_and_resumes(s3, small, small_shards, tmp_path, files, work_done, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(pipeline, "verify", lambda *arguments, **keywords: 1 / 0)

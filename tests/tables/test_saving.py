@@ -66,6 +66,7 @@ def test_the_documented_reader_gives_the_products_values(small, small_shards, tm
     small.table.save(tmp_path / "gravity.zarr")
     cg.Table.build(load_magnetic_field("IGRF", 2020.0, degree=3), (3e5, 4e5), 1e-6, path=tmp_path / "b.zarr")
     shutil.unpack_archive(FIXTURES / "table-format-1.zip", tmp_path / "shells.zarr")
+    shutil.unpack_archive(FIXTURES / "table-format-2.zip", tmp_path / "compressed.zarr")
     for path in tmp_path.iterdir():
         table, field = cg.Table.open(path), names["read_table"](path)
         layout, random = table.plan.layout, np.random.default_rng(1)
@@ -80,8 +81,9 @@ def test_the_documented_reader_gives_the_products_values(small, small_shards, tm
             assert error < 0.1 * table.tolerance * size / np.linalg.norm(point)
 
 
-def test_a_table_of_format_1_still_opens():
-    table = cg.Table.open(FIXTURES / "table-format-1.zip", outside="raise")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_table_of_every_format_still_opens(version):
+    table = cg.Table.open(FIXTURES / f"table-format-{version}.zip", outside="raise")
     assert table.model == cg.load_model("EGM96", degree=6)
     assert (table.altitude, table.tolerance) == ((300e3, 20_000e3), 1e-7)
     assert table.verify(5000).worst_error <= 1e-7

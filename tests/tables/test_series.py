@@ -8,9 +8,9 @@ from numpy.polynomial import chebyshev
 
 import chebgrav as cg
 from chebgrav import compiled
-from chebgrav.tables.building.expansion import ShellSeries, legendre_column
+from chebgrav.tables.building.expansion import ShellSeries, _wave_series, legendre_column
 from chebgrav.tables.cells import Layout, directions
-from chebgrav.tables.evaluation import lookup, simd
+from chebgrav.tables.evaluation import lookup, series
 from chebgrav.tables.terms import Terms, term_indices
 
 
@@ -27,6 +27,16 @@ def test_legendre_functions_against_mpmath(n, m, latitude):
         norm = mpmath.sqrt((2 if m else 1) * (2 * n + 1) * mpmath.factorial(n - m) / mpmath.factorial(n + m))
         expected = float((-1) ** m * norm * mpmath.legenp(n, m, x, maxprec=20000))
     assert legendre_column(m, n, np.radians([90.0 - latitude]))[-1, 0] == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("half_width", [1e-5, 3e-3, 0.26])
+def test_the_series_of_a_wave_against_mpmath(half_width):
+    found = _wave_series(half_width, 101, 22)
+    for k in 0, 1, 2, 37, 100:
+        with mpmath.workdps(40):
+            exact = [complex((2 - (j == 0)) * 1j**j * mpmath.besselj(j, k * half_width)) for j in range(23)]
+        allowed = 2e-15 * np.abs(exact) if k * half_width < 1 else 2e-14
+        assert np.all(np.abs(found[:, k] - exact) <= allowed)
 
 
 @pytest.mark.parametrize("count", [24, 25, 90])  # fewer cells than twice the order, so that orders fold
@@ -57,8 +67,8 @@ def test_a_cap_sums_to_the_potential(south):
 def test_the_vector_sum_against_numpy(degree, leading):
     @numba.njit
     def summed(buffer, record, point):
-        simd.polynomials(degree, leading, 2, buffer, point)
-        return simd.series(degree, leading, 2, buffer, record)
+        series.polynomials(degree, leading, 2, buffer, point)
+        return series.series(degree, leading, 2, buffer, record)
 
     terms, random = Terms(degree, leading), np.random.default_rng(degree)
     sizes = np.where(terms.indices.sum(axis=1) <= leading, 1, 1e-3)
@@ -66,7 +76,7 @@ def test_the_vector_sum_against_numpy(degree, leading):
     full = cube(terms.indices, terms.unpack(record)[0])
     # NaN on both sides and in the buffer would spoil the sum if a lane strayed.
     padded = np.concatenate([np.full(128, 255, np.uint8), record[0], np.full(128, 255, np.uint8)])
-    buffer = compiled.aligned_zeros(simd.BUFFER_WORDS)
+    buffer = compiled.aligned_zeros(series.BUFFER_WORDS)
     buffer.view(np.uint8)[:] = 255
     for point in [*random.uniform(-1, 1, (3, 3)), np.array([1.0, -1.0, 1.0])]:
         found = summed(buffer.ctypes.data, padded.ctypes.data + 128, tuple(point))

@@ -90,7 +90,7 @@ def test_a_table_that_fails_its_check_is_never_committed(small, other, tmp_path,
 def test_memory_does_not_grow_with_the_table(small, tmp_path, monkeypatch):
     monkeypatch.setattr(zarr_array, "SHARD_BYTES", 1_000_000)
     monkeypatch.setattr(pipeline, "_JOB_BYTES", 250_000)
-    monkeypatch.setattr(pipeline, "_CHECK_BYTES", 500_000)
+    monkeypatch.setattr(pipeline, "CHECK_BYTES", 500_000)
     settings = {"chebyshev_degree": small.table.plan.terms.degree, "memory_limit": 1e5, "threads": 1}
     cg.Table.build(*small.arguments, cell_size=0.05, path=tmp_path / "compiles", **settings)
     tracemalloc.start()

@@ -2,17 +2,16 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from chebgrav.tables.building.expansion import BandSeries, ShellSeries
-from chebgrav.tables.cells import Layout
+from chebgrav.tables.cells import Layout, Shell
 from chebgrav.tables.planning import error_budget
-from chebgrav.tables.planning.coarse import Shell
 from chebgrav.tables.planning.refine import BandErrors
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import Terms, term_indices
@@ -22,40 +21,36 @@ Floats = NDArray[np.float64]
 _FEWEST_CELLS = 4  # in a band
 _NARROWEST_CELL = 0.4  # of its height; past this, thinner shells and bands cost less than more cells
 _TRIALS = 8
-_BANDS_AT_ONCE = 8
+_NEGLIGIBLE = 0.005  # of the tolerance
+_BANDS_AT_ONCE = 6
+_KEPT_SHELL_BYTES = 1 << 24
 
 
 class _RecentShells:
-    """The last shells that this process has expanded, which neighbouring jobs share."""
+    """The last shells that this process has expanded, which neighbouring jobs share.
+
+    Two are always kept. More are if they are small, so that the cells are filled from the planner's.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._kept: dict[tuple[str, float, float, int], Callable[[], ShellSeries]] = {}
+        self._kept: dict[tuple[str, float, float, int], tuple[threading.Lock, list[ShellSeries]]] = {}
 
     def get(self, request: Request, shell: Shell, degree: int) -> ShellSeries:
         key = request.fingerprint, shell.q_inner, shell.q_outer, degree
         with self._lock:
-            if key not in self._kept:
-                self._kept = {**dict(list(self._kept.items())[-1:]), key: self._once(request, shell, degree)}
-            expand = self._kept[key]
-        return expand()
+            while key not in self._kept and len(self._kept) > 1 and self._nbytes() > _KEPT_SHELL_BYTES:
+                del self._kept[next(iter(self._kept))]
+            lock, expanded = self._kept.setdefault(key, (threading.Lock(), []))
+        with lock:  # the first thread expands it, and the others wait
+            if not expanded:
+                kept = error_budget.model_degree(request, shell.q_inner)[0]
+                width = degree + error_budget.EXTRA_DEGREES
+                expanded.append(ShellSeries(request.model, kept, shell.q_inner, shell.q_outer, width))
+            return expanded[0]
 
-    @staticmethod
-    def _once(request: Request, shell: Shell, degree: int) -> Callable[[], ShellSeries]:
-        lock = threading.Lock()
-
-        @lru_cache(maxsize=1)
-        def expand() -> ShellSeries:
-            kept = error_budget.model_degree(request, shell.q_inner)[0]
-            return ShellSeries(
-                request.model, kept, shell.q_inner, shell.q_outer, degree + error_budget.EXTRA_DEGREES
-            )
-
-        def wait_or_expand() -> ShellSeries:
-            with lock:
-                return expand()
-
-        return wait_or_expand
+    def _nbytes(self) -> float:
+        return sum(expanded[0].nbytes if expanded else math.inf for _, expanded in self._kept.values())
 
     def clear(self) -> None:
         """Free their memory."""
@@ -69,57 +64,61 @@ recent_shells = _RecentShells()
 class _Band:
     """One band or cap of a shell, which can be cut into any number of cells."""
 
-    def __init__(self, request: Request, shell: Shell, degree: int, number: int, band: BandSeries) -> None:
+    def __init__(
+        self, request: Request, shell: Shell, degree: int, number: int, series: ShellSeries, band: BandSeries
+    ) -> None:
         self._request, self.shell, self._degree, self._number = request, shell, degree, number
-        self._series = recent_shells.get(request, shell, degree)
-        self._colatitude = number * shell.band_height
         self.is_cap = number in (0, shell.bands - 1)
-        self._band = band
+        self._series, self._band = series, band
 
-    def coefficients(self, count: int, indices: NDArray[np.intp]) -> Floats:
+    def coefficients(self, count: int, indices: NDArray[np.intp], rough: bool = False) -> Floats:
         if self.is_cap:
             return self._series.cap(self.shell.band_height / 2, self._number > 0, indices)
-        return self._band.cells(count, indices)
-
-    def _sines(self) -> tuple[float, float]:
-        """The least and the greatest sin θ in the band."""
-        from_pole, half = min(self._colatitude, math.pi - self._colatitude), self.shell.band_height / 2
-        return math.sin(from_pole - half), math.sin(min(from_pole + half, math.pi / 2))
+        return self._band.cells(count, indices, rough)
 
     def _slopes(self, count: int, indices: NDArray[np.intp]) -> Floats:
-        shell = self.shell
-        south = east = math.sin(shell.band_height / 2)
-        if not self.is_cap:
-            south, east = shell.band_height / 2, math.pi / count * self._sines()[0]
-        slopes = error_budget.slopes(indices, shell.q_inner, shell.q_outer, south, east)
-        return slopes / self._request.strength(shell.q_outer)
+        return error_budget.band_slopes(self._request, self.shell, self._number, count, indices)
 
     def square_count(self) -> int:
         """The number of cells that are at most as wide as they are high."""
-        return 1 if self.is_cap else math.ceil(2 * math.pi * self._sines()[1] / self.shell.band_height - 1e-9)
+        height = self.shell.band_height
+        widest = error_budget.band_sines(height, self._number)[1]
+        return 1 if self.is_cap else math.ceil(2 * math.pi * widest / height - 1e-9)
 
     def truncation(self, count: int) -> Floats:
         indices = error_budget.dropped_terms(self._degree)
         return error_budget.truncation_bounds(
-            self.coefficients(count, indices), self._slopes(count, indices), self._degree
+            self.coefficients(count, indices, rough=True), self._slopes(count, indices), self._degree
         )
 
     def rounding(self, count: int) -> Floats:
-        indices = term_indices(0, self._degree)
-        return error_budget.rounding_bounds(
-            self.coefficients(count, indices), self._slopes(count, indices), self._degree
-        )
+        """As `error_budget.rounding_bounds`.
+
+        Half the terms are of the three highest degrees. If the one below them hardly counts, it counts twice
+        in their place, as for the truncation.
+        """
+
+        def of_degrees(low: int, high: int) -> Floats:
+            indices = term_indices(low, high)
+            coefficients, slopes = self.coefficients(count, indices, rough=True), self._slopes(count, indices)
+            return error_budget.rounding_bounds(coefficients, slopes, indices.sum(axis=1), self._degree)
+
+        middle = max(self._degree - 3, 1)
+        lower = of_degrees(0, middle)
+        last = lower[:, middle - 1 : middle]
+        if last.max() <= _NEGLIGIBLE * self._request.tolerance:
+            return lower + last * (np.arange(self._degree + 1) < self._degree)
+        return lower + of_degrees(middle + 1, self._degree)
 
 
-def _bands(request: Request, shell: Shell, degree: int, numbers: range) -> Iterator[_Band]:
-    """Those bands of a shell, expanded a few at a time."""
-    series = recent_shells.get(request, shell, degree)
+def _bands(request: Request, shell: Shell, degree: int, numbers: range, extra: int = 0) -> Iterator[_Band]:
+    """Those bands of a shell, expanded a few at a time to `extra` degrees above the table's."""
+    series, height = recent_shells.get(request, shell, degree), shell.band_height
     for start in range(0, len(numbers), _BANDS_AT_ONCE):
         some = numbers[start : start + _BANDS_AT_ONCE]
-        for number, band in zip(
-            some, series.bands(np.multiply(some, shell.band_height), shell.band_height), strict=True
-        ):
-            yield _Band(request, shell, degree, number, band)
+        expanded = series.bands([number * height for number in some], height, degree + extra)
+        for number, band in zip(some, expanded, strict=True):
+            yield _Band(request, shell, degree, number, series, band)
 
 
 def _fewest_cells(band: _Band, allowed: float, slope: float) -> tuple[int, Floats]:
@@ -133,7 +132,7 @@ def _fewest_cells(band: _Band, allowed: float, slope: float) -> tuple[int, Float
     failed, passed = _FEWEST_CELLS - 1, None
     for trial in range(_TRIALS):
         bounds = band.truncation(count)
-        excess = float(np.nan_to_num(bounds.max() / allowed, nan=1e9))
+        excess = min(1e9, float(bounds.max()) / allowed)  # which is also what a NaN becomes
         if excess <= 1:
             passed = count, bounds
         else:
@@ -150,7 +149,7 @@ def _fewest_cells(band: _Band, allowed: float, slope: float) -> tuple[int, Float
 def measure(request: Request, degree: int, allowed: float, shell: Shell, bands: range) -> list[BandErrors]:
     """Choose the number of cells in some bands of a shell, from the terms that they would drop."""
     results = []
-    for band in _bands(request, shell, degree, bands):
+    for band in _bands(request, shell, degree, bands, error_budget.EXTRA_DEGREES):
         if band.is_cap or request.cell_size is not None:
             count = band.square_count()
             bounds = band.truncation(count)
@@ -163,18 +162,13 @@ def measure(request: Request, degree: int, allowed: float, shell: Shell, bands: 
 
 def fill(request: Request, terms: Terms, layout: Layout, start: int, stop: int) -> NDArray[np.uint8]:
     """The records of cells `start` to `stop`. They do not depend on how the table is cut into such ranges."""
-    records = np.empty((stop - start, terms.record_bytes), np.uint8)
-    cell = start
-    while cell < stop:
-        level, first, column = map(int, layout.place(cell))
-        inner, outer = layout.shell_edges[level : level + 2].tolist()
-        shell = Shell(inner, outer, int(layout.shell_bands[level]))
-        last = layout.place(min(stop, layout.first_cell[layout.first_band[level + 1]]) - 1)[1]
-        counts = layout.band_cells[layout.first_band[level] + first :].tolist()
-        for band, count in zip(
-            _bands(request, shell, terms.degree, range(first, last + 1)), counts, strict=False
-        ):
-            coefficients = band.coefficients(count, terms.indices)[column : column + stop - cell]
-            records[cell - start :][: len(coefficients)] = terms.pack(coefficients)
-            cell, column = cell + len(coefficients), 0
+    records, done, indices = np.empty((stop - start, terms.record_bytes), np.uint8), 0, terms.indices
+    for shell, group in groupby(layout.spans(start, stop), lambda span: span[0]):
+        _, numbers, counts, columns = zip(*group, strict=True)
+        bands = _bands(request, shell, terms.degree, range(numbers[0], numbers[-1] + 1))
+        for band, count, some in zip(bands, counts, columns, strict=True):
+            records[done : done + len(some)] = terms.pack(
+                band.coefficients(count, indices)[some.start : some.stop]
+            )
+            done += len(some)
     return records

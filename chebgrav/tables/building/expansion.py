@@ -17,14 +17,17 @@ Differentiating the series multiplies them by j²/h, which would turn sampling n
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from chebgrav.jit import kernel
+from chebgrav.compiled import address_of, floats_at, stack_floats
+from chebgrav.harmonics.lanes import WIDTH, load, mul_add, repeated, store
+from chebgrav.jit import inner, kernel
 from chebgrav.models.model import Model
 from chebgrav.tables.terms import power_series
 
@@ -32,20 +35,29 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 
-_TERMS_AT_ONCE = 16  # small arrays stay in the cache, and are not handed back to the system each time
-_TILE_BYTES = 1 << 19  # of a shell's series, held in the processor's cache for several bands
+_SPECTRA_BYTES = 1 << 20  # that go through the FFT together, and stay in the processor's cache meanwhile
+_PANEL = WIDTH // 2  # orders of one parity, whose complex numbers fill the lanes
+_SMALLEST = 1e-36  # of W; what is less can be left out of any table
+_ROWS = 6  # that `_sum_over_waves` keeps in registers
 _CAP_EXTRA_NODES = 3  # beyond the highest degree, so that aliased terms are far below the dropped ones
 # sin(θ)^m underflows long before the functions that grow out of it matter. They grow by at most e^(n/e), so
 # starting 2^930 higher keeps everything that counts up to degree 3500, past the reference engine's limit.
 _SCALE = 2.0**465  # applied twice
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=8)
 def _wave_series(half_width: float, waves: int, degree: int) -> Complexes:
     """[j, k]: the coefficient of Tj(v) in e^(ikhv)."""
-    j = np.arange(degree + 1)[:, None]
-    powers_of_i = np.array([1, 1j, -1, -1j])[j % 4]
-    return np.where(j == 0, 1, 2) * powers_of_i * special.jv(j, np.arange(waves) * half_width)
+    angles, bessel = np.arange(1, waves) * half_width, np.zeros((degree + 2, waves))
+    bessel[0, 0], bessel[degree:, 1:] = 1, special.jv([[degree], [degree + 1]], angles)
+    for j in range(degree, 0, -1):  # the recurrence is stable downward
+        bessel[j - 1, 1:] = 2 * j / angles * bessel[j, 1:] - bessel[j + 1, 1:]
+    # The start has only 14 digits for a small angle, so J0 and J1, which are never both small, set the scale.
+    lowest = np.array([special.j0(angles), special.j1(angles)])
+    bessel[:, 1:] *= np.hypot(*lowest) / np.hypot(*bessel[:2, 1:])
+    bessel[:2, 1:] = lowest
+    bessel[1:] *= 2
+    return np.resize([1, 1j, -1, -1j], (degree + 1, 1)) * bessel[:-1]
 
 
 class ShellSeries:
@@ -61,10 +73,9 @@ class ShellSeries:
         radial[0] = 0  # the central term stays analytic
         radial[radial < 1e-100] = 0
         colatitudes = np.pi * (np.arange(waves) + 0.5) / waves
-        # For even and for odd m: [i, k, m // 2] multiplies cos(kθ) or sin(kθ), Ti(u) and e^(imλ).
-        self._fourier = [
-            np.zeros((degree + 1, waves, (self._orders + 1 - odd) // 2), complex) for odd in (0, 1)
-        ]
+        # [i, m % 2, panel, k, order within it] multiplies Ti(u), e^(imλ), and cos(kθ) or for odd m sin(kθ).
+        self._fourier = np.zeros((degree + 1, 2, -(-self._orders // (2 * _PANEL)), waves, _PANEL), complex)
+        self._caps: dict[tuple[float, bool], Floats] = {}
         for m in range(self._orders):
             weights = radial[m:] * (model.c[m:waves, m] - 1j * model.s[m:waves, m])[:, None]
             samples = legendre_column(m, model_degree, colatitudes).T @ weights.view(np.float64)
@@ -74,90 +85,160 @@ class ShellSeries:
             else:
                 terms = fft.dct(samples, axis=0)
                 terms[0] /= 2
-            self._fourier[m % 2][:, :, m // 2] = terms.view(complex).T / waves
+            panel, lane = divmod(m // 2, _PANEL)
+            self._fourier[:, m % 2, panel, :, lane] = terms.view(complex).T / waves
 
-    def _along_colatitude(self, cosines: Floats, sines: Floats, graded: bool = False) -> Complexes:
-        """[set, row, i, m]: the sum over k, with each row of `cosines` and `sines` for cos(kθ) and sin(kθ).
+    @property
+    def nbytes(self) -> int:
+        return self._fourier.nbytes
 
-        Each set of rows has its own products, so its result does not depend on the others; together they
-        read the series from memory once. With `graded`, what lies past row + i = degree is left unset.
+    def _along_colatitude(self, cosines: Floats, sines: Floats, counts: Indices) -> Complexes:
+        """[row, i, m]: the sum over k, with each row of `cosines` and `sines` for cos(kθ) and sin(kθ).
+
+        Only the first `counts[i]` rows are set. No row's result depends on the others.
         """
-        result = np.empty((*cosines.shape[:2], self.degree + 1, self._orders), complex)
-        step = max(_TILE_BYTES // (16 * self._waves), 16)
-        for odd, rows in enumerate(map(np.ascontiguousarray, (cosines, sines))):
-            for i, fourier in enumerate(self._fourier[odd]):
-                count = rows.shape[1] - i * graded
-                for start in range(0, fourier.shape[1], step):
-                    product = rows[:, :count] @ fourier[:, start : start + step].view(np.float64)
-                    result[:, :count, i, odd::2][..., start : start + step] = product.view(complex)
-        return result
+        rows = np.zeros((2, -(-len(cosines) // _ROWS) * _ROWS, self._waves))
+        rows[0, : len(cosines)], rows[1, : len(sines)] = cosines, sines
+        result = np.empty((rows.shape[1], len(counts), 2 * _PANEL * self._fourier.shape[2]), complex)
+        _sum_over_waves(rows, self._fourier.view(np.float64), counts, result.view(np.float64))
+        return result[: len(cosines)]
 
-    def bands(self, colatitudes: Iterable[float], height: float) -> list["BandSeries"]:
-        """The bands of that height, in radians, centred on those colatitudes."""
-        waves = _wave_series(height / 2, self._waves, self.degree)
-        waves = np.array([waves * np.exp(1j * centre * np.arange(self._waves)) for centre in colatitudes])
-        return [BandSeries(band) for band in self._along_colatitude(waves.real, waves.imag, graded=True)]
+    def bands(
+        self, colatitudes: Sequence[float], height: float, degree: int | None = None
+    ) -> list["BandSeries"]:
+        """The bands of that height, in radians, centred on those colatitudes, to at most `degree`."""
+        width, count = 1 + (self.degree if degree is None else degree), len(colatitudes)
+        centres = np.exp(1j * np.outer(colatitudes, np.arange(self._waves)))
+        waves = (_wave_series(height / 2, self._waves, self.degree)[:width, None] * centres).reshape(
+            -1, self._waves
+        )
+        by_order = self._along_colatitude(waves.real, waves.imag, count * np.arange(width, 0, -1))
+        by_order = by_order.reshape(width, count, width, -1)
+        return [BandSeries(by_order, band, self._orders, self.degree) for band in range(count)]
 
     def cap(self, radius: float, south: bool, indices: Indices) -> Floats:
         """Coefficients (1, terms) of a polar cap, in u and in x/r and y/r over sin(radius)."""
+        if (radius, south) not in self._caps:
+            self._caps[radius, south] = self._cap_series(radius, south)
+        return self._caps[radius, south][tuple(indices.T)][None]
+
+    def _cap_series(self, radius: float, south: bool) -> Floats:
         count = self.degree + 1 + _CAP_EXTRA_NODES
-        nodes = np.sin(radius) * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+        nodes = np.sin(radius) * np.sin(np.pi * np.arange(count - 1, -count, -2) / (2 * count))
         x, y = (grid.ravel() for grid in np.meshgrid(nodes, nodes, indexing="ij"))
+        rings, ring = np.unique(np.sqrt(x * x + y * y), return_inverse=True)  # up to eight nodes lie on each
         k = np.arange(self._waves)
-        angles = np.outer(np.arcsin(np.hypot(x, y)), k)
+        angles = np.outer(np.arcsin(rings), k)
         sign = (-1.0) ** (k * south)
         # Sample W less its value at the pole, as cos(kθ) - 1, so that the samples are small and exact.
         cosines = np.vstack([-2 * np.sin(angles / 2) ** 2, np.ones_like(k)]) * sign
         sines = np.vstack([np.sin(angles), np.zeros_like(k)]) * (-sign if south else sign)
-        by_order = self._along_colatitude(cosines[None], sines[None])[0]
-        phases = np.exp(1j * np.outer(np.arctan2(y, x), np.arange(self._orders)))
-        samples = np.einsum("pim,pm->ip", by_order[:-1], phases).real.reshape(-1, count, count)
-        series = fft.dctn(samples, axes=(1, 2)) / count**2
+        by_order = self._along_colatitude(cosines, sines, np.full(self.degree + 1, len(sines)))
+        phases = np.exp(-1j * np.outer(np.arctan2(y, x), np.arange(by_order.shape[2])))
+        samples = np.empty((self.degree + 1, len(ring)))
+        for number, orders in enumerate(by_order[:-1]):  # Re(a b) is the dot product of a with b's conjugate
+            samples[:, ring == number] = orders.view(np.float64) @ phases[ring == number].view(np.float64).T
+        series = fft.dctn(samples.reshape(-1, count, count), axes=(1, 2)) / count**2
         series[:, 0] /= 2
         series[:, :, 0] /= 2
         series[:, 0, 0] += by_order[-1, :, 0].real
-        return series[tuple(indices.T)][None]
+        return series
+
+
+@kernel
+def _sum_over_waves(rows: Floats, fourier: Floats, counts: Indices, result: Floats) -> None:
+    """The matrix products of `_along_colatitude`. BLAS rounds a row differently in different company."""
+    waves, sums = rows.shape[2], stack_floats(WIDTH)
+    for i in range(len(counts)):
+        for odd in range(2):
+            for panel in range(fourier.shape[2]):
+                terms = floats_at(address_of(fourier[i, odd, panel]))
+                for first in range(0, counts[i], _ROWS):
+                    row = floats_at(address_of(rows[odd, first]))
+                    a = b = c = d = e = f = repeated((0.0,))
+                    for k in range(waves):
+                        term = load(terms, WIDTH * k)
+                        a, b = mul_add(term, row[k], a), mul_add(term, row[k + waves], b)
+                        c, d = mul_add(term, row[k + 2 * waves], c), mul_add(term, row[k + 3 * waves], d)
+                        e, f = mul_add(term, row[k + 4 * waves], e), mul_add(term, row[k + 5 * waves], f)
+                    for number, lanes in enumerate((a, b, c, d, e, f)):
+                        store(sums, 0, lanes)
+                        out = floats_at(address_of(result[first + number, i]))
+                        for lane in range(WIDTH):
+                            out[2 * (WIDTH * panel + odd) + 4 * (lane // 2) + lane % 2] = sums[lane]
 
 
 class BandSeries:
     """W over one band: a Chebyshev series in q and θ, and still a Fourier series in λ."""
 
-    def __init__(self, by_order: Complexes) -> None:
-        self._by_order = by_order  # [j, i, m]
+    def __init__(self, by_order: Complexes, band: int, orders: int, degree: int) -> None:
+        self._by_order, self._band = by_order, band  # [j, band, i, m], shared with neighbouring bands
+        self._orders, self._degree = orders, degree
 
-    def cells(self, count: int, indices: Indices) -> Floats:
-        """Coefficients (count, terms) of the terms `indices`, with the band cut into `count` cells."""
-        width, _, orders = self._by_order.shape
-        m = np.arange(orders)
-        to_first_centre = (-1.0) ** m * np.exp(1j * np.pi * m / count)
-        waves = _wave_series(np.pi / count, orders, width - 1) * to_first_centre
-        result = np.empty((len(indices), count))
-        folded = np.empty((_TERMS_AT_ONCE, count // 2 + 1), complex)
-        for start in range(0, len(indices), _TERMS_AT_ONCE):
-            some = indices[start : start + _TERMS_AT_ONCE].copy()
-            _fold(self._by_order, waves, some, count, folded)
-            np.fft.irfft(folded[: len(some)], count, norm="forward", out=result[start : start + len(some)])
-        return result.T
+    def cells(self, count: int, indices: Indices, rough: bool = False) -> Floats:
+        """Coefficients (count, terms) of the terms `indices`, with the band cut into `count` cells.
+
+        `rough` ones, for an error bound, are in float32.
+        """
+        waves, step = (
+            _waves_at_centres(count, self._orders, self._degree),
+            max(_SPECTRA_BYTES // (8 * count), 1),
+        )
+        folded, parts = (
+            np.empty((min(step, len(indices)), count // 2 + 1), np.complex64 if rough else complex),
+            [],
+        )
+        for start in range(0, len(indices), step):
+            some = indices[start : start + step].copy()
+            _fold(self._by_order, self._band, waves, some, count, folded.view(folded.real.dtype))
+            parts.append(fft.irfft(folded[: len(some)], count, norm="forward"))
+        return (np.concatenate(parts) if parts[1:] else parts[0]).T
+
+
+@lru_cache(maxsize=64)
+def _waves_at_centres(count: int, orders: int, degree: int) -> Complexes:
+    """[k, m]: the factor of Tk(w) in e^(imλ) in a band's first cell, halved where the FFT doubles it."""
+    m = np.arange(orders)
+    weights = np.where(2 * m % count, 0.5, 1) * (-1.0) ** m * np.exp(1j * np.pi * m / count)
+    return _wave_series(np.pi / count, orders, degree) * weights
 
 
 @kernel
-def _fold(by_order: Complexes, waves: Complexes, indices: Indices, count: int, folded: Complexes) -> None:
+def _fold(
+    by_order: Complexes, band: int, waves: Complexes, indices: Indices, count: int, folded: Floats
+) -> None:
     """Fill a row of `folded` for each term with the half spectrum of its values in a band's cells.
 
     At the cell centres, order m cannot be told from m + count, nor from the conjugate of count - m.
     """
-    orders, half = by_order.shape[2], folded.shape[1]
+    orders, half = waves.shape[1], folded.shape[1] // 2
+    sums = np.empty(2 * half)
+    out = floats_at(address_of(sums))
     for row in range(len(indices)):
-        i, j, k = indices[row, 0], indices[row, 1], indices[row, 2]
-        for m in range(half):
-            folded[row, m] = 0
+        terms = floats_at(address_of(by_order[indices[row, 1], band, indices[row, 0]]))
+        factors = floats_at(address_of(waves[indices[row, 2]]))
+        for m in range(min(half, orders)):
+            out[2 * m], out[2 * m + 1] = _product(terms, factors, m)
+        for at in range(2 * orders, 2 * half):
+            out[at] = 0
         for start in range(0, orders, count):
-            for m in range(start, min(start + half, orders)):
-                folded[row, m - start] += by_order[j, i, m] * waves[k, m]
+            for m in range(max(start, half), min(start + half, orders)):
+                real, imaginary = _product(terms, factors, m)
+                out[2 * (m - start)] += real
+                out[2 * (m - start) + 1] += imaginary
             for m in range(start + half, min(start + count, orders)):
-                folded[row, start + count - m] += (by_order[j, i, m] * waves[k, m]).conjugate()
-        for m in range(1, (count + 1) // 2):
-            folded[row, m] *= 0.5
+                real, imaginary = _product(terms, factors, m)
+                out[2 * (start + count - m)] += real
+                out[2 * (start + count - m) + 1] -= imaginary
+        for at in range(2 * half):  # subnormal numbers are slow
+            folded[row, at] = sums[at] if abs(sums[at]) > _SMALLEST else 0.0
+
+
+@inner
+def _product(first: Any, second: Any, at: int) -> tuple[float, float]:
+    """The product of two complex numbers that lie as pairs of floats."""
+    a, b, c, d = first[2 * at], first[2 * at + 1], second[2 * at], second[2 * at + 1]
+    return a * c - b * d, a * d + b * c
 
 
 def legendre_column(order: int, degree: int, colatitudes: Floats) -> Floats:

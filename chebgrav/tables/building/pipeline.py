@@ -19,32 +19,31 @@ from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRec
 from chebgrav.tables.planning.coarse import make_coarse_plan
 from chebgrav.tables.planning.cost import Estimate, check_fits
 from chebgrav.tables.planning.refine import Measure, UnreachableToleranceError, make_plan
+from chebgrav.tables.planning.rounding import rounded_plan, rounded_records
 from chebgrav.tables.request import Request, Resources
 from chebgrav.tables.schema import Check
-from chebgrav.tables.verification import DEFAULT_POINTS, DirectSum, ToleranceError, verify
+from chebgrav.tables.verification import CHECK_BYTES, DEFAULT_POINTS, DirectSum, ToleranceError, verify
 from chebgrav.text import PathLike
 
-_SAFETY_FACTORS = (
-    1.0,
-    2.0,
-    4.0,
-)  # a table that fails its check is planned again this far under its tolerance
+_SAFETY_FACTORS = 1.0, 2.0, 4.0  # a table that fails its check is planned again this far under its tolerance
 _JOB_BYTES = 1 << 23  # of the records that one job computes
-_CHECK_BYTES = 1 << 24  # of cells in memory while a stored table is checked
 _FILL_SHARE, _CHECK_SHARE = 0.5, 0.1  # of the progress bar, where planning has 1
 
 
+def _fill(request: Request, plan: Plan, start: int, stop: int, compress: bool) -> Bytes:
+    records = bands.fill(request, plan.terms, plan.layout, start, stop)
+    return rounded_records(request, plan, start, records) if compress else records
+
+
 def _record_blocks(
-    request: Request, plan: Plan, ranges: Iterable[range], unit: int, workers: Workers
+    request: Request, plan: Plan, ranges: Iterable[range], unit: int, workers: Workers, compress: bool = False
 ) -> Iterator[Bytes]:
     """The records of these ranges of cells, in blocks that are multiples of `unit` cells."""
     step = unit * max(_JOB_BYTES // (unit * plan.terms.record_bytes), 1)
     jobs = (
-        (plan.terms, plan.layout, start, min(start + step, cells.stop))
-        for cells in ranges
-        for start in cells[::step]
+        (plan, start, min(start + step, cells.stop), compress) for cells in ranges for start in cells[::step]
     )
-    return workers(bands.fill, request, jobs)
+    return workers(_fill, request, jobs)
 
 
 class _ToMemory:
@@ -53,6 +52,7 @@ class _ToMemory:
     path: PathLike | None = None
     safety_factors: tuple[float, ...] = _SAFETY_FACTORS  # those still to be tried
     written = 0  # bytes of cells that an earlier run left
+    compress = False
 
     def measure(self, workers: Workers, safety_factor: float) -> Measure:
         """How the planner gets the errors of bands."""
@@ -71,7 +71,8 @@ class _ToMemory:
 class _ToStore(_ToMemory):
     """The same for a store, where a later run can resume."""
 
-    def __init__(self, path: PathLike, writer: StoreWriter) -> None:
+    def __init__(self, path: PathLike, writer: StoreWriter, compress: bool) -> None:
+        self.compress = compress
         self.path, self._writer, self._checkpoint = path, writer, Checkpoint(writer)
         self.safety_factors = _SAFETY_FACTORS[_SAFETY_FACTORS.index(self._checkpoint.safety_factor) :]
         self.written = writer.bytes_written(schema.CELLS)
@@ -80,19 +81,20 @@ class _ToStore(_ToMemory):
         return self._checkpoint.remembering(super().measure(workers, safety_factor), safety_factor)
 
     def fill(self, request: Request, plan: Plan, workers: Workers, advance: Callable[[int], None]) -> Records:
-        grid, finished = schema.cell_grid(plan), self._checkpoint.finished_shards(plan)
+        grid = schema.cell_grid(plan, self.compress)
+        finished = self._checkpoint.finished_shards(plan, grid)
         ranges = [
             grid.rows_of(grid.chunks_of(shard)) for shard in range(grid.shards) if shard not in finished
         ]
         advance(plan.layout.cells - sum(map(len, ranges)))
 
         def counted() -> Iterator[Bytes]:
-            for block in _record_blocks(request, plan, ranges, grid.chunk_rows, workers):
+            for block in _record_blocks(request, plan, ranges, grid.chunk_rows, workers, self.compress):
                 advance(len(block))
                 yield block
 
         cells = self._writer.write_rows(schema.CELLS, grid, counted(), finished, own_bar=False)
-        return LazyRecords(cells, _CHECK_BYTES)
+        return LazyRecords(cells, CHECK_BYTES)
 
 
 def _attempt(
@@ -101,14 +103,14 @@ def _attempt(
     with serial_blas:
         coarse = make_coarse_plan(request, safety_factor)
     estimate = Estimate.of(request, coarse)
-    check_fits(request, estimate, resources.local_threads, output.path, output.written)
+    check_fits(request, estimate, resources.local_threads, output.path, output.written, output.compress)
     with progress_bar("Building the table", 1 + _FILL_SHARE + _CHECK_SHARE, resources.progress) as advance:
         client = resources.client
         with local_workers(resources.cores) if client is None else cluster_workers(client) as workers:
             plan = make_plan(request, coarse, output.measure(workers, safety_factor), advance, safety_factor)
             cells = plan.layout.cells
             exact = dataclasses.replace(estimate, cells=cells, nbytes=plan.nbytes)
-            check_fits(request, exact, resources.local_threads, output.path, output.written)
+            check_fits(request, exact, resources.local_threads, output.path, output.written, output.compress)
             records = output.fill(request, plan, workers, lambda count: advance(_FILL_SHARE * count / cells))
         check = verify(
             Evaluator(request, plan, records, "raise"),
@@ -142,14 +144,22 @@ def build(
 
 
 def build_to_store(
-    request: Request, resources: Resources, path: PathLike, force: bool, exact: DirectSum | None = None
+    request: Request,
+    resources: Resources,
+    path: PathLike,
+    force: bool,
+    exact: DirectSum | None = None,
+    compress: bool = False,
 ) -> None:
     """Stream a table to a store, resuming any earlier run, and commit it once it is checked."""
-    job = f"{__version__} {request.fingerprint}"
-    with open_writer(path, schema.KIND, schema.FORMAT, force, job, progress=resources.progress) as writer:
+    job = f"{__version__} {request.fingerprint}{' compressed' * compress}"
+    with open_writer(
+        path, schema.KIND, schema.format_of(compress), force, job, progress=resources.progress
+    ) as writer:
         try:
-            plan, _, check = _build(request, exact, resources, _ToStore(path, writer))
+            plan, _, check = _build(request, exact, resources, _ToStore(path, writer, compress))
         except (UnreachableToleranceError, ToleranceError):  # another run would fail in the same way
             writer.discard()
             raise
+        plan = rounded_plan(request, plan) if compress else plan
         schema.finish(writer, request, plan, check, (exact or request).tolerance)

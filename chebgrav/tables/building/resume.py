@@ -12,7 +12,7 @@ import numpy as np
 
 from chebgrav.store.reader import digest
 from chebgrav.store.writer import StoreWriter
-from chebgrav.store.zarr_array import Checksums
+from chebgrav.store.zarr_array import Checksums, Grid
 from chebgrav.tables import schema
 from chebgrav.tables.cells import Plan
 from chebgrav.tables.planning.refine import BandErrors, Job, Measure
@@ -51,9 +51,9 @@ class Checkpoint:
 
         return run
 
-    def finished_shards(self, plan: Plan) -> dict[int, Checksums]:
+    def finished_shards(self, plan: Plan, grid: Grid) -> dict[int, Checksums]:
         """The shards of this plan's cells that are already whole. Those of any other plan are deleted."""
-        grid, layout = schema.cell_grid(plan), plan.layout
+        layout = plan.layout
         arrays = [array.tolist() for array in (layout.shell_edges, layout.shell_bands, layout.band_cells)]
         identity = digest([repr(plan.terms), repr(grid), arrays])
         if self._saved.get("plan") != identity:

@@ -14,7 +14,7 @@ from chebgrav.harmonics.engine import Harmonics
 from chebgrav.tables.cells import Plan
 from chebgrav.tables.evaluation import kernels, lookup
 from chebgrav.tables.evaluation.records import Records
-from chebgrav.tables.request import Request
+from chebgrav.tables.request import Request, range_text
 
 OUTSIDE_CHOICES = ("harmonics", "raise")
 
@@ -35,6 +35,7 @@ class Evaluator(CompiledField):
         # What the table stands for: it answers outside the range, and errors are measured against it.
         self.harmonics: CompiledField = Harmonics(self.model, central=self.central)
         self._exact_name = "the harmonics"
+        self._is_brief = bool(records.address)
         self.outside_count = 0  # how many points the harmonics have answered
         self._lock = threading.Lock()
         self._context = lookup.make_context(plan.layout, self.gm, self.radius, self.central)
@@ -59,7 +60,7 @@ class Evaluator(CompiledField):
         name: what a warning calls it.
         """
         self.harmonics, self.tolerance, self._exact_name = field, tolerance, name
-        vars(self).pop("_idle_handles", None)
+        self._forget_handles()
 
     def magnetic_field(self, r: ArrayLike, threads: int = 1) -> Floats:
         """The field of a magnetic table, in tesla and the body-fixed frame, with shape (..., 3).
@@ -106,8 +107,7 @@ class Evaluator(CompiledField):
 
     @property
     def _range(self) -> str:
-        low, high = self.altitude
-        return f"{low / 1e3:.10g} to {high / 1e3:.10g} km above the radius {self.radius / 1e3:.10g} km"
+        return range_text(self.altitude, self.radius)
 
     def _batch(self) -> int:
         return kernels.batch_kernel(self.plan.terms, 1).address if self.records.address else 0

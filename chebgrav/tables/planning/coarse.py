@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from chebgrav.tables.cells import MIN_BANDS
+from chebgrav.tables.cells import MIN_BANDS, Shell
 from chebgrav.tables.planning import error_budget
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import MAX_DEGREE, Terms, power_series, term_indices
@@ -25,31 +25,15 @@ from chebgrav.tables.terms import MAX_DEGREE, Terms, power_series, term_indices
 Floats = NDArray[np.float64]
 
 # The planner takes the first, and fastest, Chebyshev degree whose table stays under the size beside it.
-_DEGREE_UP_TO_BYTES = {7: 1e6, 9: 3e6, 11: 250e6, 13: math.inf}
+_DEGREE_UP_TO_BYTES = {
+    "size": {7: 1e6, 9: 3e6, 11: 250e6, 13: math.inf},
+    "speed": {7: 250e6, 9: 1e9, 11: 4e9, 13: math.inf},
+}
 _PEAK = 3.0  # a typical band's worst cell over the mean; from 1.5 to 6, table sizes change by under 15%
 _WIDEST = math.pi / (MIN_BANDS - 1) / 2
 _NARROWEST = 1e-6
 _GRIDS = (32, 128, 512)  # steps between candidate shell edges; a finer grid is tried if shells come out thin
 _LONGEST_SPAN = 32  # steps
-
-
-@dataclass(frozen=True)
-class Shell:
-    """The space between two values of q = R/r, and its number of bands, caps included."""
-
-    q_inner: float
-    q_outer: float
-    bands: int
-
-    @property
-    def band_height(self) -> float:
-        """Δ, in radians."""
-        return math.pi / (self.bands - 1)
-
-    @property
-    def square_cells(self) -> int:
-        """About how many cells it has if they are as wide as they are high."""
-        return round(4 * math.pi / self.band_height**2) + self.bands
 
 
 @dataclass(frozen=True)
@@ -163,7 +147,7 @@ def make_coarse_plan(request: Request, safety_factor: float = 1.0) -> CoarsePlan
     elif request.cell_size is not None:
         limits = dict.fromkeys(range(3, MAX_DEGREE + 1, 2), math.inf)
     else:
-        limits = _DEGREE_UP_TO_BYTES
+        limits = _DEGREE_UP_TO_BYTES[request.prefer]
     with np.errstate(all="ignore"):  # a range far below the surface overflows; it comes out as too large
         for steps in _GRIDS:
             candidates = _Candidates(request, steps, max(limits))

@@ -11,6 +11,7 @@ from chebgrav.store.writer import free_space
 from chebgrav.store.zarr_array import SHARD_BYTES
 from chebgrav.tables.planning import error_budget
 from chebgrav.tables.planning.coarse import CoarsePlan, make_coarse_plan
+from chebgrav.tables.planning.rounding import COMPRESSED_SHARE
 from chebgrav.tables.request import LOOSEST, Request
 from chebgrav.tables.verification import DEFAULT_POINTS
 from chebgrav.text import PathLike
@@ -18,10 +19,10 @@ from chebgrav.text import PathLike
 # Seconds on one core, with N model degrees in a shell and w Chebyshev degrees. benchmarks/large_tables.py
 # prints the estimates beside measured times.
 _PER_SHELL = 0.2e-9  # times N³ w: the Legendre functions and their sum over n
-_PER_BAND = 0.25e-9  # times N² w²: the sum over colatitude waves
-_PER_ORDER = 80e-9  # times bands, N and terms: the spectrum along each band
-_PER_TERM = 140e-9  # times cells and terms: the FFTs, the error bounds, the packing and the writing
-_PER_CHECK = 0.27e-9  # times N²: the harmonics at one point
+_PER_BAND = 0.2e-9  # times N² w²: the sum over colatitude waves
+_PER_ORDER = 30e-9  # times bands, N and terms: the spectrum along each band
+_PER_TERM = 40e-9  # times cells and terms: the FFTs, the error bounds, the packing and the writing
+_PER_CHECK = 0.8e-9  # times N²: the harmonics at one point
 _START = 1.0
 _THREAD_ARRAYS = 12  # of the size of one band's coefficients, alive at once in each thread
 
@@ -72,20 +73,29 @@ def _advice(request: Request) -> str:
         looser = dataclasses.replace(request, tolerance=min(100 * request.tolerance, LOOSEST))
         with suppress(ChebgravError):
             advice += f" ({looser.tolerance:g} takes about {size_text(make_coarse_plan(looser).nbytes)})"
+    if request.prefer == "speed":
+        advice += ", prefer size to speed"
     if request.chebyshev_degree is not None:
         advice += ", leave the Chebyshev degree to the planner"
     return f"{advice}, raise the lowest altitude or lower the model's degree"
 
 
 def check_fits(
-    request: Request, estimate: Estimate, threads: int, path: PathLike | None, written: int = 0
+    request: Request,
+    estimate: Estimate,
+    threads: int,
+    path: PathLike | None,
+    written: int = 0,
+    compress: bool = False,
 ) -> None:
     """Refuse a table that would not fit in memory or, with a `path` that holds `written` bytes of it, there.
 
     `threads` is 0 if the jobs run on a cluster.
     """
     size = f"the table would take about {size_text(estimate.nbytes)} ({estimate.cells:,} cells)"
-    if path is not None and estimate.nbytes > (space := free_space(path, written)):
+    stored = estimate.nbytes * (COMPRESSED_SHARE if compress else 1)
+    if path is not None and stored > (space := free_space(path, written)):
+        size += f", or {size_text(stored)} compressed" * compress
         raise WriteError(
             f"{size}, and the disk has room for {size_text(space)} at {path}. {_advice(request)}"
         )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from chebgrav.tables.cells import Shell
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import term_indices
 
@@ -39,21 +40,45 @@ def slopes(indices: NDArray[np.intp], q_inner: Any, q_outer: Any, south: Any, ea
     `south` and `east` are the cell's smallest half-widths, as arcs on the unit sphere.
     """
     down = (q_inner - q_outer) / (2 * q_inner)
-    half_widths = np.stack(np.broadcast_arrays(down, south, east), axis=-1)
-    return indices**2 / half_widths[..., None, :] + [1, 0, 0]
+    half_widths = np.empty((*np.shape(down), 3, 1))
+    half_widths[..., 0, 0], half_widths[..., 1, 0], half_widths[..., 2, 0] = down, south, east
+    by_component = np.square(indices.T, dtype=float, order="C") / half_widths
+    by_component[..., 0, :] += 1
+    return by_component.mT
+
+
+def band_sines(height: float, band: int) -> tuple[float, float]:
+    """The least and the greatest sin θ in a band of that height, in radians, and that number in its shell."""
+    from_pole = min(band * height, math.pi - band * height)
+    return math.sin(from_pole - height / 2), math.sin(min(from_pole + height / 2, math.pi / 2))
+
+
+def band_slopes(request: Request, shell: Shell, band: int, cells: int, indices: NDArray[np.intp]) -> Floats:
+    """The `slopes`, in the tolerance's units, in a band or cap that is cut into that many cells."""
+    south = east = math.sin(shell.band_height / 2)
+    if 0 < band < shell.bands - 1:
+        south, east = shell.band_height / 2, math.pi / cells * band_sines(shell.band_height, band)[0]
+    return slopes(indices, shell.q_inner, shell.q_outer, south, east) / request.strength(shell.q_outer)
+
+
+def _effects(coefficients: Floats, weights: Floats) -> Floats:
+    """The sums of their sizes with these weights, in the coefficients' own precision."""
+    return (np.abs(coefficients) @ weights.astype(coefficients.dtype)).astype(np.float64)
 
 
 def truncation_bounds(coefficients: Floats, term_slopes: Floats, degree: int) -> Floats:
     """For each cell, the error from leaving out the `dropped_terms`, which have these coefficients."""
     last = dropped_terms(degree).sum(axis=1) == degree + EXTRA_DEGREES
-    return np.linalg.norm(np.abs(coefficients) @ (term_slopes * (1 + last)[:, None]), axis=-1)
+    return np.linalg.norm(_effects(coefficients, term_slopes * (1 + last)[:, None]), axis=-1)
 
 
-def rounding_bounds(coefficients: Floats, term_slopes: Floats, degree: int) -> Floats:
-    """[cell, L]: the error from float32 above total degree L, given all the terms up to `degree`."""
-    above = term_indices(0, degree).sum(axis=1)[:, None] > np.arange(degree + 1)
+def rounding_bounds(
+    coefficients: Floats, term_slopes: Floats, degrees: NDArray[np.intp], degree: int
+) -> Floats:
+    """[cell, L]: the error from float32 above total degree L, up to `degree`, in terms of these `degrees`."""
+    above = degrees[:, None] > np.arange(degree + 1)
     weights = (above[:, :, None] * term_slopes[:, None, :]).reshape(len(above), -1)
-    sums = (np.abs(coefficients) @ weights).reshape(-1, degree + 1, 3)
+    sums = _effects(coefficients, weights).reshape(-1, degree + 1, 3)
     return FLOAT32_ROUNDING * np.linalg.norm(sums, axis=-1)
 
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from chebgrav.errors import ChebgravError
-from chebgrav.tables.cells import Layout, Plan
+from chebgrav.tables.cells import Layout, Plan, Shell
 from chebgrav.tables.planning import error_budget
-from chebgrav.tables.planning.coarse import CoarsePlan, Shell, halves, make_coarse_plan
+from chebgrav.tables.planning.coarse import CoarsePlan, halves, make_coarse_plan
 from chebgrav.tables.request import Request
 from chebgrav.tables.terms import MAX_DEGREE, Terms
 
