@@ -2,13 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
-from numba import types
 from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
@@ -26,7 +23,8 @@ from chebgrav.compiled import (
     stack_floats,
 )
 from chebgrav.errors import ChebgravError
-from chebgrav.jit import inner, kernel
+from chebgrav.jit import kernel
+from chebgrav.point_call import COUNTED, DECLINED, PointCall
 from chebgrav.units import in_unit
 
 if TYPE_CHECKING:
@@ -34,13 +32,12 @@ if TYPE_CHECKING:
     from chebgrav.polyhedra.field import Polyhedron
 
 Floats = NDArray[np.float64]
-_Held = tuple[int, Handle, Callable[[int, Floats], int]]  # a handle's address, the handle, and `_accelerate`
 
 GRAVITATIONAL_CONSTANT = 6.67430e-11  # m³/(kg s²), CODATA 2018
 MAX_THREADS = 1024
 _PARTS_PER_THREAD, _SMALLEST_PART = 16, 1000
 _FLOAT64 = np.dtype(np.float64)
-_COUNTED = -1  # as a status: OK, and the handle has something to settle
+_HANDLES = "_idle_handles", "_point_call"  # the attributes in which a field keeps them between calls
 
 
 @runtime_checkable
@@ -135,6 +132,8 @@ class CompiledField(ABC):
 
     gm: float
     radius: float  # the body's reference radius, m
+    _is_brief = False  # whether its kernel takes under a microsecond
+    _point_call: PointCall
 
     @abstractmethod
     def handle(self) -> Handle:
@@ -193,19 +192,21 @@ class CompiledField(ABC):
         r: body-fixed positions in metres, (3,) or (..., 3).
         threads: how many threads share a batch.
         """
-        # A user's own integrator spends its time here, so this is `_at_point` with nothing that it can spare.
-        if type(r) is ndarray and r.dtype is _FLOAT64 and r.shape == (3,) and threads == 1:
-            idle = self._idle_handles
+        # A user's own integrator spends its time here.
+        if threads == 1:
             try:
-                held = idle.pop()
-            except IndexError:
-                held = self._new_handle()
-            out = r.copy()
-            status = held[2](held[0], out)
-            if status:
-                self._conclude(status, held[1], r)
-            idle.append(held)
-            return out
+                call: PointCall | None = self._point_call
+            except AttributeError:
+                call = self._first_point_call(r)
+            out = call.accelerate(r) if call else DECLINED
+            if type(out) is ndarray:
+                return out
+            if call and out != DECLINED:
+                try:
+                    self._conclude(out, call.handle, r)
+                finally:
+                    out = call.release()
+                return out
         return self._values(r, threads, (False, True, False)).acceleration
 
     def gradient(self, r: ArrayLike, threads: int = 1) -> Floats:
@@ -244,38 +245,38 @@ class CompiledField(ABC):
         """
         return _each_point(handle, points, potential, acceleration, gradient)
 
-    @cached_property
-    def _idle_handles(self) -> list[_Held]:
-        """Handles kept between one-point calls: making one costs twenty such calls."""
-        return []
+    def _first_point_call(self, r: ArrayLike) -> PointCall | None:
+        if isinstance(r, ndarray) and r.shape == (3,):
+            return vars(self).setdefault("_point_call", PointCall(self.handle(), self._is_brief))
+        return None
 
-    def _new_handle(self) -> _Held:
-        handle = self.handle()
-        # The compiled entry point itself, without numba's look-up of the argument types.
-        return handle.ctypes.data, handle, _accelerate.compile((types.int64, types.float64[::1]))
+    def _forget_handles(self) -> None:
+        for name in _HANDLES:
+            vars(self).pop(name, None)
 
-    def _conclude(self, status: int, handle: Handle, r: Floats) -> None:
+    def _conclude(self, status: int, handle: Handle, r: ArrayLike) -> None:
         """Act on a one-point call's status other than OK."""
-        if status != _COUNTED:
+        if status != COUNTED:
             raise self.failure(status, r)
         self.settle(handle)
 
     def _at_point(self, r: Floats, level: int) -> Floats:
         """The kernel's outputs at one position."""
-        idle, out = self._idle_handles, np.empty(OUTPUTS)
+        idle, out = vars(self).setdefault("_idle_handles", []), np.empty(OUTPUTS)
         try:
-            held = idle.pop()
-        except IndexError:
-            held = self._new_handle()
+            address, handle = held = idle.pop()
+        except IndexError:  # making one costs twenty such calls
+            handle = self.handle()
+            address, _ = held = handle.ctypes.data, handle
         x, y, z = r.tolist()
-        if status := _one_point(held[0], x, y, z, level, out):
-            self._conclude(status, held[1], r)
+        if status := _one_point(address, x, y, z, level, out):
+            self._conclude(status, handle, r)
         idle.append(held)
         return out
 
     def __getstate__(self) -> dict[str, Any]:
         """Handles hold addresses, which mean nothing in a copy."""
-        return {name: value for name, value in vars(self).items() if name != "_idle_handles"}
+        return {name: value for name, value in vars(self).items() if name not in _HANDLES}
 
     def _values(self, r: ArrayLike, threads: int, wanted: tuple[bool, bool, bool]) -> FieldValues:
         positions = as_positions(r)
@@ -320,23 +321,10 @@ class CompiledField(ABC):
         )
 
 
-@inner
-def _counted(handle: int, status: int) -> int:
-    return _COUNTED if status == OK and ints_at(handle)[OUTSIDE] else status
-
-
 @kernel
 def _one_point(handle: int, x: float, y: float, z: float, level: int, out: Floats) -> int:
-    return _counted(handle, evaluate(handle, x, y, z, level, out))
-
-
-@kernel(_nrt=False)  # it allocates nothing, and counting references to its argument would take 0.1 µs
-def _accelerate(handle: int, vector: Floats) -> int:
-    """Replace a position by the acceleration there."""
-    out = stack_floats(OUTPUTS)
-    status = evaluate(handle, vector[0], vector[1], vector[2], ACCELERATION, out)
-    vector[0], vector[1], vector[2] = out[1], out[2], out[3]
-    return _counted(handle, status)
+    status = evaluate(handle, x, y, z, level, out)
+    return COUNTED if status == OK and ints_at(handle)[OUTSIDE] else status
 
 
 @kernel

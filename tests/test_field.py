@@ -136,3 +136,37 @@ def test_kernels_run_where_no_cache_can_be_written(copy_of_the_package):
     blocked = package / "__pycache__"
     blocked.write_text("a file, so not even root can make a folder here")
     assert run(3, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == 3
+
+
+def test_one_position_reads_the_same_from_any_kind_of_array():
+    field, r = cg.Harmonics(cg.load_model("EGM96", degree=4)), np.array([4e6, -3e6, 5e6])
+    expected = field.acceleration(r[None])[0]
+    unaligned = np.frombuffer(b"\0" + r.tobytes(), offset=1)
+    strided, backward = np.repeat(r, 3)[::3], r[::-1].copy()[::-1]
+    for position in 2 * [
+        r,
+        unaligned,
+        strided,
+        backward,
+        r.astype(">f8"),
+        r.astype("f4"),
+        r.astype(int),
+        [*r],
+    ]:
+        assert np.array_equal(field.acceleration(position), expected)
+    assert np.array_equal(field.acceleration(np.tile(r, (3, 1))), [expected] * 3)
+    for wrong in r[:2], np.append(r, 1), np.array(r[0]), r + 0j, r * np.nan, r * 0, None:
+        field.acceleration(r)
+        with pytest.raises(cg.ChebgravError):
+            field.acceleration(wrong)
+
+
+def test_calls_for_one_position_keep_no_memory_and_share_none():
+    field, r = cg.Harmonics(cg.load_model("EGM96", degree=4)), np.array([4e6, -3e6, 5e6])
+    results = [field.acceleration(r * scale) for scale in (1, 1, 2)]
+    assert np.array_equal(results[0], results[1])
+    before = sys.getrefcount(r), sys.getrefcount(r.dtype), sys.getallocatedblocks()
+    for _ in range(10_000):
+        field.acceleration(r)
+    after = sys.getrefcount(r), sys.getrefcount(r.dtype), sys.getallocatedblocks()
+    assert np.abs(np.subtract(after, before)).max() < 100
