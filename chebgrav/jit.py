@@ -5,11 +5,16 @@ decorators here fall back to no cache, and name each cache file for the source t
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
+from numba.core.sigutils import normalize_signature
 
 from chebgrav import progress
 from chebgrav.source_hash import source_hash
@@ -24,16 +29,25 @@ _WAITS = {
 }
 
 
-def _cached(decorator: Callable[..., Any], function: Any, options: dict[str, Any]) -> Any:
+class _Cache(FunctionCache):
+    """Loads machine code without first importing numba's compiler, which takes a third of a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return self._load_overload(signature, context)
+
+
+def _cached(make: Callable[[Any], Any], function: Any, cache: bool = True) -> Any:
     # Closures of one definition differ in their constants, which must not share a symbol or a cache file.
     constants = "".join(f"_{cell.cell_contents}" for cell in function.__closure__ or ())
     sources = source_hash(Path(function.__code__.co_filename))
     function.__qualname__ = f"{function.__name__}{constants}_{sources}"
-    options = {"error_model": "numpy", "cache": True, **options}
-    try:
-        return decorator(**options)(function)
-    except RuntimeError:  # no folder is writable; any other cause is raised again by the second try
-        return decorator(**options | {"cache": False})(function)
+    compiled = make(function)
+    if cache:
+        with suppress(RuntimeError):  # no folder is writable
+            compiled._cache = (_Cache if hasattr(_Cache, "_load_overload") else FunctionCache)(function)
+    return compiled
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -43,7 +57,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """
     if function is None:
         return lambda function: kernel(function, **options)
-    return _cached(numba.njit, function, {"nogil": True, **options})
+    return _cached(numba.njit(**{"error_model": "numpy", "nogil": True, **options}), function)
 
 
 def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -57,9 +71,12 @@ def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **defaults | options)(function)
 
 
-def c_function(signature: Any, function: Callable[..., Any], **options: Any) -> Any:
+def c_function(signature: Any, function: Callable[..., Any], cache: bool = True, **options: Any) -> Any:
     """Compile `function` now, with the C calling convention. Its `.address` is valid while it lives."""
-    return _cached(lambda **all_options: numba.cfunc(signature, **all_options), function, options)
+    types, options = normalize_signature(signature), {"error_model": "numpy", **options}
+    compiled = _cached(lambda named: CFunc(named, types, {}, options), function, cache)
+    compiled.compile()
+    return compiled
 
 
 class _Announcer(event.Listener):

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import os
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -39,36 +40,49 @@ def _import_statements(nodes: Iterable[ast.AST]) -> Iterator[ast.Import | ast.Im
 
 
 @cache
-def _file_of(module: Path) -> Path | None:
+def _file_of(module: str) -> Path | None:
     return next(
-        (path for path in (module / "__init__.py", module.with_suffix(".py")) if path.is_file()), None
+        (Path(file) for file in (f"{module}/__init__.py", f"{module}.py") if os.path.isfile(file)), None
     )
 
 
-def _modules(path: Path, statement: ast.Import | ast.ImportFrom) -> Iterator[Path]:
-    """What an import in the file `path` names, as paths without a suffix. Other libraries are left out."""
+@cache
+def _statements(path: Path) -> list[ast.Import | ast.ImportFrom]:
+    return list(_import_statements(_head(_source(path))))
+
+
+def _modules(path: Path, statement: ast.Import | ast.ImportFrom) -> Iterator[str]:
+    """What an import in the file `path` names, as paths without a suffix. Other libraries are left out.
+
+    They are text because a process looks up a thousand of them as it starts, and Paths are slow.
+    """
     names = [alias.name for alias in statement.names]
     if isinstance(statement, ast.Import):
-        yield from (_ROOT.joinpath(*name.split(".")) for name in names if name.split(".")[0] == __package__)
+        yield from (
+            f"{_ROOT}/{name.replace('.', '/')}" for name in names if name.split(".")[0] == __package__
+        )
         return
-    parts = (statement.module or "").split(".")
+    parts = statement.module.split(".") if statement.module else []
     if not (statement.level or parts[0] == __package__):
         return
-    home = (path.parents[statement.level - 1] if statement.level else _ROOT).joinpath(*parts)
+    home = "/".join([str(path.parents[statement.level - 1] if statement.level else _ROOT), *parts])
+    if not os.path.isdir(home):
+        yield home
+        return
     for name in names:
-        if _file_of(home / name):
-            yield home / name
+        if _file_of(f"{home}/{name}"):
+            yield f"{home}/{name}"
             continue
         yield home
         # A package that loads its names lazily lists them in its stub.
-        for listed in _import_statements(_head(_source(stub := home / "__init__.pyi"))):
+        for listed in _statements(stub := Path(home, "__init__.pyi")):
             if name in (alias.name for alias in listed.names):
                 yield from _modules(stub, listed)
 
 
 @cache
 def _imported(path: Path) -> frozenset[Path]:
-    modules = {each for line in _import_statements(_head(_source(path))) for each in _modules(path, line)}
+    modules = {module for statement in _statements(path) for module in _modules(path, statement)}
     return frozenset(file for module in modules if (file := _file_of(module)))
 
 

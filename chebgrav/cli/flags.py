@@ -3,13 +3,18 @@
 import inspect
 import textwrap
 from collections.abc import Callable
-from typing import Annotated, Any
+from contextlib import suppress
+from functools import partial
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from chebgrav.settings import Setting, Settings, SettingsFile, Switch, Values, read_settings
 
 _WIDTH = 78  # of the help, less its indent
+
+T = TypeVar("T", TyperCommand, TyperGroup)
 
 
 def _default(setting: Setting[Any]) -> str:
@@ -73,6 +78,39 @@ def _parameter(setting: Setting[Any]) -> inspect.Parameter:
     )
 
 
+def _converted(kind: Any, words: Any) -> object:
+    """What Typer would make of a flag's words, or a ValueError if that is not plain."""
+    if words is None or isinstance(words, bool):
+        return words
+    if isinstance(words, str) and kind in (str, int, float):
+        return kind(words)
+    if isinstance(words, list | tuple) and words and (sequence := get_origin(kind)):
+        return sequence(_converted(get_args(kind)[0], word) for word in words)
+    raise ValueError
+
+
+def converting(base: type[T], settings: Settings = ()) -> type[T]:
+    """Typer's class of a command or a group, which leaves to Typer only the words that are wrong or missing.
+
+    To convert any word at all Typer imports pydantic, which takes longer than a day's propagation.
+    """
+    kinds = {setting.name: setting.flag_type() for setting in settings}
+
+    def process(parameter: Any, context: Any, words: Any) -> object:
+        if (parameter.name in kinds and words) or not (words or parameter.required):
+            with suppress(ValueError):
+                return _converted(kinds.get(parameter.name), words)
+        return type(parameter).process_value(parameter, context, words)
+
+    def get_params(command: Any, context: Any) -> Any:
+        parameters = base.get_params(command, context)
+        for parameter in parameters:
+            vars(parameter)["process_value"] = partial(process, parameter)
+        return parameters
+
+    return type(base.__name__, (base,), {"get_params": get_params})
+
+
 class Command:
     """A function of Values, and the settings whose flags and TOML keys give them."""
 
@@ -92,7 +130,13 @@ class Command:
         vars(parsed)["__signature__"] = inspect.Signature(parameters)
         parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         text = f"{summary}\n\n{inspect.getdoc(self.run) or ''}"
-        app.command(name, help=text, short_help=summary, epilog=_file_help(self.settings))(parsed)
+        app.command(
+            name,
+            cls=converting(TyperCommand, self.settings),
+            help=text,
+            short_help=summary,
+            epilog=_file_help(self.settings),
+        )(parsed)
 
 
 def takes(*settings: Setting[Any]) -> Callable[[Callable[[Values], None]], Command]:

@@ -49,7 +49,10 @@ def _root(
 
 
 def _application(arguments: Sequence[str]) -> typer.Typer:
+    from chebgrav.cli.flags import converting
+
     app = typer.Typer(
+        cls=converting(typer.core.TyperGroup),
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
