@@ -58,9 +58,7 @@ def survey(starts: list[State], times: Times, forces: Forces, model: Model, **mi
             for duration in durations(start, times)
         ]
     distances = [distance for orbit in orbits for distance in orbit.distances]
-    if any(
-        orbit.impact == forces.body.name for orbit in orbits
-    ):  # the real orbit may land elsewhere, and lower
+    if any(orbit.impact == forces.body.name for orbit in orbits):  # the real one may land lower
         distances.append(DEEPEST * forces.environment.radius * (1 - forces.body.flattening))
     low, high = min(distances) * (1 - _MARGIN), max(distances) * (1 + _MARGIN)
     return Survey(low - model.radius, high - model.radius, orbits)

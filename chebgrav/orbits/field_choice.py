@@ -82,10 +82,8 @@ def _build_seconds(model: Model, low: float, high: float, tolerance: float) -> f
 
     try:
         request = Request(model, rounded_range(model, low, high, tolerance)[0], tolerance)
-        estimate, threads = (
-            Estimate.of(request, make_coarse_plan(request)),
-            Resources().cores,
-        )
+        estimate = Estimate.of(request, make_coarse_plan(request))
+        threads = Resources().cores
         check_fits(request, estimate, threads, None)
     except ChebgravError:
         return math.inf

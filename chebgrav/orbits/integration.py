@@ -183,10 +183,8 @@ class Integration:
                 intervals[-1].start, progress.records, np.array([self._reached]), y.reshape(1, 2, -1)
             )
         self._segments.append(Segment(part, self.series, stepper, intervals, (y0, y)))
-        self._evaluations, self._key = (
-            self._evaluations + int(shared["evaluations"]),
-            stepper.next_key(checkpoint),
-        )
+        self._evaluations += int(shared["evaluations"])
+        self._key = stepper.next_key(checkpoint)
         return y, abs(self._reached) < abs(last) and not self._ended
 
     def _widen(self, nearest: float, farthest: float) -> None:

@@ -9,7 +9,7 @@ from typing import Any, overload
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
 from chebgrav.field import MAX_THREADS
-from chebgrav.orbits.arguments import called_by_user, choice_in_any_case
+from chebgrav.orbits.arguments import as_tuple, called_by_user, choice_in_any_case
 from chebgrav.orbits.burns import Burn, FiniteBurn, Schedule, checked_burns
 from chebgrav.orbits.doubts import warn_of_doubts, warn_of_orbits
 from chebgrav.orbits.dynamics.problem import FieldPartials
@@ -59,9 +59,7 @@ def check_steps(integrator: Integrator, duration: float) -> None:
 
 
 def _checked_parameters(parameters: Iterable[str], forces: Forces) -> tuple[str, ...]:
-    listed = isinstance(parameters, Iterable) and not isinstance(parameters, str)
-    given: Iterable[Any] = parameters if listed else [parameters]
-    names = tuple(parameter_named(forces, name) for name in given)
+    names = tuple(parameter_named(forces, name) for name in as_tuple(parameters))
     for name in names:
         forces.parameter(name)
         if names.count(name) > 1:
@@ -73,7 +71,7 @@ def checked_starts(start: Any, forces: Forces) -> list[State]:
     """A state or several as a list, once they and the forces have been found fit to propagate."""
     if not isinstance(forces, Forces):
         raise ChebgravError(f"forces must be Forces(field, body=...); got {type(forces).__name__}")
-    starts = list(start) if isinstance(start, Iterable) and not isinstance(start, str) else [start]
+    starts = list(as_tuple(start))
     for state in starts:
         if not isinstance(state, State):
             raise ChebgravError(

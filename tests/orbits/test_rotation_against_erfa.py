@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 import chebgrav as cg
+from chebgrav.dates import MJD_ZERO, day_of
 from chebgrav.orbits.bodies import BODIES, MARS
 from chebgrav.orbits.frames import to_gcrf
+from chebgrav.orbits.rotation.earth import celestial_pole
 from chebgrav.orbits.time import Epoch
 
 
@@ -22,6 +24,13 @@ def test_earth_rotation_over_fifty_years_and_a_leap_second():
     seconds = np.append(np.random.default_rng(0).uniform(-1.3e9, 2.5e8, 300), [-3e4, -1, 0.5, 2, 3e4])
     error = np.linalg.norm(cg.EARTH.rotation(epoch, seconds) - erfa_directly(epoch, seconds), 2, (1, 2))
     assert error.max() * 7e6 < 1e-3
+
+
+@pytest.mark.parametrize("year", [1990, 2025, 2060])
+def test_the_celestial_pole_within_and_across_the_ends_of_the_bundled_years(year):
+    days = np.arange(-400.0, 400.0) + day_of(year, 1, 1)
+    found = celestial_pole(MJD_ZERO + days, np.zeros(len(days)))
+    assert np.abs(found[:2] - erfa.xy06(MJD_ZERO, days)).max() < 1e-15
 
 
 def test_the_compiled_loop_rotates_the_earth_the_same_way(circling):

@@ -62,9 +62,7 @@ def _passes_near(r: Vector, before: Vector, follows: bool, radius: float) -> boo
 def _watch_surfaces(run: Any, t: float, r: Vector, fixed: Vector) -> None:
     """Note a point near a body, for the search in impact.py, and one that is surely inside."""
     vectors = floats_at(run.vectors)
-    follows = (
-        t - run.time
-    ) * run.step >= 0  # not at the first point, nor where a fixed step's starter goes back
+    follows = (t - run.time) * run.step >= 0  # not at the first point, nor where a starter goes back
     if run.shape:
         seen = stack_floats(OUTPUTS)
         if evaluate(run.shape, fixed[0], fixed[1], fixed[2], ACCELERATION, seen) == OK and seen[1]:

@@ -118,11 +118,9 @@ class Run:
         return value
 
     def _force_call(self, index: int, acceleration: int) -> ForceCall:
-        force, inputs, parameters = (
-            self._problem.forces[index],
-            self._problem.inputs[index],
-            self._problem.parameters,
-        )
+        force = self._problem.forces[index]
+        inputs = self._problem.inputs[index]
+        parameters = self._problem.parameters
         names = enumerate(force.kernel_parameters(self._problem.span) if parameters else ())
         wanted = [(7 + parameters.index(name), at) for at, name in names if name in parameters]
         if wanted and force.kernel.sensitivity is None:

@@ -32,10 +32,8 @@ class TimeSeries:
     def at(self, seconds: Floats) -> Floats:
         """Every channel at times (n,), as [time, channel]."""
         place = (seconds - self.begin) / self.segment
-        segments, values = (
-            place.astype(int).clip(0, len(self.coefficients) - 1),
-            np.empty((len(place), self.coefficients.shape[2])),
-        )
+        segments = place.astype(int).clip(0, len(self.coefficients) - 1)
+        values = np.empty((len(place), self.coefficients.shape[2]))
         for segment in range(segments.min(), segments.max() + 1):
             rows = segments == segment
             x = 2 * (place[rows] - segment) - 1

@@ -41,17 +41,13 @@ def _tableau() -> Floats:
     from scipy.integrate import DOP853 as method
 
     table = np.zeros((_DENSE + 4, STAGES + 1))
-    table[:_END, :_END], table[_END, :_END], table[_END + 1 : STAGES, :STAGES] = (
-        method.A,
-        method.B,
-        method.A_EXTRA,
-    )
+    table[:_END, :_END] = method.A
+    table[_END, :_END] = method.B
+    table[_END + 1 : STAGES, :STAGES] = method.A_EXTRA
     table[:STAGES, STAGES] = *method.C, 1.0, *method.C_EXTRA
-    table[_FIFTH, : _END + 1], table[_THIRD, : _END + 1], table[_DENSE:, :STAGES] = (
-        method.E5,
-        method.E3,
-        method.D,
-    )
+    table[_FIFTH, : _END + 1] = method.E5
+    table[_THIRD, : _END + 1] = method.E3
+    table[_DENSE:, :STAGES] = method.D
     return table
 
 

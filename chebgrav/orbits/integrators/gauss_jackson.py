@@ -65,9 +65,7 @@ def _correct(nodes: Floats, first: int, h: float, seconds: Floats, entries: Any,
     `entries` is empty, or has for each time the entry of the nodes with which `out` begins.
     """
     for i in range(len(seconds)):
-        skip = np.uint64(
-            entries[i] if len(entries) else 0
-        )  # unsigned, so that no index is tested for its sign
+        skip = np.uint64(entries[i] if len(entries) else 0)  # unsigned, so no index is tested for its sign
         centre = max(REACH, min(len(nodes) - 1 - REACH, math.floor(seconds[i] / h + 0.5) - first))
         sigma = (seconds[i] - (first + centre) * h) / h
         for k in range(out.shape[2]):
@@ -82,10 +80,8 @@ def _correct(nodes: Floats, first: int, h: float, seconds: Floats, entries: Any,
                 out[i, 0, k] += value * a
                 out[i, 1, k] += slope * a
         for k in range(out.shape[2]):
-            second, rate = (
-                nodes[centre, _SECOND, skip + np.uint64(k)],
-                nodes[centre, _FIRST, skip + np.uint64(k)],
-            )
+            second = nodes[centre, _SECOND, skip + np.uint64(k)]
+            rate = nodes[centre, _FIRST, skip + np.uint64(k)]
             out[i, 0, k] = h * h * (second + (sigma * rate + out[i, 0, k]))
             out[i, 1, k] = h * (rate + out[i, 1, k])
 
@@ -101,9 +97,7 @@ def _start_sums(h: float, y0: Floats, nodes: Floats, light: Floats, orbit_entrie
         for k in range(size):
             nodes[REACH, _SECOND, k] += value * nodes[j, _ACCELERATION, k]
             nodes[REACH, _FIRST, k] += slope * nodes[j, _ACCELERATION, k]
-        for k in range(
-            orbit_entries
-        ):  # no polynomial follows a shadow's edge: its skew gives that part exactly
+        for k in range(orbit_entries):  # no polynomial follows a shadow's edge: its skew gives that part
             nodes[REACH, _FIRST, k] -= slope * light[j, k]
     for k in range(orbit_entries):
         nodes[REACH, _FIRST, k] -= light[_WINDOW, k] / 2
@@ -112,10 +106,8 @@ def _start_sums(h: float, y0: Floats, nodes: Floats, light: Floats, orbit_entrie
         nodes[REACH, _FIRST, k] = y0[size + k] / h - nodes[REACH, _FIRST, k]
     for way in (-1, 1):
         for j in range(REACH, REACH + way * REACH, way):
-            old, new = (
-                floats_at(address_of(nodes) + 24 * size * j),
-                floats_at(address_of(nodes) + 24 * size * (j + way)),
-            )
+            old = floats_at(address_of(nodes) + 24 * size * j)
+            new = floats_at(address_of(nodes) + 24 * size * (j + way))
             for k in range(size):
                 new[k] = old[k] + way * old[size + k] + old[2 * size + k] / 2
             for k in range(size):
@@ -226,11 +218,9 @@ class GaussJackson:
 
     def begin(self, run: Run, y0: Floats, passes: int = _PASSES) -> Checkpoint:
         size = len(y0) // 2
-        nodes, y, light = (
-            np.empty((_WINDOW, 3, size)),
-            np.empty((_WINDOW, 2, size)),
-            np.empty((_WINDOW + 1, size)),
-        )
+        nodes = np.empty((_WINDOW, 3, size))
+        y = np.empty((_WINDOW, 2, size))
+        light = np.empty((_WINDOW + 1, size))
         arrays = y0, nodes, self.step * _AROUND, y, light, _NO_ENTRIES
         run.check(_start(run.address, self.step, self._origin, self._key, passes, *arrays))
         return Checkpoint(-REACH, nodes)

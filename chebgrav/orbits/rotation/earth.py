@@ -1,6 +1,5 @@
 """The Earth's orientation: IAU 2006/2000A, with the IERS's daily UT1 and polar motion."""
 
-import datetime
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,12 +8,13 @@ from functools import cache
 import numpy as np
 from erfa import DAS2R, ufunc
 
+from chebgrav.dates import date_of
 from chebgrav.errors import gathered_warnings, warn
 from chebgrav.orbits.rotation.attitude import Attitude
-from chebgrav.orbits.tidal_waves import doodson_arguments
+from chebgrav.orbits.tidal_waves import bundled_table, doodson_arguments
 from chebgrav.orbits.time import DAY, J2000, MJD_ZERO, Epoch, Floats, tai_minus_utc
 
-# The nutation series is slow to sum, so it is summed at whole days and interpolated through these neighbours.
+# The nutation series is slow to sum, so it is taken at whole days and interpolated through these neighbours.
 _NEIGHBOURS = np.arange(-3, 5)
 _LAGRANGE = np.linalg.inv(np.vander(_NEIGHBOURS - 0.5, increasing=True))
 _SAMPLING = 600.0  # s; a straight line follows the nutation to 1e-11 rad over this time
@@ -32,8 +32,9 @@ def interpolated(function: Callable[[Floats], Floats], seconds: Floats, every: f
 
 def iers_columns(path: str, spans: tuple[tuple[int, int], ...], after: float = 0.0) -> Floats:
     """Fixed columns of an IERS file, of which the first is the day, for the complete rows after a day."""
-    with open(path, "rb") as file:
-        lines = [line for line in file if line[:1] != b"#" and line[slice(*spans[-1])].strip()]
+    last = slice(*spans[-1])
+    with open(path, "rb", buffering=1 << 18) as file:
+        lines = [line for line in file if line[last].strip() and line[:1] != b"#"]
     first = max(0, int(after - float(lines[0][slice(*spans[0])])) + 1)
     width = max(stop for _, stop in spans)
     text = np.array(lines[first:], f"S{width}").view("S1").reshape(-1, width)
@@ -62,7 +63,7 @@ def orientation_parameters(
     whole, fraction = epoch.julian("TAI", seconds)
     day = whole - MJD_ZERO + fraction
     if day.size and not days[0] <= day.min() <= day.max() <= days[-1]:
-        first, last = (datetime.date(1858, 11, 17) + datetime.timedelta(int(end)) for end in days[[0, -1]])
+        first, last = (date_of(int(end)) for end in days[[0, -1]])
         warn(
             f"Earth orientation is known from {first} to {last}; outside that span the nearest values "
             "are held, which can shift its surface by hundreds of metres. Upgrade astropy-iers-data for "
@@ -86,12 +87,28 @@ def pole_from_secular(epoch: Epoch, seconds: Floats) -> tuple[Floats, Floats]:
     return x / DAS2R - (0.0550 + 0.001677 * years), (0.3205 + 0.003460 * years) - y / DAS2R
 
 
+def _distinct(values: Floats) -> Floats:
+    """As np.unique, whose first call imports the masked arrays and so delays every command."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.diff(ordered, prepend=-np.inf) != 0]
+
+
+def _daily_pole(days: Floats) -> Floats:
+    """X and Y at whole TT days: bundled for the usual years, since the series takes 50 µs for each."""
+    known, first = (bundled_table(name, "celestial_pole.npz") for name in ("xy", "first_day"))
+    columns = (days - first).astype(np.intp)
+    values = known.take(columns, axis=1, mode="clip")
+    if (beyond := (columns < 0) | (columns >= known.shape[1])).any():
+        values[:, beyond] = ufunc.xy06(MJD_ZERO, days[beyond])
+    return values
+
+
 def celestial_pole(whole: Floats, fraction: Floats) -> Floats:
     """X, Y and s at two-part TT dates, along the first axis."""
     day = np.floor(whole - MJD_ZERO + fraction)
-    days = np.unique(day)
-    nodes = np.unique(days[:, None] + _NEIGHBOURS)
-    x, y = ufunc.xy06(MJD_ZERO, nodes)
+    days = _distinct(day)
+    nodes = _distinct(days[:, None] + _NEIGHBOURS)
+    x, y = _daily_pole(nodes)
     values = np.array([x, y, ufunc.s06(MJD_ZERO, nodes, x, y)])
     polynomials = values[:, nodes.searchsorted(days[:, None] + _NEIGHBOURS)] @ _LAGRANGE.T
     which, offset = days.searchsorted(day), whole - MJD_ZERO - day + fraction - 0.5
