@@ -1,5 +1,6 @@
 """One day of a low orbit to 1 cm, against chebgrav's own harmonics and the peers, and what options cost."""
 
+import itertools
 import json
 import sys
 import tracemalloc
@@ -17,6 +18,7 @@ ACCURACY = 0.01  # m
 CASE = json.loads((ROOT / "tests" / "reference" / "one_day_orbit.json").read_text(encoding="utf-8"))
 MODEL, SPINNING = cg.load_model("EGM96"), cg.Body.spinning(CASE["spin_rate"])
 START = cg.State(EPOCH, CASE["position"], CASE["velocity"])
+_DATES = itertools.count(1)
 
 
 def table_of(degree: int) -> cg.Table:
@@ -29,6 +31,12 @@ def harmonics_of(degree: int) -> cg.Harmonics:
 
 def day(forces: cg.Forces, **options: object) -> np.ndarray:
     return cg.propagate(START, DAY, forces, **options).final.position
+
+
+def another_day(forces: cg.Forces) -> np.ndarray:
+    """From a date that has not been used, so that nothing computed for an earlier one could serve."""
+    start = cg.State(START.epoch - 1.7 * DAY * next(_DATES), START.position, START.velocity)
+    return cg.propagate(start, DAY, forces).final.position
 
 
 def degree_needed(degree: int, body: cg.Body, truth: np.ndarray) -> int:
@@ -59,16 +67,15 @@ def against_peers() -> None:
         ("steady spin", 120, SPINNING, orekit[120], "brahe", brahe_integrators),
     ):
         for summed in sorted({degree_needed(degree, body, truth), degree}):
-            jobs = [
-                partial(day, cg.Forces(field, body)) for field in (table_of(degree), harmonics_of(summed))
-            ]
-            jobs.append(fastest(integrators(MODEL.truncated(summed), START), truth))
-            ours, own, theirs = alternately(*jobs, cold=True)
+            both = [cg.Forces(field, body) for field in (table_of(degree), harmonics_of(summed))]
+            peer_day = fastest(integrators(MODEL.truncated(summed), START), truth)
+            timed = another_day if body is cg.EARTH else day
+            ours, own, theirs = alternately(*(partial(timed, forces) for forces in both), peer_day, cold=True)
             row(
                 f"{rotation}, degree {degree}" + (f", sums cut to {summed}" if summed < degree else ""),
                 *(duration(ours), duration(own), ratio(own, ours)),
                 *(f"{peer} {duration(theirs)}", ratio(theirs, ours)),
-                *(millimetres(np.linalg.norm(job() - truth)) for job in jobs[::2]),
+                *(millimetres(np.linalg.norm(end - truth)) for end in (day(both[0]), peer_day())),
             )
 
 

@@ -15,7 +15,8 @@ FIT = "fit", ROOT / "data" / "observations" / "orbit.sp3"
 def process(folder: Path, caches: str, *arguments: object) -> None:
     """Run Python in `folder`, with the kernels, tables and fonts that earlier runs left in `caches`."""
     names = "NUMBA_CACHE_DIR", "CHEBGRAV_CACHE", "MPLCONFIGDIR"
-    python(*arguments, cwd=folder, **{name: folder / caches / name for name in names})
+    places = {name: folder / caches / name for name in names}
+    python(*arguments, cwd=folder, PYTHONDONTWRITEBYTECODE="", **places)  # an installed package has bytecode
 
 
 def main(folder: Path) -> None:
@@ -29,7 +30,14 @@ def main(folder: Path) -> None:
     ):
         row(label, *(duration(once(partial(process, folder, caches, *arguments))) for _ in range(2)))
 
-    heading("command at degree 120", "cached table", "harmonics", "harmonics ÷ table")
+    heading(
+        "command at degree 120",
+        "cached table",
+        "harmonics",
+        "harmonics ÷ table",
+        "`import numba`",
+        "table ÷ that",
+    )
     for label, arguments in (
         ("`chebgrav propagate`, a day", [*PROPAGATE, 24]),
         ("`chebgrav propagate`, 100 days", [*PROPAGATE, 2400]),
@@ -37,8 +45,9 @@ def main(folder: Path) -> None:
     ):
         run = partial(process, folder, "demo", *command, *arguments, "--field")
         run("table")  # builds the table
-        ours, own = alternately(partial(run, "table"), partial(run, "harmonics"), rounds=2)
-        row(label, duration(ours), duration(own), ratio(own, ours))
+        numba = partial(process, folder, "demo", "-c", "import numba")
+        ours, own, least = alternately(partial(run, "table"), partial(run, "harmonics"), numba, rounds=5)
+        row(label, duration(ours), duration(own), ratio(own, ours), duration(least), ratio(ours, least))
 
 
 if __name__ == "__main__":
