@@ -94,8 +94,8 @@ class _Band:
     def rounding(self, count: int) -> Floats:
         """As `error_budget.rounding_bounds`.
 
-        Half the terms are of the three highest degrees. If the one below them hardly counts, it counts twice
-        in their place, as for the truncation.
+        Half the terms are of the three highest degrees. If the one below them hardly counts, they are taken
+        to fall from it at half the pace at which it fell.
         """
 
         def of_degrees(low: int, high: int) -> Floats:
@@ -103,12 +103,14 @@ class _Band:
             coefficients, slopes = self.coefficients(count, indices, rough=True), self._slopes(count, indices)
             return error_budget.rounding_bounds(coefficients, slopes, indices.sum(axis=1), self._degree)
 
-        middle = max(self._degree - 3, 1)
+        if (middle := self._degree - 3) < 2:
+            return of_degrees(0, self._degree)
         lower = of_degrees(0, middle)
-        last = lower[:, middle - 1 : middle]
-        if last.max() <= _NEGLIGIBLE * self._request.tolerance:
-            return lower + last * (np.arange(self._degree + 1) < self._degree)
-        return lower + of_degrees(middle + 1, self._degree)
+        last, before = lower[:, middle - 1], lower[:, middle - 2] - lower[:, middle - 1]
+        if not last.max() <= _NEGLIGIBLE * self._request.tolerance:
+            return lower + of_degrees(middle + 1, self._degree)
+        rest = last * 2 * last / np.maximum(before, 2 * last + 1e-300)
+        return lower + np.outer(rest, np.arange(self._degree + 1) < self._degree)
 
 
 def _bands(request: Request, shell: Shell, degree: int, numbers: range, extra: int = 0) -> Iterator[_Band]:
