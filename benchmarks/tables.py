@@ -143,7 +143,7 @@ def chebyshev_degrees() -> None:
     heading("Chebyshev degree", "size", "scattered", "eccentric orbit")
     for degree in 7, 9, 11, 13:
         table = cg.Table.build(MODEL.truncated(20), ALTITUDE, TOLERANCE, chebyshev_degree=degree)
-        times = alternately(partial(batch, table, SCATTERED), partial(batch, table, ORBIT), rounds=2)
+        times = alternately(partial(batch, table, SCATTERED), partial(batch, table, ORBIT), rounds=8)
         row(degree, megabytes(table.nbytes), *(duration(seconds / len(ORBIT)) for seconds in times))
 
 
