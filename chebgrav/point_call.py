@@ -105,12 +105,13 @@ class PointCall:
     """
 
     def __init__(self, handle: Handle, brief: bool) -> None:
-        self.handle, self._state, self._code = handle, np.zeros(_BUSY + 1, np.int64), _definition(brief)
+        self.handle, self._state, code = handle, np.zeros(_BUSY + 1, np.int64), _definition(brief)
         self._state[_HANDLE] = handle.ctypes.data
         make = _python_function(
-            "PyCFunction_NewEx", ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p
+            "PyCFunction_NewEx", ctypes.py_object, ctypes.c_void_p, *[ctypes.py_object] * 2
         )
-        self.accelerate: Callable[[object], Any] = make(ctypes.addressof(self._code[0]), self._state, None)
+        # As the function's module, its definition outlives it, even while the interpreter shuts down.
+        self.accelerate: Callable[[object], Any] = make(ctypes.addressof(code[0]), self._state, code)
 
     def release(self) -> NDArray[np.float64]:
         """Take calls again, and return the acceleration of the last one, which holds if that was COUNTED."""

@@ -42,6 +42,14 @@ def test_a_saved_table_opens(table, tmp_path):
     assert_same(cg.Table.open(tmp_path / "leo.zarr"), table)
 
 
+def test_a_compressed_table_opens(table, tmp_path):
+    """numcodecs."""
+    table.save(tmp_path / "leo.zarr", compress=True)
+    opened = cg.Table.open(tmp_path / "leo.zarr")
+    assert opened.compressed_bytes < 0.62 * opened.nbytes
+    assert opened.verify(1000).worst_error <= TOLERANCE
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache only on Linux")
 def test_the_cache_is_in_the_users_folder(table, tmp_path, monkeypatch):
     """platformdirs."""

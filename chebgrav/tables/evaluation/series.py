@@ -154,9 +154,8 @@ class _Part:
                 for dv in sorted({dv for dv, _ in angular}):
                     over_p[dv] = over_i.mul_add(self._twice(self._polynomials(_V, dv, p - k)), over_p.get(dv))
             for dv, dw in angular:
-                totals[dv, dw] = over_p[dv].mul_add(
-                    self._twice(self._polynomials(_W, dw, k)), totals.get((dv, dw))
-                )
+                east = self._twice(self._polynomials(_W, dw, k))
+                totals[dv, dw] = over_p[dv].mul_add(east, totals.get((dv, dw)))
         zeros = radial[0].constant([0] * 2 * self._half)
         return [totals.get(derivative, zeros) for derivative in angular]
 

@@ -135,7 +135,7 @@ class _Candidates:
             effect = self._at(self._error(leading + 1, leading + 1), half_widths)
             return error_budget.FLOAT32_ROUNDING * effect[path].max()
 
-        spare = (1 - error_budget.TRUNCATION_SHARE - error_budget.MODEL_SHARE) * allowed
+        spare = error_budget.ROUNDING_SHARE * allowed
         leading = next((low for low in range(1, degree) if rounding(low) <= spare), degree)
         return CoarsePlan(Terms(degree, leading), shells), enough
 

@@ -19,7 +19,8 @@ Floats = NDArray[np.float64]
 
 EXTRA_DEGREES = 3  # of dropped terms that are computed; the last counts twice, for all that follow it
 TRUNCATION_SHARE = 0.9
-MODEL_SHARE = 0.02  # for model degrees too weak to matter at a shell's altitude; the rest is for rounding
+MODEL_SHARE = 0.02  # for model degrees too weak to matter at a shell's altitude
+ROUNDING_SHARE = 1 - TRUNCATION_SHARE - MODEL_SHARE
 FLOAT32_ROUNDING = 4 * 2.0**-24  # of a term: its coefficient, its three polynomials and the sums it enters
 _FLOAT64_ROUNDING = 2.5e-15  # of the table's and the reference's sums together
 

@@ -30,12 +30,8 @@ def _spare(
     """What each cell leaves of the tolerance. Most use far less of it for float32 than the worst one."""
     trailing = plan.terms.indices.sum(axis=1) > plan.terms.leading
     float32 = error_budget.FLOAT32_ROUNDING * np.linalg.norm(np.abs(coefficients * trailing) @ slopes, axis=1)
-    unplanned = (1 - error_budget.TRUNCATION_SHARE - error_budget.MODEL_SHARE) * error_budget.allowance(
-        request
-    )
-    return np.minimum(
-        np.maximum(unplanned - float32, request.tolerance - plan.bound), _MOST_SHARE * request.tolerance
-    )
+    left = error_budget.ROUNDING_SHARE * error_budget.allowance(request) - float32
+    return np.minimum(np.maximum(left, request.tolerance - plan.bound), _MOST_SHARE * request.tolerance)
 
 
 def rounded_records(
