@@ -80,6 +80,8 @@ def _parameter(setting: Setting[Any]) -> inspect.Parameter:
 
 def _converted(kind: Any, words: Any) -> object:
     """What Typer would make of a flag's words, or a ValueError if that is not plain."""
+    if words is None and get_origin(kind) is list:
+        return []
     if words is None or isinstance(words, bool):
         return words
     if isinstance(words, str) and kind in (str, int, float):
