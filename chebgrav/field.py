@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -245,6 +246,11 @@ class CompiledField(ABC):
         """
         return _each_point(handle, points, potential, acceleration, gradient)
 
+    @cached_property
+    def _idle_handles(self) -> list[tuple[int, Handle]]:
+        """Handles, with their addresses, kept between one-point calls: making one costs twenty such calls."""
+        return []
+
     def _first_point_call(self, r: ArrayLike) -> PointCall | None:
         if isinstance(r, ndarray) and r.shape == (3,):
             return vars(self).setdefault("_point_call", PointCall(self.handle(), self._is_brief))
@@ -262,10 +268,10 @@ class CompiledField(ABC):
 
     def _at_point(self, r: Floats, level: int) -> Floats:
         """The kernel's outputs at one position."""
-        idle, out = vars(self).setdefault("_idle_handles", []), np.empty(OUTPUTS)
+        idle, out = self._idle_handles, np.empty(OUTPUTS)
         try:
             address, handle = held = idle.pop()
-        except IndexError:  # making one costs twenty such calls
+        except IndexError:
             handle = self.handle()
             address, _ = held = handle.ctypes.data, handle
         x, y, z = r.tolist()

@@ -97,10 +97,8 @@ class Request:
         checks.choice("quantity", self.quantity, QUANTITIES)
         object.__setattr__(self, "altitude", self._checked_altitude())
         object.__setattr__(self, "tolerance", checks.number("tolerance", self.tolerance, TIGHTEST, LOOSEST))
-        if checks.choice("prefer", self.prefer, PREFERENCES) == "speed" and (
-            self.cell_size,
-            self.chebyshev_degree,
-        ) != (None, None):
+        by_hand = self.cell_size is not None or self.chebyshev_degree is not None
+        if checks.choice("prefer", self.prefer, PREFERENCES) == "speed" and by_hand:
             raise ChebgravError(
                 "preferring speed lets the planner choose the cell size and the Chebyshev degree; give one "
                 "or the other"

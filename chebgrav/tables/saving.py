@@ -1,6 +1,5 @@
 """Writing a finished table to a store, as it is or compressed."""
 
-from chebgrav.progress import progress_bar
 from chebgrav.sizes import size_text
 from chebgrav.store.filesystems import WriteError
 from chebgrav.store.writer import free_space, open_writer, row_blocks
@@ -11,15 +10,14 @@ from chebgrav.tables.evaluation.records import LazyRecords
 from chebgrav.tables.planning.rounding import COMPRESSED_SHARE, rounded_plan, rounded_records
 from chebgrav.tables.request import Resources
 from chebgrav.tables.schema import Check
-from chebgrav.tables.verification import CHECK_BYTES, DEFAULT_POINTS, ToleranceError, verify
+from chebgrav.tables.verification import CHECK_BYTES, ToleranceError, verify_with_bar
 from chebgrav.text import PathLike
 
 
 def _check_again(table: Evaluator, stored: Evaluator, progress: bool | None) -> Check:
     """Measure what was stored against the table's own source."""
     stored.harmonics = table.harmonics
-    with progress_bar("Checking the table", DEFAULT_POINTS, progress) as advance:
-        check = verify(stored, threads=Resources().cores, advance=advance)
+    check = verify_with_bar(stored, Resources().cores, progress)
     if check.worst_error > table.tolerance:
         raise ToleranceError(
             f"once rounded, the table would be off by {check.worst_error:.2g}, past its tolerance "

@@ -5,7 +5,6 @@ from typing import Any, TypedDict, cast
 
 from chebgrav import checks
 from chebgrav.errors import ChebgravError, warn
-from chebgrav.progress import progress_bar
 from chebgrav.sizes import as_bytes, free_memory, size_text
 from chebgrav.store.reader import KindError
 from chebgrav.store.zarr_array import StoredArray
@@ -16,7 +15,7 @@ from chebgrav.tables.evaluation.records import LazyRecords, Records, ResidentRec
 from chebgrav.tables.request import DEFAULT_TOLERANCE, DaskClient, Request, Resources
 from chebgrav.tables.schema import Check
 from chebgrav.tables.source import TableSource
-from chebgrav.tables.verification import DEFAULT_POINTS, DirectSum, verify
+from chebgrav.tables.verification import DEFAULT_POINTS, DirectSum, verify_with_bar
 from chebgrav.text import PathLike, one_line
 
 _LEAST_LIMIT = 100_000  # bytes: one chunk
@@ -82,9 +81,7 @@ class Table(Evaluator):
     ) -> None:
         super().__init__(request, plan, records, outside)
         self.check = check
-        self.compressed_bytes: int | None = (
-            None  # the size of the cells in a compressed store that they came from
-        )
+        self.compressed_bytes: int | None = None  # of its cells, if they came from a compressed store
 
     @classmethod
     def build(
@@ -303,8 +300,7 @@ class Table(Evaluator):
         threads: how many cores to use.
         progress: whether to show a progress bar; None shows one on a terminal.
         """
-        with progress_bar("Checking the table", checks.integer("points", points, 1), progress) as advance:
-            return verify(self, points, seed, threads, advance)
+        return verify_with_bar(self, threads, progress, points, seed)
 
     def describe(self) -> dict[str, Any]:
         """What the table is, in JSON's types, SI units and radians."""

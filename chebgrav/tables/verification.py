@@ -83,6 +83,14 @@ def verify(
     return worst_of(sample_points(table, points, seed), lambda batch: errors(table, batch, threads), advance)
 
 
+def verify_with_bar(
+    table: Evaluator, threads: int, progress: bool | None, points: int = DEFAULT_POINTS, seed: int = 0
+) -> Check:
+    """`verify`, with a progress bar of its own."""
+    with progress_bar("Checking the table", checks.integer("points", points, 1), progress) as advance:
+        return verify(table, points, seed, threads, advance)
+
+
 def worst_of(
     batches: Iterator[Floats], errors_at: Callable[[Floats], Floats], advance: Callable[[float], None]
 ) -> Check:
@@ -117,8 +125,7 @@ class DirectSum(NamedTuple):
     def check(self, table: Evaluator, resources: Resources) -> Check:
         """`attach`, and refuse a table that is past the tolerance."""
         self.attach(table)
-        with progress_bar("Checking the table", DEFAULT_POINTS, resources.progress) as advance:
-            check = verify(table, threads=resources.cores, advance=advance)
+        check = verify_with_bar(table, resources.cores, resources.progress)
         if check.worst_error > self.tolerance:
             raise ToleranceError(
                 f"the table is {check.worst_error:.2g} of GM/r² from the direct sum, past its tolerance "

@@ -180,14 +180,9 @@ class BandSeries:
 
         `rough` ones, for an error bound, are in float32.
         """
-        waves, step = (
-            _waves_at_centres(count, self._orders, self._degree),
-            max(_SPECTRA_BYTES // (8 * count), 1),
-        )
-        folded, parts = (
-            np.empty((min(step, len(indices)), count // 2 + 1), np.complex64 if rough else complex),
-            [],
-        )
+        waves = _waves_at_centres(count, self._orders, self._degree)
+        step, parts = max(_SPECTRA_BYTES // (8 * count), 1), []
+        folded = np.empty((min(step, len(indices)), count // 2 + 1), np.complex64 if rough else complex)
         for start in range(0, len(indices), step):
             some = indices[start : start + step].copy()
             _fold(self._by_order, self._band, waves, some, count, folded.view(folded.real.dtype))
